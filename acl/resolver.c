@@ -4,7 +4,7 @@
 
 #include "acl/config.h"
 #include "acl/public_error.h"
-#include "dns/cares.h"
+#include "dns/transport.h"
 
 spfacl_resolver *acl_resolver_wrap(struct dns_resolver *source, const spfacl_config *config)
 {
@@ -21,7 +21,7 @@ spfacl_resolver *spfacl_resolver_new(const spfacl_config *config, const char *se
                                      spfacl_error **error)
 {
     struct error cause;
-    struct dns_resolver *source = dns_cares_new(server, &cause);
+    struct dns_resolver *source = dns_transport_new(server, &cause);
     spfacl_resolver *resolver = source ? acl_resolver_wrap(source, config) : NULL;
     if (source && !resolver)
         error_no_memory(&cause);

@@ -74,13 +74,5 @@ bool check_request_read_line(struct span line, struct spf_request *request, stru
 const struct spf_verdict *check_request_run(struct spf_checker *checker,
                                             const struct check_request *request)
 {
-    for (;;) {
-        const struct spf_verdict *verdict = NULL;
-        const enum outcome outcome =
-            guess_check(checker, &request->spf, request->guess_record, &verdict);
-        if (outcome == OUTCOME_DONE)
-            return verdict;
-        if (outcome == OUTCOME_FAILED || !dns_view_wait(checker->view))
-            return NULL;
-    }
+    return guess_check_blocking(checker, &request->spf, request->guess_record);
 }

@@ -8,11 +8,11 @@
 #include "acl/resolver.h"
 #include "base/clock.h"
 #include "cli/check_request.h"
-#include "cli/compare_queue.h"
 #include "cli/inspect_json.h"
 #include "cli/line_reader.h"
 #include "cli/terminal.h"
-#include "inspect/mail_log.h"
+#include "inspect/compare/mail_log.h"
+#include "inspect/compare/queue.h"
 
 enum {
     FIRST_PROGRESS_MS = 500,

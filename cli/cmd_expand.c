@@ -64,7 +64,7 @@ static enum cli_status expand_in_session(const struct arguments *given)
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {
-    struct cli_message message = {0};
+    struct saved_message message = {0};
     struct arguments given = {.envelope.message = &message};
     const struct cli_option options[] = {
         CLI_ENVELOPE_OPTIONS(&given.envelope),
@@ -84,7 +84,7 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
     if (status == CLI_DONE)
         status = expand_in_session(&given);
     cli_setup_close(&given.setup);
-    cli_message_free(&message);
+    saved_message_free(&message);
     return status;
 }
 

@@ -1,9 +1,9 @@
 #include "acl/config.h"
 #include "acl/resolver.h"
-#include "cli/draft_zone.h"
 #include "cli/lint_output.h"
 #include "cli/setup.h"
-#include "inspect/lint_rules.h"
+#include "inspect/lint/draft_zone.h"
+#include "inspect/lint/rules.h"
 
 struct lint_run {
     struct cli_setup setup;

@@ -1,10 +1,10 @@
-#include "cli/front_end.h"
-#include "mta/stdio_loop.h"
+#include "cli/serving.h"
+#include "mta/postfix/stdio_loop.h"
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {
-    struct cli_front_end flags = {.needs_syslog = mta_protect_client_stream(), .is_policyd = true};
-    const struct cli_option options[] = {CLI_FRONT_END_OPTIONS(&flags), {0}};
+    struct cli_serving flags = {.needs_syslog = mta_protect_client_stream(), .is_policyd = true};
+    const struct cli_option options[] = {CLI_SERVING_OPTIONS(&flags), {0}};
     struct cli_operands files;
     enum cli_status status = CLI_DONE;
     if (!cli_parse(command, options, argc, argv, &files, &status))
@@ -13,7 +13,7 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         return cli_wrong_usage(command, "name at most one policyd-spf.conf");
     if (files.count)
         flags.setup.config_path = files.items[0];
-    return cli_front_end_answer_stdin(command, &flags);
+    return cli_serving_answer_stdin(command, &flags);
 }
 
 const struct cli_command cli_policyd_spf_command = {

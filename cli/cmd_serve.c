@@ -1,12 +1,12 @@
-#include "cli/front_end.h"
-#include "mta/server.h"
+#include "cli/serving.h"
+#include "daemon/server.h"
 
-static enum cli_status serve(const struct cli_command *command, struct cli_front_end *flags)
+static enum cli_status serve(const struct cli_command *command, struct cli_serving *flags)
 {
     spfacl_config *config = NULL;
     struct mta_settings settings;
     struct error error;
-    const enum cli_status status = cli_front_end_open(command, flags, &config, &settings);
+    const enum cli_status status = cli_serving_open(command, flags, &config, &settings);
     if (status != CLI_DONE)
         return status;
     if (!settings.sockets[MTA_POSTFIX] && !settings.sockets[MTA_EXIM] &&
@@ -14,7 +14,7 @@ static enum cli_status serve(const struct cli_command *command, struct cli_front
         spfacl_config_free(config);
         return cli_wrong_usage(command, "name a socket with --postfix, --exim or --milter");
     }
-    const struct mta_loader loader = {cli_front_end_load, flags};
+    const struct mta_loader loader = {cli_serving_load, flags};
     return mta_serve(config, &settings, flags->setup.resolver, loader, &error)
                ? CLI_DONE
                : cli_fail("%s", error.text);
@@ -22,14 +22,14 @@ static enum cli_status serve(const struct cli_command *command, struct cli_front
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {
-    struct cli_front_end flags = {0};
+    struct cli_serving flags = {0};
     const char **sockets = flags.sockets;
     const struct cli_option options[] = {
         {"postfix", "SOCKET", "answer Postfix policy requests", .value = &sockets[MTA_POSTFIX]},
         {"exim", "SOCKET", "answer Exim's ${readsocket}", .value = &sockets[MTA_EXIM]},
         {"milter", "SOCKET", "be a milter", .value = &sockets[MTA_MILTER]},
         {"metrics", "SOCKET", "serve Prometheus metrics", .value = &sockets[MTA_METRICS]},
-        CLI_FRONT_END_OPTIONS(&flags),
+        CLI_SERVING_OPTIONS(&flags),
         {"user", "NAME", "run as this user once the sockets are open", .value = &flags.user},
         {"group", "NAME", "and with this group alone", .value = &flags.group},
         {"socket-mode", "OCTAL", "permissions of Unix sockets (660)", .value = &flags.socket_mode},

@@ -1,7 +1,7 @@
 #include "base/escape.h"
 #include "cli/inspect_json.h"
-#include "cli/table_case.h"
 #include "cli/terminal.h"
+#include "inspect/test/case.h"
 
 struct test_run {
     struct cli_setup setup;

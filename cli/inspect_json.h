@@ -3,7 +3,7 @@
 #define SPFACL_CLI_INSPECT_JSON_H
 
 #include "cli/json.h"
-#include "inspect/comparison.h"
+#include "inspect/compare/comparison.h"
 
 json_t *explanation_to_json(const struct explanation *explanation);
 json_t *comparison_to_json(const struct comparison *comparison);

@@ -3,7 +3,7 @@
 #define SPFACL_CLI_LINT_OUTPUT_H
 
 #include "cli/json.h"
-#include "inspect/lint_domain.h"
+#include "inspect/lint/domain.h"
 
 struct lint_output {
     bool json;

@@ -3,7 +3,7 @@
 #define SPFACL_CLI_RULES_FILE_H
 
 #include "base/buffer.h"
-#include "mta/settings.h"
+#include "transaction/settings.h"
 
 /* Tells the two kinds apart by their content. A policyd-spf.conf also changes `settings`, unless
  * that is NULL. Warnings go to standard error. */

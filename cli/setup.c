@@ -2,8 +2,8 @@
 
 #include "acl/resolver.h"
 #include "cli/rules_file.h"
-#include "cli/zone.h"
-#include "dns/cares.h"
+#include "dns/transport.h"
+#include "zone/zone.h"
 
 static enum cli_status load_config(struct cli_setup *setup)
 {
@@ -17,13 +17,13 @@ enum cli_status cli_setup_open(const struct cli_command *command, struct cli_set
     struct error error;
     if (setup->zone_path && setup->dns_server)
         return cli_wrong_usage(command, "--zone and --dns-server exclude each other");
-    if (setup->dns_server && !dns_cares_check_server(setup->dns_server, &error))
+    if (setup->dns_server && !dns_transport_check_server(setup->dns_server, &error))
         return cli_wrong_usage(command, "%s", error.text);
     if (!setup->config && load_config(setup) != CLI_DONE)
         return CLI_FAILED;
 
     struct dns_resolver *source = setup->zone_path ? zone_resolver_load(setup->zone_path, &error)
-                                                   : dns_cares_new(setup->dns_server, &error);
+                                                   : dns_transport_new(setup->dns_server, &error);
     if (!source)
         return cli_fail("%s", error.text);
     setup->resolver = acl_resolver_wrap(source, setup->config);

@@ -28,13 +28,13 @@ const char *cli_stage_name(spfacl_stage stage)
 
 enum cli_status cli_envelope_open(const struct cli_command *command,
                                   const struct cli_envelope *envelope, const char *message_path,
-                                  struct cli_message *message)
+                                  struct saved_message *message)
 {
     struct ip_address address;
     struct error error;
     if (envelope->ip && envelope->ip[0] && !ip_parse_client(span_of(envelope->ip), &address))
         return cli_wrong_usage(command, "\"%s\" is not an IP address", envelope->ip);
-    if (message_path && !cli_message_read(message, message_path, &error))
+    if (message_path && !saved_message_read(message, message_path, &error))
         return cli_fail("%s", error.text);
     return CLI_DONE;
 }

@@ -5,7 +5,7 @@
 #include <spfacl.h>
 
 #include "cli/command.h"
-#include "cli/message.h"
+#include "inspect/message.h"
 
 /* Any text may be NULL. Addresses may have angle brackets. */
 struct cli_envelope {
@@ -16,7 +16,7 @@ struct cli_envelope {
     const char *auth_user;
     const char *const *recipients;
     size_t recipient_count;
-    const struct cli_message *message;
+    const struct saved_message *message;
 };
 
 /* clang-format off */
@@ -32,7 +32,7 @@ struct cli_envelope {
 /* Checks the flags, and reads the message if there is a path. Reports what is wrong. */
 enum cli_status cli_envelope_open(const struct cli_command *command,
                                   const struct cli_envelope *envelope, const char *message_path,
-                                  struct cli_message *message);
+                                  struct saved_message *message);
 
 /* Connects, and begins a message. Where these give false, spfacl_session_error has the cause. */
 bool cli_envelope_begin(spfacl_session *session, const struct cli_envelope *envelope);

@@ -1,4 +1,4 @@
-/* A source of DNS answers. Back ends: c-ares (dns/cares.h) and a zone file (cli/zone.h). */
+/* A source of DNS answers. Back ends: c-ares (dns/transport.h) and a zone file (zone/zone.h). */
 #ifndef SPFACL_DNS_RESOLVER_H
 #define SPFACL_DNS_RESOLVER_H
 

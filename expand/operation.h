@@ -1,5 +1,5 @@
 /* The items, operators and tests of the expansion language. To add one, add a row to the table
- * in items.c, operators.c or tests.c. */
+ * in items.c, operators.c or predicates.c. */
 #ifndef SPFACL_EXPAND_OPERATION_H
 #define SPFACL_EXPAND_OPERATION_H
 
@@ -42,7 +42,7 @@ struct operation {
 };
 
 /* Each ends with a row of zeros. */
-extern const struct operation expand_items[], expand_operators[], expand_tests[];
+extern const struct operation expand_items[], expand_operators[], expand_predicates[];
 
 /* Expands the success branch, at argument `first`, with the answer's bindings, or the failure
  * branch after it. Without branches the result is the answer's value. */

@@ -223,7 +223,7 @@ static bool parse_test(struct parser *parser, struct brackets brackets, struct n
     const struct span name = take_test_name(parser);
     if (name.length == 0)
         return missing(parser, "a condition");
-    if (!find_operation(parser, expand_tests, "expansion condition", name, node) ||
+    if (!find_operation(parser, expand_predicates, "expansion condition", name, node) ||
         !parse_arguments(parser, brackets, node))
         return false;
     parser->depth--;

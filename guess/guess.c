@@ -30,3 +30,17 @@ enum outcome guess_check(struct spf_checker *checker, const struct spf_request *
     guess.options.max_void_lookups = UINT_MAX;
     return spf_check(checker, &guess, verdict);
 }
+
+const struct spf_verdict *guess_check_blocking(struct spf_checker *checker,
+                                               const struct spf_request *request,
+                                               struct span record)
+{
+    for (;;) {
+        const struct spf_verdict *verdict = NULL;
+        const enum outcome outcome = guess_check(checker, request, record, &verdict);
+        if (outcome == OUTCOME_DONE)
+            return verdict;
+        if (outcome == OUTCOME_FAILED || !dns_view_wait(checker->view))
+            return NULL;
+    }
+}

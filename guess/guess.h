@@ -13,5 +13,9 @@ bool guess_compile(struct arena *arena, struct span rule, struct span *record, s
  * as a guess. Outcomes are those of spf_check. */
 enum outcome guess_check(struct spf_checker *checker, const struct spf_request *request,
                          struct span record, const struct spf_verdict **verdict);
+/* The same, but waits for DNS. NULL when memory runs out. */
+const struct spf_verdict *guess_check_blocking(struct spf_checker *checker,
+                                               const struct spf_request *request,
+                                               struct span record);
 
 #endif

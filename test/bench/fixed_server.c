@@ -3,9 +3,9 @@
 #include <stdio.h>
 #include <sys/socket.h>
 
-#include "mta/connection.h"
-#include "mta/framing.h"
-#include "mta/socket.h"
+#include "daemon/connection.h"
+#include "daemon/framing.h"
+#include "daemon/socket.h"
 
 static enum mta_step answer(void *searched, const struct mta_link *link, struct span *input,
                             struct buffer *output)

@@ -15,7 +15,7 @@
 #include "base/arena.h"
 #include "base/clock.h"
 #include "base/text_file.h"
-#include "mta/framing.h"
+#include "daemon/framing.h"
 
 enum {
     MAX_CONNECTIONS = 1000,

@@ -31,7 +31,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     buffer_add(&text, input);
     const char *const recipients[] = {"b@b.example", buffer_text(&text)};
     struct header header = {.name = SPAN("From"), .value = span_of(recipients[1])};
-    const struct cli_message message = {.headers.first = &header};
+    const struct saved_message message = {.headers.first = &header};
     const struct cli_envelope envelope = {.ip = "192.0.2.1",
                                           .helo = recipients[1],
                                           .sender = size % 2 ? "a@a.example" : recipients[1],

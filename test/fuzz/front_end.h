@@ -3,9 +3,9 @@
 #define SPFACL_TEST_FUZZ_FRONT_END_H
 
 #include "acl/resolver.h"
-#include "cli/zone.h"
-#include "mta/protocol.h"
+#include "daemon/protocol.h"
 #include "test/fuzz/fuzz.h"
+#include "zone/zone.h"
 
 static void require_one_log_line(enum mta_log_level level, const char *line)
 {

@@ -1,19 +1,19 @@
 /* Input: a message, whose purported responsible address is sought. */
 #include "acl/pra.h"
-#include "cli/message.h"
 #include "expand/encoded_word.h"
 #include "expand/mailbox.h"
+#include "inspect/message.h"
 #include "test/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    struct cli_message message = {0};
+    struct saved_message message = {0};
     struct buffer address = {0};
     struct buffer again = {0};
     struct error error;
     size_t local_length = 0;
     unsigned words = 10;
-    cli_message_parse(&message, "message", fuzz_input(data, size), &error);
+    saved_message_parse(&message, "message", fuzz_input(data, size), &error);
     if (pra_find(message.headers.first, &address)) {
         /* An address is a mailbox too, and its last "@" is the one before the domain. */
         require(mailbox_parse(buffer_span(&address), &again, &local_length));
@@ -23,6 +23,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     encoded_words_decode(&again, fuzz_input(data, size), &words);
     buffer_free(&address);
     buffer_free(&again);
-    cli_message_free(&message);
+    saved_message_free(&message);
     return 0;
 }

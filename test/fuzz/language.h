@@ -4,8 +4,8 @@
 
 #include "acl/resolver.h"
 #include "cli/transaction.h"
-#include "cli/zone.h"
 #include "test/fuzz/fuzz.h"
+#include "zone/zone.h"
 
 struct language_rig {
     spfacl_resolver *resolver;

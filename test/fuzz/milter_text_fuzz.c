@@ -1,7 +1,7 @@
 /* Input: a text, taken as an address, an Authentication-Results value and a reply. */
-#include "mta/envelope_address.h"
-#include "mta/milter_text.h"
+#include "mta/milter/text.h"
 #include "test/fuzz/fuzz.h"
+#include "transaction/envelope_address.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -1,8 +1,8 @@
 /* Input: a message, a table of cases, a mail server's log, or batch lines. It is read as each. */
 #include "cli/check_request.h"
-#include "cli/message.h"
-#include "inspect/mail_log.h"
-#include "inspect/table.h"
+#include "inspect/compare/mail_log.h"
+#include "inspect/message.h"
+#include "inspect/test/table.h"
 #include "test/fuzz/fuzz.h"
 
 static void require_client(bool is_envelope, const struct spf_request *request)
@@ -14,9 +14,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct span text = fuzz_input(data, size);
     struct error error;
-    struct cli_message message = {0};
-    (void)cli_message_parse(&message, "message", text, &error);
-    cli_message_free(&message);
+    struct saved_message message = {0};
+    (void)saved_message_parse(&message, "message", text, &error);
+    saved_message_free(&message);
 
     struct table table = {0};
     (void)table_parse(&table, "folder/table", text, &error);

@@ -1,7 +1,7 @@
 /* Input: a master file, in any encoding. */
 #include "base/text_file.h"
-#include "cli/zone.h"
 #include "test/fuzz/fuzz.h"
+#include "zone/zone.h"
 
 static void drop(void *context, struct dns_answer *answer)
 {

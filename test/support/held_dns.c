@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "cli/zone.h"
 #include "test/support/unit.h"
+#include "zone/zone.h"
 
 static void hold(struct dns_resolver *resolver, struct dns_question question,
                  dns_answered_fn *answered, void *context)

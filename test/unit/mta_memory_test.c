@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "acl/resolver.h"
-#include "mta/protocol.h"
+#include "daemon/protocol.h"
 #include "test/support/failing_malloc.h"
 #include "test/support/held_dns.h"
 #include "test/support/unit.h"

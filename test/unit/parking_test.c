@@ -1,6 +1,6 @@
 /* Which parked transactions are kept. */
-#include "mta/parking.h"
 #include "test/support/unit.h"
+#include "transaction/parking.h"
 
 static struct mta_transaction *park(struct mta_parking *parking, const char *key)
 {

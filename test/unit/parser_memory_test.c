@@ -1,8 +1,7 @@
 /* Each allocation fails in turn: the job then gives an error or its right answer. */
 #include <stdlib.h>
 
-#include "cli/zone.h"
-#include "dns/cares.h"
+#include "dns/transport.h"
 #include "dns/wire.h"
 #include "guess/guess.h"
 #include "policyd/convert.h"
@@ -11,6 +10,7 @@
 #include "test/support/failing_malloc.h"
 #include "test/support/running_check.h"
 #include "test/support/unit.h"
+#include "zone/zone.h"
 
 typedef bool job_fn(struct buffer *out);
 
@@ -125,7 +125,7 @@ TEST(checking_against_a_zone)
 static bool check_online(struct buffer *out)
 {
     struct error error;
-    return check_with(dns_cares_new("127.0.0.1:1", &error), "a@b.test", out);
+    return check_with(dns_transport_new("127.0.0.1:1", &error), "a@b.test", out);
 }
 
 TEST(checking_through_c_ares)

@@ -1,0 +1,135 @@
+#include "cli/serving.h"
+
+#include <stdlib.h>
+
+#include "base/nearest.h"
+#include "cli/rules_file.h"
+#include "daemon/socket.h"
+#include "mta/postfix/stdio_loop.h"
+
+static bool choose(const char *flag, const char *given, const char *const *words, unsigned *index,
+                   struct error *error)
+{
+    if (!given)
+        return true;
+    struct nearest nearest = {.word = span_of(given)};
+    for (*index = 0; words[*index]; ++*index) {
+        if (strcmp(words[*index], given) == 0)
+            return true;
+        nearest_offer(&nearest, words[*index]);
+    }
+    return nearest_error(&nearest, flag, error);
+}
+
+static bool read_log_flags(const struct cli_serving *flags, struct mta_settings *settings,
+                           struct error *error)
+{
+    static const char *const places[] = {"stderr", "syslog", NULL};
+    static const char *const levels[] = {"none", "error", "warning", "notice",
+                                         "info", "debug", "trace",   NULL};
+    unsigned place = settings->use_syslog;
+    unsigned level = settings->log_level;
+    if (!choose("--log", flags->log, places, &place, error) ||
+        !choose("--log-level", flags->log_level, levels, &level, error))
+        return false;
+    settings->use_syslog = place || flags->needs_syslog;
+    settings->log_level = level;
+    return true;
+}
+
+static bool read_number(const char *flag, const char *given, unsigned most, unsigned *value,
+                        struct error *error)
+{
+    uint64_t number = 0;
+    if (!given)
+        return true;
+    if (!span_to_number(span_of(given), most, &number) || number == 0)
+        return error_set(error, "%s takes a number from 1 to %u, not \"%s\"", flag, most, given);
+    *value = (unsigned)number;
+    return true;
+}
+
+static bool read_mode(const char *given, unsigned *mode, struct error *error)
+{
+    if (!given)
+        return true;
+    const unsigned long number = strtoul(given, NULL, 8);
+    if (!*given || given[strspn(given, "01234567")] || number > 0777)
+        return error_set(error, "--socket-mode takes octal digits such as 660, not \"%s\"", given);
+    *mode = (unsigned)number;
+    return true;
+}
+
+static void override(const char **setting, const char *given)
+{
+    if (given)
+        *setting = given;
+}
+
+/* Leaves alone the settings for which no flag was given. */
+static bool apply_flags(const struct cli_serving *flags, struct mta_settings *settings,
+                        struct error *error)
+{
+    struct mta_address address;
+    for (size_t i = 0; i < MTA_FRONT_COUNT; i++) {
+        if (flags->sockets[i] && !mta_address_parse(flags->sockets[i], &address, error))
+            return false;
+        override(&settings->sockets[i], flags->sockets[i]);
+    }
+    override(&settings->user, flags->user);
+    override(&settings->group, flags->group);
+    override(&settings->socket_group, flags->socket_group);
+    override(&settings->pid_file, flags->pid_file);
+    override(&settings->authserv_id, flags->authserv_id);
+    settings->defer_if_permit |= flags->defer_if_permit;
+    return read_log_flags(flags, settings, error) &&
+           read_mode(flags->socket_mode, &settings->socket_mode, error) &&
+           read_number("--max-connections", flags->max_connections, 1000000,
+                       &settings->max_connections, error) &&
+           read_number("--max-request", flags->max_request, MTA_LONGEST_REQUEST,
+                       &settings->max_request_bytes, error) &&
+           read_number("--idle-timeout", flags->idle_timeout, MTA_LONGEST_IDLE_SECONDS,
+                       &settings->idle_seconds, error);
+}
+
+spfacl_config *cli_serving_load(void *context, struct mta_settings *settings, struct error *error)
+{
+    const struct cli_serving *flags = context;
+    *settings = MTA_DEFAULT_SETTINGS;
+    spfacl_config *config = (flags->is_policyd ? cli_load_policyd : cli_load_rules)(
+        flags->setup.config_path, settings, error);
+    if (config && apply_flags(flags, settings, error))
+        return config;
+    spfacl_config_free(config);
+    return NULL;
+}
+
+enum cli_status cli_serving_open(const struct cli_command *command, struct cli_serving *flags,
+                                 spfacl_config **config, struct mta_settings *settings)
+{
+    struct error error;
+    if (!apply_flags(flags, &MTA_DEFAULT_SETTINGS, &error))
+        return cli_wrong_usage(command, "%s", error.text);
+    flags->setup.config = cli_serving_load(flags, settings, &error);
+    if (!flags->setup.config)
+        return cli_fail("%s", error.text);
+    const enum cli_status status = cli_setup_open(command, &flags->setup);
+    if (status == CLI_DONE) {
+        *config = flags->setup.config;
+        flags->setup.config = NULL;
+    }
+    return status;
+}
+
+enum cli_status cli_serving_answer_stdin(const struct cli_command *command,
+                                         struct cli_serving *flags)
+{
+    spfacl_config *config = NULL;
+    struct mta_settings settings;
+    enum cli_status status = cli_serving_open(command, flags, &config, &settings);
+    const struct mta_loader loader = {cli_serving_load, flags};
+    if (status == CLI_DONE && !mta_serve_stdio(config, &settings, flags->setup.resolver, loader))
+        status = CLI_FAILED;
+    cli_setup_close(&flags->setup);
+    return status;
+}

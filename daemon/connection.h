@@ -1,0 +1,30 @@
+/* The daemon's client connections, on its event loop. */
+#ifndef SPFACL_DAEMON_CONNECTION_H
+#define SPFACL_DAEMON_CONNECTION_H
+
+#include <event2/event.h>
+
+#include "daemon/protocol.h"
+
+struct mta_connections;
+
+/* What the connections of one socket have in common. */
+struct mta_endpoint {
+    const struct mta_protocol *protocol;
+    void *shared;
+    unsigned connections;
+};
+
+/* They will use at most `descriptors` between them. NULL when memory runs out. */
+struct mta_connections *mta_connections_new(struct event_base *base, struct mta_service *service,
+                                            size_t descriptors);
+/* Disconnects everyone. */
+void mta_connections_free(struct mta_connections *all);
+
+/* Takes a non-blocking socket, and closes it at once if a limit is reached. */
+void mta_connections_add(struct mta_connections *all, struct mta_endpoint *endpoint, int socket);
+
+/* Lets each finish what it has open, closes it, and then ends the event loop. */
+void mta_connections_drain(struct mta_connections *all);
+
+#endif

@@ -1,0 +1,95 @@
+#include "daemon/process.h"
+
+#include <fcntl.h>
+#include <grp.h>
+#include <pwd.h>
+#include <stdio.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "base/span.h"
+
+enum { RESERVED_DESCRIPTORS = 128 };
+
+static bool find_group(const char *name, gid_t *id, struct error *error)
+{
+    if (!name)
+        return true;
+    const struct group *group = getgrnam(name);
+    uint64_t number = 0;
+    if (!group && !span_to_number(span_of(name), INT32_MAX, &number))
+        return error_set(error, "there is no group \"%s\"", name);
+    *id = group ? group->gr_gid : (gid_t)number;
+    return true;
+}
+
+static const struct passwd *find_user(const char *name)
+{
+    const struct passwd *user = getpwnam(name);
+    uint64_t number = 0;
+    return user || !span_to_number(span_of(name), INT32_MAX, &number) ? user
+                                                                      : getpwuid((uid_t)number);
+}
+
+bool mta_account_find(const struct mta_settings *settings, struct mta_account *account,
+                      struct error *error)
+{
+    *account = (struct mta_account){.user = (uid_t)-1, .group = (gid_t)-1};
+    if (settings->user) {
+        const struct passwd *user = find_user(settings->user);
+        if (!user)
+            return error_set(error, "there is no user \"%s\"", settings->user);
+        account->user = user->pw_uid;
+        account->group = user->pw_gid;
+    }
+    if (!find_group(settings->group, &account->group, error))
+        return false;
+    account->sockets =
+        (struct mta_socket_access){account->user, account->group, settings->socket_mode};
+    return find_group(settings->socket_group, &account->sockets.group, error);
+}
+
+static bool assume_groups(const struct mta_settings *settings, gid_t group)
+{
+    /* Only root can change the supplementary groups, and only root has some to get rid of. */
+    if (geteuid() == 0) {
+        const struct passwd *user = settings->group ? NULL : find_user(settings->user);
+        if ((user ? initgroups(user->pw_name, group) : setgroups(1, &group)) != 0)
+            return false;
+    }
+    return setresgid(group, group, group) == 0;
+}
+
+bool mta_account_assume(const struct mta_settings *settings, const struct mta_account *account,
+                        struct error *error)
+{
+    if (!settings->user && !settings->group)
+        return true;
+    if (assume_groups(settings, account->group) &&
+        setresuid(account->user, account->user, account->user) == 0)
+        return true;
+    error_from_errno(error, settings->user ? settings->user : settings->group);
+    return error_set(error, "cannot run as %s", error->text);
+}
+
+size_t mta_client_descriptors(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
+        return SIZE_MAX;
+    if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max}) == 0)
+        limit.rlim_cur = limit.rlim_max;
+    const size_t all = limit.rlim_cur < INT32_MAX ? (size_t)limit.rlim_cur : INT32_MAX;
+    return all / 2 > RESERVED_DESCRIPTORS ? all - RESERVED_DESCRIPTORS : all / 2;
+}
+
+bool mta_write_pid_file(const char *path, mode_t mode, struct error *error)
+{
+    /* The folder may be the daemon's own, so root must not write through a link left there. */
+    (void)unlink(path);
+    const int file = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+    if (file < 0)
+        return error_from_errno(error, path);
+    const bool written = dprintf(file, "%ld\n", (long)getpid()) > 0;
+    return (close(file) == 0 && written) || error_from_errno(error, path);
+}

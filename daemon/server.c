@@ -1,0 +1,265 @@
+#include "daemon/server.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "daemon/connection.h"
+#include "daemon/dns_events.h"
+#include "daemon/process.h"
+#include "mta/milter/host.h"
+#include "transaction/rule_limits.h"
+
+enum {
+    ACCEPTS_PER_TURN = 64,
+    ACCEPT_PAUSE_MS = 100,
+    PARKED_POSTFIX_MESSAGES = 128,
+    PARKED_EXIM_CONNECTIONS = 16384,
+};
+
+static const int handled_signals[] = {SIGHUP, SIGTERM, SIGINT};
+
+struct listener {
+    struct server *server;
+    struct mta_socket socket;
+    struct mta_endpoint endpoint;
+    struct event *readable;
+    struct event *pause;
+    bool failing; /* so that one spell of failures is logged once */
+};
+
+struct server {
+    struct mta_service service;
+    struct event_base *base;
+    struct event *signals[COUNT_OF(handled_signals)];
+    struct listener listeners[MTA_FRONT_COUNT];
+    struct mta_connections *connections;
+    struct mta_dns_events *dns;
+    char *pid_file;
+    bool stopping;
+};
+
+/* False when no client is waiting, or none can be taken for now. */
+static bool accept_one(struct listener *listener)
+{
+    struct server *server = listener->server;
+    const int client =
+        accept4(listener->socket.descriptor, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    if (client >= 0) {
+        listener->failing = false;
+        mta_connections_add(server->connections, &listener->endpoint, client);
+        return true;
+    }
+    if (errno == EAGAIN || errno == EINTR || errno == ECONNABORTED)
+        return false;
+    if (!listener->failing)
+        mta_log(&server->service.log, MTA_LOG_WARNING, "%s: cannot accept clients: %s",
+                listener->endpoint.protocol->name, strerror(errno));
+    listener->failing = true;
+    /* The socket stays readable, so without a pause the loop would spin. */
+    if (event_add(listener->pause, &(struct timeval){.tv_usec = ACCEPT_PAUSE_MS * 1000}) == 0)
+        (void)event_del(listener->readable);
+    return false;
+}
+
+static void accept_up_to(struct listener *listener, unsigned count)
+{
+    while (count && accept_one(listener))
+        count--;
+}
+
+static void on_listener(evutil_socket_t socket, short events, void *context)
+{
+    (void)socket;
+    struct listener *listener = context;
+    if (events & EV_TIMEOUT)
+        (void)event_add(listener->readable, NULL);
+    accept_up_to(listener, ACCEPTS_PER_TURN);
+}
+
+static void close_listener(struct listener *listener)
+{
+    if (listener->readable)
+        event_free(listener->readable);
+    if (listener->pause)
+        event_free(listener->pause);
+    listener->readable = listener->pause = NULL;
+    if (listener->server)
+        mta_socket_close(&listener->socket);
+}
+
+static void report_limits(struct server *server)
+{
+    if (server->listeners[MTA_POSTFIX].server || server->listeners[MTA_MILTER].server)
+        mta_report_missing_rules(&server->service);
+    if (server->listeners[MTA_POSTFIX].server)
+        mta_report_postfix_limits(&server->service);
+}
+
+static void reload(struct server *server)
+{
+    struct mta_service *service = &server->service;
+    if (!mta_service_reload(service))
+        return;
+    mta_parking_forget_outdated(server->listeners[MTA_POSTFIX].endpoint.shared);
+    mta_parking_forget_outdated(server->listeners[MTA_EXIM].endpoint.shared);
+    report_limits(server);
+    mta_log(&service->log, MTA_LOG_NOTICE, "reloaded");
+}
+
+static void stop(struct server *server)
+{
+    if (server->stopping) {
+        (void)event_base_loopbreak(server->base);
+        return;
+    }
+    server->stopping = true;
+    for (size_t i = 0; i < MTA_FRONT_COUNT; i++) {
+        /* Clients in the queue think that they are connected, and may have asked already. */
+        if (server->listeners[i].readable)
+            accept_up_to(&server->listeners[i], SOMAXCONN);
+        close_listener(&server->listeners[i]);
+    }
+    mta_log(&server->service.log, MTA_LOG_NOTICE, "stopping");
+    mta_connections_drain(server->connections);
+}
+
+static void on_signal(evutil_socket_t number, short events, void *context)
+{
+    (void)events;
+    if (number == SIGHUP)
+        reload(context);
+    else
+        stop(context);
+}
+
+static bool prepare_loop(struct server *server)
+{
+    (void)signal(SIGPIPE, SIG_IGN);
+    server->base = event_base_new();
+    if (!server->base)
+        return false;
+    for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
+        server->signals[i] = evsignal_new(server->base, handled_signals[i], on_signal, server);
+        if (!server->signals[i] || event_add(server->signals[i], NULL) != 0)
+            return false;
+    }
+    server->dns = mta_dns_events_new(server->base, &server->service);
+    server->connections =
+        mta_connections_new(server->base, &server->service, mta_client_descriptors());
+    return server->dns && server->connections;
+}
+
+static bool open_listener(struct server *server, enum mta_front front,
+                          const struct mta_socket_access *access, struct error *error)
+{
+    static const struct mta_protocol *const protocols[] = {
+        [MTA_POSTFIX] = &mta_postfix_protocol,
+        [MTA_EXIM] = &mta_exim_protocol,
+        [MTA_MILTER] = &mta_milter_protocol,
+        [MTA_METRICS] = &mta_metrics_protocol,
+    };
+    struct listener *listener = &server->listeners[front];
+    const char *name = server->service.settings.sockets[front];
+    if (!name)
+        return true;
+    if (!mta_socket_listen(&listener->socket, name, access, error))
+        return false;
+    listener->server = server;
+    listener->endpoint.protocol = protocols[front];
+    listener->readable = event_new(server->base, listener->socket.descriptor, EV_READ | EV_PERSIST,
+                                   on_listener, listener);
+    listener->pause = evtimer_new(server->base, on_listener, listener);
+    return (listener->readable && listener->pause && event_add(listener->readable, NULL) == 0) ||
+           error_no_memory(error);
+}
+
+static bool open_shared_state(struct server *server, enum mta_front front, struct error *error)
+{
+    void **shared = &server->listeners[front].endpoint.shared;
+    if (!server->listeners[front].server || front == MTA_METRICS)
+        return true;
+    if (front == MTA_MILTER)
+        return (*shared = mta_milter_start(server->base, &server->service, error)) != NULL;
+    *shared = mta_parking_new(&server->service, front == MTA_EXIM ? PARKED_EXIM_CONNECTIONS
+                                                                  : PARKED_POSTFIX_MESSAGES);
+    return *shared || error_no_memory(error);
+}
+
+static bool write_pid_file(struct server *server, struct error *error)
+{
+    const char *path = server->service.settings.pid_file;
+    if (!path)
+        return true;
+    if (!mta_write_pid_file(path, server->service.settings.pid_file_mode, error))
+        return false;
+    server->pid_file = strdup(path);
+    return server->pid_file || error_no_memory(error);
+}
+
+static void announce(struct server *server)
+{
+    struct mta_service *service = &server->service;
+    if (geteuid() == 0)
+        mta_log(&service->log, MTA_LOG_WARNING, "running as root: name an account with --user");
+    report_limits(server);
+    for (size_t i = 0; i < MTA_FRONT_COUNT; i++)
+        if (server->listeners[i].server)
+            mta_log(&service->log, MTA_LOG_NOTICE, "%s: listening on %s",
+                    server->listeners[i].endpoint.protocol->name, service->settings.sockets[i]);
+    mta_log(&service->log, MTA_LOG_NOTICE, "ready");
+}
+
+static bool start(struct server *server, struct error *error)
+{
+    const struct mta_settings *settings = &server->service.settings;
+    struct mta_account account;
+    if (!mta_account_find(settings, &account, error))
+        return false;
+    if (!prepare_loop(server))
+        return error_from_errno(error, "the event loop");
+    for (enum mta_front front = 0; front <= MTA_METRICS; front++)
+        if (!open_listener(server, front, &account.sockets, error))
+            return false;
+    if (!write_pid_file(server, error) || !mta_account_assume(settings, &account, error))
+        return false;
+    for (enum mta_front front = 0; front <= MTA_METRICS; front++)
+        if (!open_shared_state(server, front, error))
+            return false;
+    announce(server);
+    return true;
+}
+
+static void release(struct server *server)
+{
+    for (size_t i = 0; i < MTA_FRONT_COUNT; i++)
+        close_listener(&server->listeners[i]);
+    mta_connections_free(server->connections);
+    mta_milter_stop(server->listeners[MTA_MILTER].endpoint.shared);
+    mta_parking_free(server->listeners[MTA_POSTFIX].endpoint.shared);
+    mta_parking_free(server->listeners[MTA_EXIM].endpoint.shared);
+    mta_dns_events_free(server->dns);
+    for (size_t i = 0; i < COUNT_OF(handled_signals); i++)
+        if (server->signals[i])
+            event_free(server->signals[i]);
+    if (server->base)
+        event_base_free(server->base);
+    if (server->pid_file)
+        (void)unlink(server->pid_file);
+    free(server->pid_file);
+    mta_service_free(&server->service);
+}
+
+bool mta_serve(spfacl_config *config, const struct mta_settings *settings,
+               spfacl_resolver *resolver, struct mta_loader loader, struct error *error)
+{
+    struct server server = {0};
+    mta_service_init(&server.service, config, settings, resolver);
+    server.service.loader = loader;
+    const bool served = start(&server, error) && (event_base_dispatch(server.base) == 0 ||
+                                                  error_from_errno(error, "the event loop"));
+    release(&server);
+    return served;
+}

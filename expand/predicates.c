@@ -1,0 +1,208 @@
+/* The conditions of ${if}. */
+#include "expand/operation.h"
+#include "expand/variables.h"
+#include "lookup/split.h"
+
+enum { CASEFUL, CASELESS };
+enum { LESS = 1, SAME = 2, MORE = 4 };
+
+static int variant_of(const struct call *call)
+{
+    return call->node->operation->variant;
+}
+
+static bool same_text(const struct call *call, struct span a, struct span b)
+{
+    return (variant_of(call) == CASELESS ? span_equal_nocase : span_equal)(a, b);
+}
+
+static enum outcome test_equal(const struct call *call, bool *holds)
+{
+    *holds = same_text(call, call->arguments[0].bytes, call->arguments[1].bytes);
+    return OUTCOME_DONE;
+}
+
+static enum outcome test_defined(const struct call *call, bool *holds)
+{
+    struct marked value;
+    if (call->node->variable == &header_variable) {
+        *holds = variable_header_exists(call->expansion, call->node->text.bytes);
+        return OUTCOME_DONE;
+    }
+    TRY(variable_read(call->expansion, call->node, &value));
+    *holds = value.bytes.length > 0;
+    return OUTCOME_DONE;
+}
+
+static bool prepare_defined(const struct template_compiler *compiler, struct node *node)
+{
+    return node->variable != &capture_variable ||
+           error_set(compiler->error, "\"def:\" needs a variable's name, not a number");
+}
+
+/* Decimal, with an optional K, M or G for powers of 1024. Blank text is 0. */
+static enum outcome parse_integer(struct expansion *expansion, struct span given, int64_t *number)
+{
+    struct span text = span_trim(given);
+    uint64_t magnitude = 0;
+    *number = 0;
+    if (text.length == 0)
+        return OUTCOME_DONE;
+    const size_t unit = span_find(SPAN("kmg"), ascii_lower(text.data[text.length - 1]));
+    const size_t shift = unit < 3 ? 10 * (unit + 1) : 0;
+    text.length -= shift > 0;
+    const bool negative = span_consume(&text, SPAN("-"));
+    if (!negative)
+        span_consume(&text, SPAN("+"));
+    if (!span_to_number(text, (uint64_t)INT64_MAX >> shift, &magnitude))
+        return LOOKUP_FAIL(&expansion->lookup, "\"%.*s\" is not an integer of 64 bits",
+                           EXCERPT(given));
+    *number = (int64_t)(magnitude << shift) * (negative ? -1 : 1);
+    return OUTCOME_DONE;
+}
+
+static enum outcome test_numbers(const struct call *call, bool *holds)
+{
+    int64_t left = 0;
+    int64_t right = 0;
+    TRY(parse_integer(call->expansion, call->arguments[0].bytes, &left));
+    TRY(parse_integer(call->expansion, call->arguments[1].bytes, &right));
+    *holds = variant_of(call) & (left < right ? LESS : left > right ? MORE : SAME);
+    return OUTCOME_DONE;
+}
+
+bool parse_truth(struct span text, bool *truth)
+{
+    *truth = span_equal_nocase(text, SPAN("yes")) || span_equal_nocase(text, SPAN("true"));
+    if (*truth || span_equal_nocase(text, SPAN("no")) || span_equal_nocase(text, SPAN("false")))
+        return true;
+    span_consume(&text, SPAN("-"));
+    for (size_t i = 0; i < text.length; i++) {
+        if (!ascii_is_digit(text.data[i]))
+            return false;
+        *truth |= text.data[i] != '0';
+    }
+    return true;
+}
+
+static enum outcome test_bool(const struct call *call, bool *holds)
+{
+    const struct span text = span_trim(call->arguments[0].bytes);
+    if (!parse_truth(text, holds))
+        return LOOKUP_FAIL(&call->expansion->lookup, "\"%.*s\" is neither true nor false",
+                           EXCERPT(text));
+    return OUTCOME_DONE;
+}
+
+/* The variant is the answer that one member gives to the whole: true for or, false for and. */
+static enum outcome test_members(const struct call *call, bool *holds)
+{
+    const bool deciding = variant_of(call);
+    *holds = !deciding;
+    for (const struct node *test = call->node->arguments[0]; test && *holds != deciding;
+         test = test->next)
+        TRY(expand_test(call->expansion, test, holds));
+    return OUTCOME_DONE;
+}
+
+static enum outcome test_match(const struct call *call, bool *holds)
+{
+    struct lookup_context *lookup = &call->expansion->lookup;
+    const struct pattern *pattern = NULL;
+    struct pattern_search search;
+    TRY(call_pattern(call, &pattern));
+    pattern_search_begin(&search, call->arguments[0]);
+    TRY(outcome_of(pattern_find(&lookup->matcher, pattern, &search, &lookup->error)));
+    *holds = search.capture_count > 0;
+    if (!*holds)
+        return OUTCOME_DONE;
+    return lookup_keep_captures(lookup, search.captures, search.capture_count,
+                                &call->expansion->pass.bindings.captures);
+}
+
+static bool prepare_list(const struct template_compiler *compiler, struct node *node)
+{
+    struct list_source source = {.kind = (enum list_kind)node->operation->variant,
+                                 .template = node->arguments[1]};
+    const bool prepared = list_source_prepare(compiler, &source);
+    node->list = source.constant;
+    return prepared;
+}
+
+static enum outcome match_ip(const struct call *call, struct lookup_answer *answer)
+{
+    struct lookup_context *lookup = &call->expansion->lookup;
+    const struct span text = call->arguments[0].bytes;
+    struct ip_address address = {0};
+    if (text.length && !ip_parse_client(text, &address))
+        return LOOKUP_FAIL(lookup, "\"%.*s\" is not an IP address", EXCERPT(text));
+    return list_match_host(lookup, call->node->list, &address, answer);
+}
+
+static enum outcome test_list(const struct call *call, bool *holds)
+{
+    struct bindings *bindings = &call->expansion->pass.bindings;
+    struct lookup_answer answer;
+    TRY(variant_of(call) == LIST_IPS
+            ? match_ip(call, &answer)
+            : list_match(&call->expansion->lookup, call->node->list, call->arguments[0], &answer));
+    *holds = answer.found;
+    if (answer.found)
+        bindings->value = answer.value;
+    if (answer.found && answer.captures && variant_of(call) != LIST_ADDRESSES)
+        bindings->captures = answer.captures;
+    return OUTCOME_DONE;
+}
+
+static enum outcome test_in_list(const struct call *call, bool *holds)
+{
+    struct lookup_context *lookup = &call->expansion->lookup;
+    struct splitter splitter = split_begin(call->arguments[1], &lookup->arena);
+    struct marked item;
+    *holds = false;
+    while (!*holds && split_next(&splitter, &item))
+        *holds = same_text(call, call->arguments[0].bytes, item.bytes);
+    if (*holds)
+        call->expansion->pass.bindings.value = item;
+    return lookup_allocated(lookup, !splitter.failed);
+}
+
+static enum outcome test_is_ip(const struct call *call, bool *holds)
+{
+    const struct span text = call->arguments[0].bytes;
+    const enum ip_family family = span_find(text, ':') < text.length ? IP_V6 : IP_V4;
+    struct ip_address address;
+    *holds = ip_parse_client(text, &address) &&
+             (variant_of(call) == IP_NONE || variant_of(call) == (int)family);
+    return OUTCOME_DONE;
+}
+
+#define OF_ONE(function) "t", 1, 1, .test = (function)
+#define OF_TWO(function) "tt", 2, 2, .test = (function)
+#define OF_LIST(kind) "tl", 2, 1, .test = test_list, .prepare = prepare_list, .variant = (kind)
+
+const struct operation expand_predicates[] = {
+    {"def", "v", 1, 0, .test = test_defined, .prepare = prepare_defined},
+    {"eq", OF_TWO(test_equal), .variant = CASEFUL},
+    {"eqi", OF_TWO(test_equal), .variant = CASELESS},
+    {"=", OF_TWO(test_numbers), .variant = SAME},
+    {"==", OF_TWO(test_numbers), .variant = SAME},
+    {"<", OF_TWO(test_numbers), .variant = LESS},
+    {"<=", OF_TWO(test_numbers), .variant = LESS | SAME},
+    {">", OF_TWO(test_numbers), .variant = MORE},
+    {">=", OF_TWO(test_numbers), .variant = MORE | SAME},
+    {"bool", OF_ONE(test_bool)},
+    {"and", "C", 1, 0, .test = test_members, .variant = false},
+    {"or", "C", 1, 0, .test = test_members, .variant = true},
+    {"match", OF_TWO(test_match), .prepare = prepare_pattern},
+    {"match_domain", OF_LIST(LIST_DOMAINS)},
+    {"match_ip", OF_LIST(LIST_IPS)},
+    {"match_address", OF_LIST(LIST_ADDRESSES)},
+    {"match_local_part", OF_LIST(LIST_LOCAL_PARTS)},
+    {"inlist", OF_TWO(test_in_list), .variant = CASEFUL},
+    {"inlisti", OF_TWO(test_in_list), .variant = CASELESS},
+    {"isip", OF_ONE(test_is_ip), .variant = IP_NONE},
+    {"isip4", OF_ONE(test_is_ip), .variant = IP_V4},
+    {"isip6", OF_ONE(test_is_ip), .variant = IP_V6},
+    {0},
+};

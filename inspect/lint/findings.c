@@ -1,0 +1,218 @@
+#include "inspect/lint/findings.h"
+
+static const struct {
+    const char *code;
+    enum severity severity;
+} kinds[] = {
+    [FINDING_SYNTAX] = {"syntax", SEVERITY_ERROR},
+    [FINDING_NO_RECORD] = {"no-record", SEVERITY_ERROR},
+    [FINDING_SEVERAL_RECORDS] = {"several-records", SEVERITY_ERROR},
+    [FINDING_LOOP] = {"loop", SEVERITY_ERROR},
+    [FINDING_TARGET_WITHOUT_RECORD] = {"target-without-record", SEVERITY_ERROR},
+    [FINDING_TOO_MANY_TERMS] = {"too-many-terms", SEVERITY_ERROR},
+    [FINDING_TOO_MANY_VOIDS_IPV4] = {"too-many-voids-ipv4", SEVERITY_ERROR},
+    [FINDING_TOO_MANY_VOIDS_IPV6] = {"too-many-voids-ipv6", SEVERITY_ERROR},
+    [FINDING_TOO_MANY_MX] = {"too-many-mx", SEVERITY_ERROR},
+    [FINDING_DNS_FAILURE] = {"dns-failure", SEVERITY_UNCHECKED},
+    [FINDING_PASS_ALL] = {"pass-all", SEVERITY_WARNING},
+    [FINDING_WIDE_NETWORK] = {"wide-network", SEVERITY_WARNING},
+    [FINDING_PTR] = {"ptr", SEVERITY_WARNING},
+    [FINDING_TERM_AFTER_ALL] = {"term-after-all", SEVERITY_WARNING},
+    [FINDING_IGNORED_REDIRECT] = {"ignored-redirect", SEVERITY_WARNING},
+    [FINDING_IGNORED_MODIFIER] = {"ignored-modifier", SEVERITY_WARNING},
+    [FINDING_IGNORED_RECORD] = {"ignored-record", SEVERITY_WARNING},
+    [FINDING_MISSING_SPACE] = {"missing-space", SEVERITY_WARNING},
+    [FINDING_DUPLICATE_NETWORK] = {"duplicate-network", SEVERITY_WARNING},
+    [FINDING_DUPLICATE_INCLUDE] = {"duplicate-include", SEVERITY_WARNING},
+    [FINDING_LARGE_ANSWER] = {"large-answer", SEVERITY_WARNING},
+    [FINDING_NEAR_TERM_LIMIT] = {"near-term-limit", SEVERITY_WARNING},
+    [FINDING_NEAR_VOID_LIMIT] = {"near-void-limit", SEVERITY_WARNING},
+    [FINDING_UNUSABLE_EXPLANATION] = {"unusable-explanation", SEVERITY_WARNING},
+    [FINDING_DEPENDS_ON_CLIENT] = {"depends-on-client", SEVERITY_NOTE},
+    [FINDING_NEEDS_DOMAIN] = {"needs-domain", SEVERITY_NOTE},
+    [FINDING_VOID_LOOKUP] = {"void-lookup", SEVERITY_NOTE},
+    [FINDING_INVALID_CONFIGURATION] = {"invalid-configuration", SEVERITY_ERROR},
+    [FINDING_ALWAYS_TRUE_LIST] = {"always-true-list", SEVERITY_WARNING},
+    [FINDING_LIST_READ_DIFFERENTLY] = {"list-read-differently", SEVERITY_WARNING},
+    [FINDING_UNREACHABLE_RULE] = {"unreachable-rule", SEVERITY_WARNING},
+    [FINDING_VARIABLE_BEFORE_CHECK] = {"variable-before-check", SEVERITY_WARNING},
+    [FINDING_GUESS_CALLED_SPF] = {"guess-called-spf", SEVERITY_WARNING},
+};
+
+static const struct {
+    const char *name;
+    const char *counted;
+    enum page_style style;
+} severities[SEVERITY_COUNT] = {
+    [SEVERITY_ERROR] = {"error", "error", STYLE_BAD},
+    [SEVERITY_UNCHECKED] = {"unchecked", "DNS failure", STYLE_DOUBTFUL},
+    [SEVERITY_WARNING] = {"warning", "warning", STYLE_DOUBTFUL},
+    [SEVERITY_NOTE] = {"note", "note", STYLE_STRONG},
+};
+
+const char *finding_code(enum finding_kind kind)
+{
+    return kinds[kind].code;
+}
+
+enum severity finding_severity(enum finding_kind kind)
+{
+    return kinds[kind].severity;
+}
+
+const char *severity_name(enum severity severity)
+{
+    return severities[severity].name;
+}
+
+static struct span keep(struct findings *findings, const struct buffer *text)
+{
+    struct span kept = SPAN("");
+    findings->failed |= text->failed || !arena_copy(&findings->arena, buffer_span(text), &kept);
+    return kept;
+}
+
+static struct span keep_formatted(struct findings *findings, const char *format, va_list arguments)
+    __attribute__((format(printf, 2, 0)));
+static struct span keep_formatted(struct findings *findings, const char *format, va_list arguments)
+{
+    struct buffer text = {0};
+    buffer_vprintf(&text, format, arguments);
+    const struct span kept = keep(findings, &text);
+    buffer_free(&text);
+    return kept;
+}
+
+/* A line of a file can hold several faults of one kind; a mark in a record cannot. */
+static bool is_same(const struct finding *a, const struct finding *b)
+{
+    return span_equal_nocase(a->place.name, b->place.name) && a->place.line == b->place.line &&
+           a->place.mark.start == b->place.mark.start &&
+           (a->place.mark.text.length || span_equal(a->message, b->message));
+}
+
+static bool comes_after(const struct finding *a, const struct finding *b)
+{
+    if (finding_severity(a->kind) != finding_severity(b->kind))
+        return finding_severity(a->kind) > finding_severity(b->kind);
+    return span_equal(a->place.name, b->place.name) &&
+           (a->place.line != b->place.line
+                ? a->place.line > b->place.line
+                : a->place.mark.start > b->place.mark.start && b->place.mark.text.length);
+}
+
+/* Where the finding belongs in the list; NULL if it is not to be kept. */
+static struct finding **find_slot(struct findings *findings, const struct finding *finding)
+{
+    size_t of_its_kind = 0;
+    for (const struct finding *known = findings->first; known; known = known->next) {
+        if (known->kind == finding->kind && is_same(known, finding))
+            return NULL;
+        of_its_kind += known->kind == finding->kind;
+    }
+    if (of_its_kind == MOST_FINDINGS_OF_A_KIND) {
+        findings->has_left_out = true;
+        return NULL;
+    }
+    struct finding **slot = &findings->first;
+    while (*slot && !comes_after(*slot, finding))
+        slot = &(*slot)->next;
+    return slot;
+}
+
+struct finding *findings_add(struct findings *findings, enum finding_kind kind, struct place place,
+                             const char *format, ...)
+{
+    struct buffer message = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(&message, format, arguments);
+    va_end(arguments);
+
+    const struct finding draft = {.kind = kind, .place = place, .message = buffer_span(&message)};
+    struct finding **slot = find_slot(findings, &draft);
+    struct finding *finding = slot ? arena_alloc(&findings->arena, sizeof *finding) : NULL;
+    findings->failed |= message.failed || (slot && !finding);
+    if (finding) {
+        *finding = (struct finding){*slot, kind, place, .message = keep(findings, &message)};
+        *slot = finding;
+        findings->counts[finding_severity(kind)]++;
+    }
+    buffer_free(&message);
+    return finding;
+}
+
+void findings_suggest(struct findings *findings, struct finding *finding, const char *format, ...)
+{
+    if (!finding)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    finding->fix = keep_formatted(findings, format, arguments);
+    va_end(arguments);
+}
+
+void findings_advise(struct findings *findings, struct finding *finding, struct advice *advice)
+{
+    if (finding)
+        finding->fix = keep(findings, &advice->action);
+    if (finding && advice->repair.reason)
+        finding->replacement = keep(findings, &advice->repair.replacement);
+    findings->failed |= !advice_free(advice);
+}
+
+void findings_free(struct findings *findings)
+{
+    arena_free(&findings->arena);
+}
+
+void findings_write_summary(struct page *page, struct span subject,
+                            const size_t counts[SEVERITY_COUNT])
+{
+    const bool is_clean =
+        !counts[SEVERITY_ERROR] && !counts[SEVERITY_UNCHECKED] && !counts[SEVERITY_WARNING];
+    page_begin(page, "", "  ");
+    page_add(page, STYLE_STRONG, subject);
+    page_add(page, STYLE_PLAIN, SPAN(": "));
+    page_add(page, STYLE_GOOD, is_clean ? SPAN("ok") : SPAN(""));
+    bool has_begun = is_clean;
+    for (size_t i = 0; i < SEVERITY_COUNT; i++) {
+        if (counts[i] == 0)
+            continue;
+        page_add(page, STYLE_PLAIN, has_begun ? SPAN(", ") : SPAN(""));
+        page_printf(page, severities[i].style, "%zu %s%s", counts[i], severities[i].counted,
+                    page_plural(counts[i]));
+        has_begun = true;
+    }
+    page_end(page);
+}
+
+static void write_finding(struct page *page, const struct finding *finding)
+{
+    const enum severity severity = finding_severity(finding->kind);
+    const struct place *place = &finding->place;
+    page_blank_line(page);
+    page_begin(page, "", "  ");
+    page_printf(page, severities[severity].style, "%s", severity_name(severity));
+    page_printf(page, STYLE_PLAIN, " [%s]%s", finding_code(finding->kind),
+                place->name.length ? " in " : "");
+    if (place->line)
+        page_printf(page, STYLE_PLAIN, "%.*s:%u", SPAN_ARGS(place->name), place->line);
+    else
+        page_add(page, STYLE_PLAIN, place->name);
+    page_end(page);
+    page_paragraph(page, "  ", finding->message);
+    if (place->mark.text.length)
+        page_point(page, "    ", &place->mark);
+    if (finding->fix.length)
+        page_paragraph(page, "  fix: ", finding->fix);
+}
+
+void findings_write(struct page *page, const struct findings *findings)
+{
+    for (const struct finding *finding = findings->first; finding; finding = finding->next)
+        write_finding(page, finding);
+    if (findings->has_left_out)
+        buffer_printf(&page->out, "\nOnly the first %d findings of each kind are shown.\n",
+                      MOST_FINDINGS_OF_A_KIND);
+}

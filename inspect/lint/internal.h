@@ -1,0 +1,80 @@
+/* What the parts of lint_domain share. */
+#ifndef SPFACL_INSPECT_LINT_INTERNAL_H
+#define SPFACL_INSPECT_LINT_INTERNAL_H
+
+#include "dns/view.h"
+#include "inspect/lint/domain.h"
+
+/* A domain's record, read and checked once however often the tree leads to it. */
+struct source {
+    struct source *next;
+    struct span domain;
+    const struct spf_record *record; /* NULL if there is a problem */
+    enum spf_problem problem;
+    const struct dns_answer *texts; /* NULL if DNS was not asked */
+    bool has_near_miss;             /* a text that was meant as a record; it is reported already */
+    enum ip_family last_walked_for;
+};
+
+/* One entry into a source. */
+struct frame {
+    const struct frame *outer;
+    struct source *source;
+    bool is_included;   /* so that only a pass has an effect */
+    bool pass_decides;  /* a pass here ends the whole check */
+    bool pass_permits;  /* and does so with pass */
+    bool is_first_walk; /* of this source, for this family */
+};
+
+struct lint {
+    struct domain_report *report;
+    struct findings *findings;
+    struct dns_view *view;
+    struct source *sources;
+    struct buffer networks; /* of lint_networks.c */
+    unsigned exceptions;    /* mechanisms passed so far that can give something other than pass */
+
+    /* Of the walk for one family. */
+    enum ip_family family;
+    struct lookup_counts counts;
+    struct lookup_counts *peak;
+    unsigned unsure_voids; /* lookups that find nothing for some clients only */
+    unsigned steps;
+    struct place first_excess_term;
+    struct place first_excess_void;
+    struct buffer void_terms;
+};
+
+static inline struct place place_of_term(const struct source *source, const struct spf_term *term)
+{
+    return (struct place){source->domain, .mark = advice_mark(source->record, term)};
+}
+
+/* lint_source.c. Both give NULL when memory runs out; an answer lasts until the lint ends. */
+const struct dns_answer *lint_ask(struct lint *lint, struct span name, enum dns_type type);
+struct source *lint_read_source(struct lint *lint, struct span domain, struct span given_record);
+/* Reports an answer that is a DNS failure. True if there is nothing to go on with. */
+bool lint_is_unanswered(struct lint *lint, struct place place, const struct dns_answer *answer);
+/* Adds the usual advice on the problem. */
+void lint_advise(struct lint *lint, struct finding *finding, enum spf_problem problem,
+                 struct span subject);
+
+/* lint_record.c: what the text alone shows. */
+void lint_check_text(struct findings *findings, const struct source *source);
+/* The same for a term that some client reaches. */
+void lint_check_term(struct findings *findings, const struct frame *frame,
+                     const struct spf_term *term);
+
+/* lint_networks.c */
+void lint_note_network(struct lint *lint, const struct frame *frame, const struct spf_term *term);
+void lint_report_duplicates(struct lint *lint);
+
+/* lint_lookups.c. The name that a term asks about; false, with a note, if it is not one name. */
+bool lint_find_target(struct lint *lint, const struct source *source, const struct spf_term *term,
+                      struct span *target);
+/* a, mx, ptr and exists. True if every client matches. */
+bool lint_look_up_hosts(struct lint *lint, const struct source *source,
+                        const struct spf_term *term);
+void lint_check_explanation(struct lint *lint, const struct source *source);
+
+#endif

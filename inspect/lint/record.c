@@ -1,0 +1,124 @@
+/* The findings that a record's text shows, without DNS. */
+#include "inspect/lint/internal.h"
+
+/* The largest providers send from /14 in IPv4, and a /29 is the largest usual IPv6 allocation. */
+enum {
+    WIDEST_USUAL_IPV4 = 13,
+    WIDEST_USUAL_IPV6 = 29,
+};
+
+static void report_syntax(struct findings *findings, const struct source *source,
+                          const struct spf_term *term, const char **covered_to)
+{
+    struct advice advice = {0};
+    advise_on_syntax(&advice, source->record, term);
+    *covered_to = term->text.data + advice.mark.length;
+    const struct place place = {source->domain, .mark = advice.mark};
+    findings_advise(findings,
+                    findings_add(findings, FINDING_SYNTAX, place, "%s, at character %zu",
+                                 spf_fault_text(term->error.fault), term->error.offset + 1),
+                    &advice);
+}
+
+/* Extensions such as ra= are left alone; what is reported looks like a slip. */
+static void check_valid_term(struct findings *findings, const struct source *source,
+                             const struct spf_term *term)
+{
+    struct advice advice = {0};
+    struct finding *finding = NULL;
+    const struct place place = place_of_term(source, term);
+    const bool is_repaired = advise_repair(&advice, source->record, term);
+    if (term->kind != SPF_TERM_UNKNOWN_MODIFIER && is_repaired) {
+        finding = findings_add(findings, FINDING_MISSING_SPACE, place,
+                               "this is read as one term, but looks like two");
+    } else if (is_repaired || span_starts_with_nocase(term->text, SPAN("v=spf1"))) {
+        finding = findings_add(findings, FINDING_IGNORED_MODIFIER, place,
+                               "receivers take this for an unknown modifier, and ignore it");
+        buffer_add_text(&advice.action, is_repaired ? "" : "keep only the first v=spf1");
+    }
+    findings_advise(findings, finding, &advice);
+}
+
+static void check_after_all(struct findings *findings, const struct source *source,
+                            const struct spf_term *all)
+{
+    const struct spf_record *record = source->record;
+    for (const struct spf_term *term = all + 1; term < record->terms + record->count; term++)
+        if (term->kind <= SPF_TERM_INCLUDE)
+            findings_suggest(findings,
+                             findings_add(findings, FINDING_TERM_AFTER_ALL,
+                                          place_of_term(source, term),
+                                          "this term is never tried, because it comes after %.*s",
+                                          SPAN_ARGS(all->text)),
+                             term->kind == SPF_TERM_ALL ? "keep only one all"
+                                                        : "move it before all, or remove it");
+    if (record->redirect)
+        findings_suggest(findings,
+                         findings_add(findings, FINDING_IGNORED_REDIRECT,
+                                      place_of_term(source, record->redirect),
+                                      "the redirect is ignored, because the record has %.*s",
+                                      SPAN_ARGS(all->text)),
+                         "remove %.*s, or replace the redirect with an include before it",
+                         SPAN_ARGS(all->text));
+}
+
+void lint_check_text(struct findings *findings, const struct source *source)
+{
+    const struct spf_record *record = source->record;
+    const struct spf_term *all = NULL;
+    const char *covered_to = record->text.data;
+    size_t invalid = 0;
+    for (const struct spf_term *term = record->terms; term < record->terms + record->count;
+         term++) {
+        if (term->kind == SPF_TERM_ALL && !all && term->text.data >= covered_to)
+            all = term;
+        if (term->kind != SPF_TERM_INVALID)
+            check_valid_term(findings, source, term);
+        else if (term->text.data >= covered_to && invalid++ <= MOST_FINDINGS_OF_A_KIND)
+            report_syntax(findings, source, term, &covered_to);
+    }
+    if (all)
+        check_after_all(findings, source, all);
+}
+
+static void check_width(struct findings *findings, struct place place, const struct spf_term *term)
+{
+    struct finding *finding = NULL;
+    if (term->prefix4 < WIDEST_USUAL_IPV4)
+        finding = findings_add(findings, FINDING_WIDE_NETWORK, place,
+                               "a /%u is very wide: it lets %llu IPv4 addresses send the domain's "
+                               "mail",
+                               term->prefix4, 1ULL << (32 - term->prefix4));
+    else if (term->prefix6 < WIDEST_USUAL_IPV6)
+        finding = findings_add(findings, FINDING_WIDE_NETWORK, place,
+                               "a /%u is very wide: it lets more than a whole provider's IPv6 "
+                               "space send the domain's mail",
+                               term->prefix6);
+    findings_suggest(findings, finding, "list only the networks of the mail servers");
+}
+
+void lint_check_term(struct findings *findings, const struct frame *frame,
+                     const struct spf_term *term)
+{
+    const struct place place = place_of_term(frame->source, term);
+    if (term->kind == SPF_TERM_PTR)
+        findings_suggest(findings,
+                         findings_add(findings, FINDING_PTR, place,
+                                      "ptr is slow and unreliable, and should not be published "
+                                      "(RFC 7208 section 5.5)"),
+                         "list the hosts with ip4:, ip6: or a:");
+    /* In a record that is invalid anyway, a bare "all" is mostly what is left of "- all". */
+    if (term->result != SPF_PASS || !frame->pass_permits ||
+        (term > frame->source->record->terms && term[-1].kind == SPF_TERM_INVALID &&
+         term[-1].text.length == 1))
+        return;
+    if (term->kind == SPF_TERM_ALL)
+        findings_suggest(
+            findings,
+            findings_add(findings, FINDING_PASS_ALL, place,
+                         "%s lets every host on the Internet send the domain's mail",
+                         term->text.data[0] == '+' ? "+all" : "all, which means +all,"),
+            "end the record with -all or ~all");
+    else
+        check_width(findings, place, term);
+}

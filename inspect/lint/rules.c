@@ -1,0 +1,198 @@
+/* The findings that a single rule shows. */
+#include "inspect/lint/rules.h"
+
+#include "acl/config.h"
+#include "acl/keyword.h"
+#include "expand/variables.h"
+
+static size_t find_nocase(struct span text, struct span word)
+{
+    size_t at = 0;
+    while (at < text.length && !span_starts_with_nocase(span_drop(text, at), word))
+        at++;
+    return at;
+}
+
+struct place place_of_clause(const struct acl_clause *clause, struct span word)
+{
+    struct span value = clause->written;
+    span_split(&value, '=');
+    value = span_trim_start(value);
+    const size_t found = word.length ? find_nocase(value, word) : value.length;
+    const bool is_found = found < value.length;
+    const size_t start = clause->written.length - value.length + (is_found ? found : 0);
+    struct place place = place_of_location(clause->location);
+    place.mark =
+        (struct page_mark){clause->written, start, is_found ? word.length : value.length, start};
+    return place;
+}
+
+static void add_results(struct buffer *out, unsigned results, const char *separator)
+{
+    static const enum spf_result usual_order[SPF_RESULT_COUNT] = {
+        SPF_PASS, SPF_FAIL, SPF_SOFTFAIL, SPF_NEUTRAL, SPF_NONE, SPF_TEMPERROR, SPF_PERMERROR};
+    for (size_t i = 0; i < SPF_RESULT_COUNT; i++)
+        if (results >> usual_order[i] & 1)
+            buffer_printf(out, "%s%s", out->length ? separator : "",
+                          spf_result_name(usual_order[i]));
+}
+
+/* As for any other list in Exim: the first item that names the result decides, and if none does,
+ * the list is true only if its last item is negated. */
+static unsigned read_as_ordinary_list(const struct result_list *list)
+{
+    unsigned results = 0;
+    for (unsigned result = 0; result < SPF_RESULT_COUNT; result++) {
+        const char *name = spf_result_name((enum spf_result)result);
+        bool holds = false;
+        for (const struct result_item *item = list->first; item; item = item->next) {
+            const bool hits = strcmp(item->word, name) == 0 || strcmp(item->word, "*") == 0;
+            holds = hits != item->negated;
+            if (hits)
+                break;
+        }
+        results |= (unsigned)holds << result;
+    }
+    return results;
+}
+
+struct list_check {
+    struct findings *findings;
+    const struct acl_rule *rule;
+    const struct acl_clause *clause;
+};
+
+static void check_always_true(const struct list_check *check, const struct result_list *list)
+{
+    unsigned excluded = 0;
+    bool has_negation = false;
+    for (const struct result_item *item = list->first; item; item = item->next) {
+        has_negation |= item->negated;
+        excluded |= item->negated ? ALL_RESULT_BITS & ~item->results : 0;
+    }
+    /* "warn spf = *" is how to run a check for its variables. */
+    if (list->results != ALL_RESULT_BITS || (!has_negation && check->rule->verb == ACL_WARN))
+        return;
+    struct finding *finding = findings_add(
+        check->findings, FINDING_ALWAYS_TRUE_LIST, place_of_clause(check->clause, SPAN("")),
+        "this list is always true%s",
+        has_negation ? ": one item that matches is enough, and !x matches every result but x" : "");
+    struct buffer names = {0};
+    add_results(&names, excluded, ":");
+    if (excluded)
+        findings_suggest(
+            check->findings, finding, "to leave these results out, negate the condition: %s%s = %s",
+            check->clause->negated ? "" : "!", check->clause->keyword->name, buffer_text(&names));
+    else
+        findings_suggest(check->findings, finding,
+                         "name the results that the rule is for; to run the check only for its "
+                         "variables, use a warn rule");
+    check->findings->failed |= names.failed;
+    buffer_free(&names);
+}
+
+static void check_reading(const struct list_check *check, const struct result_list *list)
+{
+    const unsigned ordinary = read_as_ordinary_list(list);
+    if (ordinary == list->results)
+        return;
+    struct buffer changed = {0};
+    struct buffer plain = {0};
+    add_results(&changed, ordinary ^ list->results, ", ");
+    add_results(&plain, list->results, ":");
+    struct finding *finding = findings_add(
+        check->findings, FINDING_LIST_READ_DIFFERENTLY, place_of_clause(check->clause, SPAN("")),
+        "Exim's development branch (since December 2025) reads this list differently, as an "
+        "ordinary list, and gets the opposite for: %s",
+        buffer_text(&changed));
+    if (list->results != ALL_RESULT_BITS)
+        findings_suggest(check->findings, finding,
+                         "write \"%s\", which means to both what this list means to spfacl",
+                         buffer_text(&plain));
+    check->findings->failed |= changed.failed || plain.failed;
+    buffer_free(&changed);
+    buffer_free(&plain);
+}
+
+/* A list with a part that is known only at run time is left alone. */
+static bool check_list(void *context, struct marked sketch)
+{
+    const struct list_check *check = context;
+    struct arena scratch = {0};
+    struct result_list list;
+    struct error error;
+    if (!marked_has_foreign(sketch) &&
+        result_list_compile(&scratch, sketch, false, &list, &error)) {
+        check_always_true(check, &list);
+        check_reading(check, &list);
+    }
+    arena_free(&scratch);
+    return true;
+}
+
+static bool is_variable(const struct node *node, const char *name)
+{
+    return node && node->kind == NODE_VARIABLE && strcmp(node->variable->name, name) == 0;
+}
+
+struct wording {
+    bool mentions_spf;
+    bool tells_guess_apart;
+};
+
+static void read_wording(void *context, const struct node *node)
+{
+    struct wording *wording = context;
+    const struct span text = node->text.bytes;
+    wording->mentions_spf |=
+        is_variable(node, "spf_received") ||
+        (node->kind == NODE_LITERAL && find_nocase(text, SPAN("spf")) < text.length);
+    wording->tells_guess_apart |= is_variable(node, "spf_result_guessed");
+}
+
+static void check_guess_wording(struct findings *findings, const struct acl_rule *rule)
+{
+    const struct acl_clause *message = NULL;
+    bool rests_on_guess = false;
+    for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next) {
+        const struct acl_keyword *keyword = clause->keyword;
+        message = keyword->role == ACL_ROLE_MESSAGE ? clause : message;
+        rests_on_guess |= keyword->check == acl_check_guess ||
+                          (keyword->role == ACL_ROLE_TRUTH && !clause->negated &&
+                           is_variable(clause->template, "spf_result_guessed"));
+    }
+    if (!message || !rests_on_guess || rule->verb == ACL_ACCEPT || rule->verb == ACL_WARN)
+        return;
+    struct wording wording = {0};
+    template_walk(message->template, read_wording, &wording);
+    if (wording.mentions_spf && !wording.tells_guess_apart)
+        findings_suggest(
+            findings,
+            findings_add(findings, FINDING_GUESS_CALLED_SPF, place_of_clause(message, SPAN("SPF")),
+                         "this refusal can rest on a best guess, but its text mentions "
+                         "SPF; the sender will look for a record that does not exist"),
+            "leave SPF out of the text, or use $spf_smtp_comment, which does so for "
+            "a guess");
+}
+
+static void check_rule(struct findings *findings, const struct acl_rule *rule)
+{
+    struct error error;
+    for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next) {
+        struct list_check check = {findings, rule, clause};
+        if (clause->keyword->role == ACL_ROLE_CHECK &&
+            !template_check_sketches(clause->template, check_list, &check, &error))
+            findings->failed = true;
+    }
+    check_guess_wording(findings, rule);
+}
+
+void lint_rules(struct findings *findings, const spfacl_config *config)
+{
+    for (const struct acl *acl = config->acls; acl; acl = acl->next) {
+        for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next)
+            check_rule(findings, rule);
+        lint_reach(findings, acl);
+    }
+    lint_flow(findings, config);
+}

@@ -1,0 +1,197 @@
+/* Fetching and choosing a domain's record, as RFC 7208 sections 4.3 to 4.5 do. */
+#include "base/domain.h"
+#include "inspect/lint/internal.h"
+#include "inspect/records.h"
+
+/* RFC 1035 section 4, and the size that resolvers commonly offer with EDNS. */
+enum {
+    PLAIN_UDP_SIZE = 512,
+    EDNS_UDP_SIZE = 1232,
+    HEADER_AND_QUESTION_SIZE = 18, /* without the name's text */
+    RECORD_OVERHEAD = 12,
+    LONGEST_STRING = 255,
+};
+
+static size_t text_record_size(struct span text)
+{
+    return RECORD_OVERHEAD + text.length + (text.length + LONGEST_STRING - 1) / LONGEST_STRING;
+}
+
+/* The least that a server can send: no aliases, and every name compressed. */
+static size_t reply_size(const struct dns_answer *answer)
+{
+    size_t size = HEADER_AND_QUESTION_SIZE + answer->question.name.length;
+    for (size_t i = 0; i < answer->count; i++) {
+        if (answer->question.type == DNS_TXT)
+            size += text_record_size(answer->records[i].text);
+        else
+            size += RECORD_OVERHEAD + (answer->question.type == DNS_AAAA ? 16 : 4);
+    }
+    return size;
+}
+
+static void check_size(struct lint *lint, struct dns_question question, size_t size)
+{
+    if (size <= PLAIN_UDP_SIZE)
+        return;
+    struct place place = {0};
+    lint->findings->failed |= !arena_copy(&lint->findings->arena, question.name, &place.name);
+    struct finding *finding = findings_add(
+        lint->findings, FINDING_LARGE_ANSWER, place,
+        "the %s answer takes at least %zu bytes, too large for UDP %s; it fails for receivers "
+        "whose DNS over TCP is blocked",
+        dns_type_name(question.type), size,
+        size > EDNS_UDP_SIZE ? "even with EDNS (1232)" : "without EDNS (512)");
+    if (question.type == DNS_TXT)
+        findings_suggest(lint->findings, finding,
+                         "remove TXT records that are no longer needed, or move some terms to "
+                         "another name and include it");
+}
+
+const struct dns_answer *lint_ask(struct lint *lint, struct span name, enum dns_type type)
+{
+    const struct dns_answer *answer = answer_wait_for(lint->view, lint->report->limits.timeout_ms,
+                                                      (struct dns_question){name, type});
+    if (!answer) {
+        lint->findings->failed = true;
+        return NULL;
+    }
+    check_size(lint, answer->question, reply_size(answer));
+    return answer;
+}
+
+bool lint_is_unanswered(struct lint *lint, struct place place, const struct dns_answer *answer)
+{
+    if (!answer || !dns_answer_is_error(answer))
+        return !answer;
+    lint->report->is_lower_bound = true;
+    struct finding *finding = findings_add(
+        lint->findings, FINDING_DNS_FAILURE, place,
+        "the DNS lookup of %.*s (%s) %s, so this part was not checked; that says nothing about "
+        "the record",
+        SPAN_ARGS(answer->question.name), dns_type_name(answer->question.type),
+        answer->status == DNS_DEADLINE ? "had no answer within spf_timeout" : "failed");
+    findings_suggest(lint->findings, finding, "try again, or ask another resolver (--dns-server)");
+    return true;
+}
+
+void lint_advise(struct lint *lint, struct finding *finding, enum spf_problem problem,
+                 struct span subject)
+{
+    struct advice advice = {0};
+    advise_on_problem(&advice, problem, subject);
+    findings_advise(lint->findings, finding, &advice);
+}
+
+/* Reports a text that was meant as a record but is not one. */
+static bool report_near_miss(struct lint *lint, const struct source *source, struct span text,
+                             enum finding_kind kind)
+{
+    struct advice advice = {0};
+    struct finding *finding = NULL;
+    const bool is_meant = advise_on_version(&advice, text);
+    if (is_meant && arena_copy(&lint->findings->arena, text, &advice.mark.text))
+        finding = findings_add(lint->findings, kind, (struct place){source->domain, 0, advice.mark},
+                               "receivers ignore this text, because it does not start with "
+                               "v=spf1 and a space");
+    else
+        lint->findings->failed |= is_meant;
+    findings_advise(lint->findings, finding, &advice);
+    return is_meant;
+}
+
+static void use_text(struct lint *lint, struct source *source, struct span text)
+{
+    source->record = record_parse_into(&lint->findings->arena, text);
+    if (source->record)
+        lint_check_text(lint->findings, source);
+    else
+        lint->findings->failed = true;
+}
+
+static void use_given(struct lint *lint, struct source *source, struct span text)
+{
+    check_size(lint, (struct dns_question){source->domain, DNS_TXT},
+               HEADER_AND_QUESTION_SIZE + source->domain.length + text_record_size(text));
+    if (spf_record_is_for(text, SPF_SCOPE_SPF)) {
+        use_text(lint, source, text);
+        return;
+    }
+    source->problem = SPF_PROBLEM_SYNTAX;
+    if (report_near_miss(lint, source, text, FINDING_SYNTAX))
+        return;
+    struct advice advice = {0};
+    advise_on_missing_version(&advice, text);
+    findings_advise(lint->findings,
+                    findings_add(lint->findings, FINDING_SYNTAX,
+                                 (struct place){source->domain, .mark = advice.mark}, "%s",
+                                 spf_fault_text(SPF_FAULT_VERSION)),
+                    &advice);
+}
+
+static void choose_record(struct lint *lint, struct source *source)
+{
+    const struct dns_answer *texts = source->texts;
+    struct span chosen = SPAN("");
+    size_t count = 0;
+    for (size_t i = 0; i < texts->count; i++) {
+        if (spf_record_is_for(texts->records[i].text, SPF_SCOPE_SPF)) {
+            chosen = texts->records[i].text;
+            count++;
+        }
+    }
+    for (size_t i = 0; i < texts->count; i++)
+        source->has_near_miss |= report_near_miss(lint, source, texts->records[i].text,
+                                                  count ? FINDING_IGNORED_RECORD : FINDING_SYNTAX);
+    if (count == 1) {
+        use_text(lint, source, chosen);
+    } else if (count == 0) {
+        source->problem = SPF_PROBLEM_NO_RECORD;
+    } else {
+        source->problem = SPF_PROBLEM_SEVERAL_RECORDS;
+        lint_advise(lint,
+                    findings_add(lint->findings, FINDING_SEVERAL_RECORDS,
+                                 (struct place){.name = source->domain},
+                                 "there are %zu SPF records, and more than one gives permerror",
+                                 count),
+                    source->problem, source->domain);
+    }
+}
+
+static void use_published(struct lint *lint, struct source *source)
+{
+    source->texts = lint_ask(lint, source->domain, DNS_TXT);
+    if (!source->texts || dns_answer_is_error(source->texts))
+        source->problem = SPF_PROBLEM_DNS;
+    else if (source->texts->status == DNS_NO_DOMAIN)
+        source->problem = SPF_PROBLEM_NO_DOMAIN;
+    else
+        choose_record(lint, source);
+}
+
+static bool is_malformed(struct span domain)
+{
+    return span_find(domain, '.') == domain.length || domain.data[0] == '[' ||
+           !domain_is_queryable(domain) || !span_is_ascii(domain);
+}
+
+struct source *lint_read_source(struct lint *lint, struct span domain, struct span given_record)
+{
+    for (struct source *known = lint->sources; known; known = known->next)
+        if (span_equal_nocase(known->domain, domain))
+            return known;
+    struct source *source = arena_alloc(&lint->findings->arena, sizeof *source);
+    if (!source) {
+        lint->findings->failed = true;
+        return NULL;
+    }
+    *source = (struct source){.next = lint->sources, .domain = domain};
+    lint->sources = source;
+    if (is_malformed(domain) && (domain.length || !given_record.length))
+        source->problem = SPF_PROBLEM_MALFORMED_DOMAIN;
+    else if (given_record.length)
+        use_given(lint, source, given_record);
+    else
+        use_published(lint, source);
+    return lint->findings->failed ? NULL : source;
+}

@@ -1,0 +1,273 @@
+#include "inspect/test/table.h"
+
+#include "base/escape.h"
+#include "base/ip.h"
+#include "base/nearest.h"
+#include "base/text_file.h"
+
+enum { LARGEST_TABLE = 16 << 20 };
+
+static const char *const actions[] = {"accept", "deny", "defer", "drop", NULL};
+static const char *const stages[] = {"mail", "rcpt", "data", NULL};
+static const char *const results[] = {"pass", "fail",      "softfail",  "neutral",
+                                      "none", "temperror", "permerror", NULL};
+
+static const struct {
+    const char *name;
+    const char *const *words; /* the only values, if there is a list */
+    const char *kind;         /* what one of them is called */
+    bool is_required;
+    bool is_path;
+} columns[COLUMN_COUNT] = {
+    [COLUMN_NAME] = {.name = "name"},
+    [COLUMN_IP] = {"ip", .is_required = true},
+    [COLUMN_HELO] = {.name = "helo"},
+    [COLUMN_SENDER] = {"sender", .is_required = true},
+    [COLUMN_RCPT] = {"rcpt", .is_required = true},
+    [COLUMN_AUTH_METHOD] = {.name = "auth_method"},
+    [COLUMN_AUTH_USER] = {.name = "auth_user"},
+    [COLUMN_MESSAGE] = {"message", .is_path = true},
+    [COLUMN_EXPECT] = {"expect", actions, "outcome", .is_required = true},
+    [COLUMN_STAGE] = {"stage", stages, .kind = "stage"},
+    [COLUMN_SPF] = {"spf", results, .kind = "SPF result"},
+    [COLUMN_REPLY] = {.name = "reply"},
+    [COLUMN_HEADER] = {.name = "header"},
+    [COLUMN_LOG] = {.name = "log"},
+    [COLUMN_CONFIG] = {"config", .is_path = true},
+    [COLUMN_ZONE] = {"zone", .is_path = true},
+};
+
+struct parser {
+    struct table *table;
+    struct span folder; /* of the file, with its final slash */
+    struct error *error;
+    struct buffer line;
+    struct buffer cell;
+    struct table_row **end;
+
+    char separator; /* 0 until the line of column names */
+    bool has_left_border;
+    enum column order[COLUMN_COUNT];
+    size_t width;
+};
+
+const char *column_name(enum column column)
+{
+    return columns[column].name;
+}
+
+static bool find_column(struct parser *parser, struct span name, bool is_setting,
+                        enum column *column)
+{
+    struct nearest nearest = {.word = name};
+    for (int i = 0; i < (is_setting ? COLUMN_COUNT : COLUMN_CONFIG); i++) {
+        *column = (enum column)i;
+        if (span_equal_nocase(name, span_of(columns[i].name)))
+            return true;
+        nearest_offer(&nearest, columns[i].name);
+    }
+    return nearest_error(&nearest, is_setting ? "setting" : "column", parser->error);
+}
+
+static bool find_word(struct parser *parser, enum column column, struct span text,
+                      const char **cell)
+{
+    struct nearest nearest = {.word = text};
+    for (const char *const *word = columns[column].words; *word; word++) {
+        *cell = *word;
+        if (span_equal_nocase(text, span_of(*word)))
+            return true;
+        nearest_offer(&nearest, *word);
+    }
+    return nearest_error(&nearest, columns[column].kind, parser->error);
+}
+
+static bool is_utf8(struct span text)
+{
+    uint32_t character = 0;
+    for (size_t length; (length = utf8_decode(text, &character)) && character;)
+        text = span_drop(text, length);
+    return text.length == 0;
+}
+
+/* A typing slip here would otherwise test another transaction than was meant. */
+static bool check_value(struct parser *parser, enum column column, struct span text)
+{
+    struct ip_address address;
+    const bool is_address = column == COLUMN_SENDER || column == COLUMN_RCPT;
+    const struct span shown = span_take(text, 100);
+    if (!is_utf8(text))
+        return error_set(parser->error, "\"%.*s\" is not UTF-8 text; save the file as UTF-8",
+                         SPAN_ARGS(shown));
+    if (column == COLUMN_IP && !ip_parse_client(text, &address))
+        return error_set(parser->error, "\"%.*s\" is not an IP address", SPAN_ARGS(shown));
+    if (!is_address || (column == COLUMN_SENDER && span_equal(text, SPAN("<>"))))
+        return true;
+    const size_t at = span_find_last(text, '@');
+    const bool is_quoted = span_find(text, '"') < at;
+    if (at + 1 >= text.length || span_find(span_drop(text, at), '"') < text.length - at ||
+        (!is_quoted && (span_find(text, '@') < at || span_find(text, ' ') < text.length)))
+        return error_set(parser->error, "the %s must be one address%s, not \"%.*s\"",
+                         columns[column].name, column == COLUMN_SENDER ? " or <>" : "",
+                         SPAN_ARGS(shown));
+    return true;
+}
+
+static bool set_cell(struct parser *parser, struct table_row *row, enum column column,
+                     struct span text)
+{
+    if (text.length == 0)
+        return true;
+    if (columns[column].words)
+        return find_word(parser, column, text, &row->cells[column]);
+    if (!check_value(parser, column, text))
+        return false;
+    const struct span folder =
+        columns[column].is_path && text.data[0] != '/' ? parser->folder : SPAN("");
+    char *copy = arena_alloc(&parser->table->arena, folder.length + text.length + 1);
+    if (!copy)
+        return error_no_memory(parser->error);
+    memcpy(copy, folder.data, folder.length);
+    memcpy(copy + folder.length, text.data, text.length);
+    row->cells[column] = copy;
+    return true;
+}
+
+static bool read_setting(struct parser *parser, struct span line)
+{
+    struct table_row *settings = &parser->table->settings;
+    enum column column = COLUMN_NAME;
+    if (!find_column(parser, span_trim(span_split(&line, '=')), true, &column))
+        return false;
+    if (settings->cells[column])
+        return error_set(parser->error, "\"%s\" is set twice", columns[column].name);
+    return set_cell(parser, settings, column, span_trim(line));
+}
+
+/* Valid until the next cell is taken. */
+static struct span take_cell(struct parser *parser, struct span *line)
+{
+    buffer_truncate(&parser->cell, 0);
+    while (line->length && line->data[0] != parser->separator) {
+        if (span_starts_with(*line, SPAN("\\|")))
+            *line = span_drop(*line, 1);
+        buffer_add_char(&parser->cell, line->data[0]);
+        *line = span_drop(*line, 1);
+    }
+    *line = span_drop(*line, 1);
+    return span_trim(buffer_span(&parser->cell));
+}
+
+static bool has_column(const struct parser *parser, enum column column)
+{
+    for (size_t i = 0; i < parser->width; i++)
+        if (parser->order[i] == column)
+            return true;
+    return false;
+}
+
+/* Such as an empty row from a spreadsheet, and the rule below the names in Markdown. */
+static bool is_filler(struct span line)
+{
+    while (line.length && (ascii_is_space(line.data[0]) || ascii_is_one_of(line.data[0], "|-:+")))
+        line = span_drop(line, 1);
+    return line.length == 0;
+}
+
+static bool read_column_names(struct parser *parser, struct span line)
+{
+    line = span_trim_end(line);
+    parser->separator = span_find(line, '|') < line.length ? '|' : '\t';
+    if (span_find(line, parser->separator) == line.length &&
+        strpbrk(buffer_text(&parser->line), ",; "))
+        return error_set(parser->error, "expected NAME = VALUE, or column names with \"|\" or a "
+                                        "tab between them; a comment starts with \"#\"");
+    if (parser->separator == '|')
+        line = span_trim_start(line);
+    parser->has_left_border = span_consume(&line, (struct span){&parser->separator, 1});
+    while (!is_filler(line)) {
+        enum column column = COLUMN_NAME;
+        if (!find_column(parser, take_cell(parser, &line), false, &column))
+            return false;
+        if (has_column(parser, column))
+            return error_set(parser->error, "there are two columns \"%s\"", columns[column].name);
+        parser->order[parser->width++] = column;
+    }
+    return true;
+}
+
+static bool read_row(struct parser *parser, struct span line, unsigned number)
+{
+    struct table_row *row = arena_alloc(&parser->table->arena, sizeof *row);
+    if (!row)
+        return error_no_memory(parser->error);
+    *row = parser->table->settings;
+    row->line = number;
+    if (parser->has_left_border && take_cell(parser, &line).length)
+        return error_set(parser->error, "there is text before the first column");
+    for (size_t i = 0; i < parser->width; i++)
+        if (!set_cell(parser, row, parser->order[i], take_cell(parser, &line)))
+            return false;
+    if (!is_filler(line))
+        return error_set(parser->error,
+                         "there are more than %zu cells; inside one, write \\| for |",
+                         parser->width);
+    for (int i = 0; i < COLUMN_COUNT; i++)
+        if (columns[i].is_required && !row->cells[i])
+            return error_set(parser->error, "\"%s\" is missing%s", columns[i].name,
+                             i == COLUMN_SENDER ? "; write <> for the null sender" : "");
+    *parser->end = row;
+    parser->end = &row->next;
+    parser->table->count++;
+    return true;
+}
+
+static bool read_line(struct parser *parser, struct span text, unsigned number)
+{
+    struct buffer *plain = &parser->line;
+    buffer_truncate(plain, 0);
+    buffer_add(plain, text);
+    if (plain->failed)
+        return error_no_memory(parser->error);
+    buffer_truncate(plain, text_plain_spaces(plain->data, plain->length));
+    const struct span line = buffer_span(plain);
+    if (is_filler(line) || span_starts_with(span_trim_start(line), SPAN("#")))
+        return true;
+    if (parser->separator)
+        return read_row(parser, line, number);
+    return span_find(line, '=') < line.length ? read_setting(parser, line)
+                                              : read_column_names(parser, line);
+}
+
+bool table_parse(struct table *table, const char *path, struct span text, struct error *error)
+{
+    const struct span name = span_of(path);
+    const size_t slash = span_find_last(name, '/');
+    struct parser parser = {table, span_take(name, slash < name.length ? slash + 1 : 0), error,
+                            .end = &table->rows};
+    bool is_valid = true;
+    unsigned number = 0;
+    while (is_valid && text.length)
+        is_valid = read_line(&parser, span_split(&text, '\n'), ++number);
+    if (parser.cell.failed)
+        is_valid = error_no_memory(error);
+    buffer_free(&parser.line);
+    buffer_free(&parser.cell);
+    if (!is_valid)
+        return error_locate(error, path, number);
+    return table->count || error_set(error, "%s: there are no cases", path);
+}
+
+bool table_read(struct table *table, const char *path, struct error *error)
+{
+    struct buffer text = {0};
+    const bool is_valid = text_read_file(path, LARGEST_TABLE, &text, error) &&
+                          table_parse(table, path, buffer_span(&text), error);
+    buffer_free(&text);
+    return is_valid;
+}
+
+void table_free(struct table *table)
+{
+    arena_free(&table->arena);
+}

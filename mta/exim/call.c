@@ -1,0 +1,253 @@
+#include "mta/exim/call.h"
+
+#include "base/nearest.h"
+#include "transaction/report.h"
+
+#define FRONT "exim"
+
+struct invocation {
+    struct mta_transaction *transaction;
+    const struct exim_call *call;
+    const struct function *function;
+    const char *arguments[EXIM_MAX_ARGUMENTS]; /* NULL where not given */
+    struct mta_waker waker;
+    struct buffer *out;
+};
+
+struct function {
+    const char *name;
+    const char *usage;
+    size_t least_arguments;
+    size_t most_arguments;
+    enum outcome (*run)(const struct invocation *invocation);
+};
+
+static enum outcome run_condition(const struct invocation *invocation);
+static enum outcome run_lookup(const struct invocation *invocation);
+static enum outcome run_variable(const struct invocation *invocation);
+static enum outcome run_acl(const struct invocation *invocation);
+
+static const struct function functions[] = {
+    {"spf", "{LIST}", 1, 1, run_condition},
+    {"spf_guess", "{LIST}", 1, 1, run_condition},
+    {"lookup", "{ADDRESS}{IP} and perhaps {HELO}", 2, 3, run_lookup},
+    {"var", "{NAME}", 1, 1, run_variable},
+    {"acl", "{NAME} or nothing", 0, 1, run_acl},
+};
+
+static const struct function *find_function(struct span name)
+{
+    for (size_t i = 0; i < COUNT_OF(functions); i++)
+        if (span_equal(name, span_of(functions[i].name)))
+            return &functions[i];
+    return NULL;
+}
+
+/* A marker is the message's number, a dot, and the function that last set the variables. */
+static bool is_own_marker(const struct mta_transaction *transaction, struct span marker)
+{
+    uint64_t number = 0;
+    return span_to_number(span_split(&marker, '.'), UINT64_MAX, &number) && number &&
+           number == transaction->message_number;
+}
+
+static const struct function *marked_function(struct span marker)
+{
+    return find_function(span_drop(marker, span_find(marker, '.') + 1));
+}
+
+void exim_call_marker(struct buffer *out, const struct mta_transaction *transaction,
+                      const struct exim_call *call)
+{
+    const struct function *function = find_function(call->function);
+    if (!function || function->run == run_variable)
+        function = marked_function(call->marker);
+    buffer_add_number(out, transaction->message_number);
+    buffer_add_char(out, '.');
+    buffer_add_text(out, function ? function->name : "");
+}
+
+void exim_call_attach(struct mta_transaction *transaction, const struct exim_call *call,
+                      bool same_connection)
+{
+    const bool known = is_own_marker(transaction, call->marker);
+    if (known && mta_transaction_has_envelope(transaction, &call->envelope))
+        return;
+    const bool lost = known ? transaction->state_lost || transaction->has_run[SPFACL_STAGE_RCPT]
+                            : call->marker.length > 0;
+    same_connection &= span_equal(buffer_span(&transaction->client), call->envelope.client);
+    mta_transaction_begin(transaction, &call->envelope, same_connection);
+    transaction->state_lost = lost;
+}
+
+static enum outcome fail(struct buffer *out, const char *cause)
+{
+    buffer_add_text(out, cause);
+    return OUTCOME_FAILED;
+}
+
+static enum outcome conclude(const struct invocation *invocation, spfacl_status status)
+{
+    const enum outcome outcome = mta_transaction_outcome(invocation->transaction, status);
+    return outcome == OUTCOME_FAILED
+               ? fail(invocation->out, spfacl_session_error(invocation->transaction->session))
+               : outcome;
+}
+
+static enum outcome run_condition(const struct invocation *invocation)
+{
+    bool matched = false;
+    const char *name = invocation->function->name;
+    const enum outcome outcome =
+        conclude(invocation, spfacl_session_test(invocation->transaction->session, name,
+                                                 invocation->arguments[0], &matched));
+    if (outcome == OUTCOME_DONE) {
+        buffer_add_text(invocation->out, matched ? "yes" : "no");
+        mta_report_call(invocation->transaction, FRONT, name, invocation->call->arguments[0],
+                        buffer_span(invocation->out));
+    }
+    return outcome;
+}
+
+static enum outcome run_lookup(const struct invocation *invocation)
+{
+    const char *const *arguments = invocation->arguments;
+    const char *result = NULL;
+    const enum outcome outcome =
+        conclude(invocation, spfacl_session_lookup(invocation->transaction->session, arguments[0],
+                                                   arguments[1], arguments[2], &result));
+    if (outcome == OUTCOME_DONE) {
+        buffer_add_text(invocation->out, result);
+        mta_report_call(invocation->transaction, FRONT, invocation->function->name,
+                        invocation->call->arguments[0], buffer_span(invocation->out));
+    }
+    return outcome;
+}
+
+static void write_reply(struct buffer *out, const struct mta_reply *reply)
+{
+    if (!reply)
+        return;
+    buffer_add_number(out, (uint64_t)reply->code);
+    buffer_add_char(out, ' ');
+    buffer_add(out, reply->message.length || reply->action == SPFACL_ACCEPT
+                        ? buffer_span(&reply->message)
+                        : mta_reply_refusal(reply).text);
+}
+
+/* In the form that add_header takes. Reading them does not use them up; the next ACL does. */
+static void write_headers(struct buffer *out, struct mta_transaction *transaction)
+{
+    const size_t taken = transaction->headers_taken;
+    bool at_start = false;
+    for (const char *field = NULL; (field = mta_transaction_take_header(transaction, &at_start));)
+        buffer_printf(out, "%s%s\n", at_start ? ":at_start:" : "", field);
+    transaction->headers_taken = taken;
+}
+
+/* A foreign marker means that the variables were set in another process: before the daemon was
+ * restarted, or before Exim began to deliver. A condition can be tested again. */
+static enum outcome restore_variables(const struct invocation *invocation)
+{
+    const struct function *setter = marked_function(invocation->call->marker);
+    if (!setter || is_own_marker(invocation->transaction, invocation->call->marker))
+        return OUTCOME_DONE;
+    if (setter->run != run_condition) {
+        mta_transaction_fail(invocation->transaction, "the results of an earlier call are gone");
+        return fail(invocation->out, mta_transaction_fault(invocation->transaction));
+    }
+    bool matched = false;
+    return conclude(invocation, spfacl_session_test(invocation->transaction->session, setter->name,
+                                                    "*", &matched));
+}
+
+static enum outcome run_variable(const struct invocation *invocation)
+{
+    struct mta_transaction *transaction = invocation->transaction;
+    const char *name = invocation->arguments[0];
+    const char *value = NULL;
+    enum outcome outcome = restore_variables(invocation);
+    if (outcome != OUTCOME_DONE)
+        return outcome;
+    if (strcmp(name, "spfacl_reply") == 0)
+        write_reply(invocation->out, transaction->reply);
+    else if (strcmp(name, "spfacl_headers") == 0)
+        write_headers(invocation->out, transaction);
+    else
+        outcome = conclude(invocation, spfacl_session_variable(transaction->session, name, &value));
+    if (outcome == OUTCOME_DONE)
+        buffer_add_text(invocation->out, value);
+    return outcome;
+}
+
+static void add_fields(struct mta_transaction *transaction, struct span header)
+{
+    while (header.length) {
+        size_t end = span_find(header, '\n');
+        while (end + 1 < header.length && ascii_is_one_of(header.data[end + 1], " \t"))
+            end += 1 + span_find(span_drop(header, end + 1), '\n');
+        struct span field = span_take(header, end);
+        const struct span name = span_trim(span_split(&field, ':'));
+        mta_transaction_add_header(transaction, name, field);
+        header = span_drop(header, end + 1);
+    }
+}
+
+static enum outcome run_acl(const struct invocation *invocation)
+{
+    struct mta_transaction *transaction = invocation->transaction;
+    const struct exim_call *call = invocation->call;
+    const struct mta_question question = {
+        .front = FRONT,
+        .stage = call->recipient.length ? SPFACL_STAGE_RCPT
+                 : call->header.length  ? SPFACL_STAGE_DATA
+                                        : SPFACL_STAGE_MAIL,
+        .recipient = call->recipient,
+        .acl = invocation->arguments[0],
+        .waker = invocation->waker,
+    };
+    if (!transaction->waiting)
+        transaction->headers_taken = transaction->headers.length;
+    if (!transaction->has_fields)
+        add_fields(transaction, call->header);
+    if (!mta_transaction_decide(transaction, &question))
+        return OUTCOME_WAIT;
+    if (transaction->failed)
+        return fail(invocation->out, mta_transaction_fault(transaction));
+    buffer_add_text(invocation->out, mta_action_name(transaction->reply->action));
+    return OUTCOME_DONE;
+}
+
+static enum outcome refuse_function(struct span name, struct buffer *out)
+{
+    struct nearest nearest = {.word = name};
+    struct error error;
+    for (size_t i = 0; i < COUNT_OF(functions); i++)
+        nearest_offer(&nearest, functions[i].name);
+    nearest_error(&nearest, "function", &error);
+    return fail(out, error.text);
+}
+
+enum outcome exim_call_run(struct mta_transaction *transaction, const struct exim_call *call,
+                           struct mta_waker waker, struct buffer *out)
+{
+    const struct function *function = find_function(call->function);
+    if (!function)
+        return refuse_function(call->function, out);
+    if (call->argument_count < function->least_arguments ||
+        call->argument_count > function->most_arguments) {
+        buffer_printf(out, "%s takes %s", function->name, function->usage);
+        return OUTCOME_FAILED;
+    }
+    struct invocation invocation = {transaction, call, function, .waker = waker, .out = out};
+    struct buffer texts[EXIM_MAX_ARGUMENTS] = {0};
+    for (size_t i = 0; i < call->argument_count; i++)
+        if (!(invocation.arguments[i] = mta_text(&texts[i], call->arguments[i])))
+            mta_transaction_fail(transaction, "out of memory");
+    const enum outcome outcome = mta_transaction_prepare(transaction, waker)
+                                     ? function->run(&invocation)
+                                     : fail(out, mta_transaction_fault(transaction));
+    for (size_t i = 0; i < EXIM_MAX_ARGUMENTS; i++)
+        buffer_free(&texts[i]);
+    return outcome;
+}

@@ -1,0 +1,35 @@
+/* The functions that Exim can call, through the plug-in or through a socket.
+ *
+ * Exim does not say when a message ends, but it does clear its $acl_m variables. So each call
+ * yields a marker, which Exim keeps in one of those and passes to the next call. */
+#ifndef SPFACL_MTA_EXIM_CALL_H
+#define SPFACL_MTA_EXIM_CALL_H
+
+#include "transaction/transaction.h"
+
+enum { EXIM_MAX_ARGUMENTS = 3 };
+
+struct exim_call {
+    struct span function;
+    struct span arguments[EXIM_MAX_ARGUMENTS];
+    size_t argument_count; /* as given, so perhaps more */
+    struct span marker;    /* empty for the first call of a message */
+    struct mta_envelope envelope;
+    struct span recipient; /* only in the RCPT ACL */
+    struct span header;    /* only once the message has come */
+};
+
+/* Begins a message, unless marker and envelope are the transaction's own. The marker alone would
+ * not do: it outlasts a refused HELO. */
+void exim_call_attach(struct mta_transaction *transaction, const struct exim_call *call,
+                      bool same_connection);
+
+/* Adds the function's value to `out` or, for OUTCOME_FAILED, the cause. */
+enum outcome exim_call_run(struct mta_transaction *transaction, const struct exim_call *call,
+                           struct mta_waker waker, struct buffer *out);
+
+/* Adds the marker to keep after the call: letters, digits, '_' and '.'. */
+void exim_call_marker(struct buffer *out, const struct mta_transaction *transaction,
+                      const struct exim_call *call);
+
+#endif

@@ -1,0 +1,89 @@
+/* Exim's ${readsocket} requests, mapped to transactions. Each comes on a connection of its own. */
+#include "daemon/protocol.h"
+#include "mta/exim/wire.h"
+
+struct dialogue {
+    struct mta_transaction *transaction; /* set once the request has been parsed */
+    struct exim_request request;
+    struct buffer request_room;
+    size_t searched;
+};
+
+/* Returns NULL, or what went wrong. */
+static const char *begin(struct dialogue *dialogue, const struct mta_link *link, struct span line)
+{
+    const struct exim_request *request = &dialogue->request;
+    const char *problem = exim_parse_request(line, &dialogue->request_room, &dialogue->request);
+    link->service->metrics.bad_requests += problem != NULL;
+    if (problem)
+        return problem;
+    struct mta_transaction *known = mta_parking_claim(link->shared, request->connection);
+    struct mta_transaction *transaction = known ? known : mta_parking_spare(link->shared);
+    if (!transaction)
+        return "out of memory";
+    exim_call_attach(transaction, &request->call, known != NULL);
+    if (!known) {
+        buffer_clear(&transaction->key);
+        buffer_add_number(&transaction->key, transaction->message_number);
+    }
+    dialogue->transaction = transaction;
+    return NULL;
+}
+
+static void fail(const struct mta_link *link, struct buffer *output, const char *cause)
+{
+    mta_log(&link->service->log, MTA_LOG_WARNING, "exim: %s", cause);
+    exim_write_failure(output, span_of(cause));
+}
+
+static enum mta_step answer(struct dialogue *dialogue, const struct mta_link *link,
+                            struct buffer *output)
+{
+    struct mta_transaction *transaction = dialogue->transaction;
+    struct buffer value = {0};
+    struct buffer marker = {0};
+    const enum outcome outcome =
+        exim_call_run(transaction, &dialogue->request.call, link->waker, &value);
+    exim_call_marker(&marker, transaction, &dialogue->request.call);
+    if (outcome == OUTCOME_DONE && !value.failed && !marker.failed)
+        exim_write_value(output, buffer_span(&transaction->key), buffer_span(&marker),
+                         buffer_span(&value));
+    else if (outcome != OUTCOME_WAIT)
+        fail(link, output, value.failed || marker.failed ? "out of memory" : buffer_text(&value));
+    buffer_free(&value);
+    buffer_free(&marker);
+    return outcome == OUTCOME_WAIT ? MTA_STEP_WAIT : MTA_STEP_CLOSE;
+}
+
+static enum mta_step step(void *state, const struct mta_link *link, struct span *input,
+                          struct buffer *output)
+{
+    struct dialogue *dialogue = state;
+    if (dialogue->transaction)
+        return answer(dialogue, link, output);
+    dialogue->searched += span_find(span_drop(*input, dialogue->searched), '\n');
+    if (dialogue->searched >= link->service->settings.max_request_bytes)
+        return MTA_STEP_TOO_LONG;
+    if (dialogue->searched == input->length)
+        return MTA_STEP_OPEN;
+    const char *problem = begin(dialogue, link, span_split(input, '\n'));
+    if (problem)
+        fail(link, output, problem);
+    return problem ? MTA_STEP_CLOSE : MTA_STEP_DONE;
+}
+
+static void close_dialogue(void *state, const struct mta_link *link)
+{
+    struct dialogue *dialogue = state;
+    mta_parking_leave(link->shared, dialogue->transaction);
+    buffer_free(&dialogue->request_room);
+}
+
+const struct mta_protocol mta_exim_protocol = {
+    .name = "exim",
+    .idle_seconds = 60,
+    .descriptors = 1,
+    .state_size = sizeof(struct dialogue),
+    .step = step,
+    .close = close_dialogue,
+};

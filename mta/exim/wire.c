@@ -1,0 +1,103 @@
+#include "mta/exim/wire.h"
+
+#include <resolv.h>
+
+static struct span *place_of(struct exim_request *request, struct span name)
+{
+    struct exim_call *call = &request->call;
+    const struct {
+        const char *name;
+        struct span *place;
+    } places[] = {
+        {"function", &call->function},
+        {"connection", &request->connection},
+        {"message", &call->marker},
+        {"client", &call->envelope.client},
+        {"helo", &call->envelope.helo},
+        {"sender", &call->envelope.sender},
+        {"auth_method", &call->envelope.auth_method},
+        {"auth_user", &call->envelope.auth_user},
+        {"recipient", &call->recipient},
+        {"header", &call->header},
+    };
+    if (span_equal(name, SPAN("argument")))
+        return call->argument_count++ < EXIM_MAX_ARGUMENTS
+                   ? &call->arguments[call->argument_count - 1]
+                   : NULL;
+    for (size_t i = 0; i < COUNT_OF(places); i++)
+        if (span_equal(name, span_of(places[i].name)))
+            return places[i].place;
+    return NULL;
+}
+
+/* Has twice the text's length of free room to work in, so that nothing moves. */
+static bool decode(struct span text, struct buffer *room, struct span *value)
+{
+    char *decoded = room->data + room->length;
+    char *terminated = decoded + text.length;
+    if (span_find(text, '\0') < text.length)
+        return false;
+    memcpy(terminated, text.data, text.length);
+    terminated[text.length] = '\0';
+    const int length = b64_pton(terminated, (unsigned char *)decoded, text.length);
+    if (length < 0)
+        return false;
+    *value = (struct span){decoded, (size_t)length};
+    room->length += value->length;
+    return true;
+}
+
+const char *exim_parse_request(struct span line, struct buffer *room, struct exim_request *request)
+{
+    *request = (struct exim_request){0};
+    buffer_clear(room);
+    if (!buffer_reserve(room, 2 * line.length))
+        return "out of memory";
+    line = span_trim(line);
+    if (!span_equal(span_split(&line, ' '), SPAN("spfacl/1")))
+        return "the request does not start with spfacl/1";
+    while (line.length) {
+        const struct span word = span_split(&line, ' ');
+        const size_t equals = span_find(word, '=');
+        if (word.length && equals == word.length)
+            return "a word is not name=value";
+        /* Unknown names are for later releases. */
+        struct span *place = place_of(request, span_take(word, equals));
+        if (place && !decode(span_drop(word, equals + 1), room, place))
+            return "a value is not in base64";
+    }
+    return NULL;
+}
+
+/* Without the quotes, ${extract} would take the next word for an empty value. */
+static void add_word(struct buffer *out, const char *name, struct span value)
+{
+    buffer_printf(out, " %s=\"", name);
+    const size_t size = value.length / 3 * 4 + 5;
+    char *room = buffer_reserve(out, size);
+    const int length =
+        room ? b64_ntop((const unsigned char *)value.data, value.length, room, size) : -1;
+    if (length < 0)
+        out->failed = true;
+    else
+        out->length += (size_t)length;
+    buffer_add_char(out, '"');
+}
+
+/* The status comes last, so that a reply that was cut short has none. */
+void exim_write_value(struct buffer *out, struct span connection, struct span marker,
+                      struct span value)
+{
+    buffer_add(out, SPAN("protocol=spfacl/1"));
+    add_word(out, "connection", connection);
+    add_word(out, "message", marker);
+    add_word(out, "value", value);
+    buffer_add(out, SPAN(" status=ok\n"));
+}
+
+void exim_write_failure(struct buffer *out, struct span cause)
+{
+    buffer_add(out, SPAN("protocol=spfacl/1"));
+    add_word(out, "value", cause);
+    buffer_add(out, SPAN(" status=error\n"));
+}

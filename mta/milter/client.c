@@ -1,0 +1,146 @@
+#include "mta/milter/client.h"
+
+#include <stdlib.h>
+
+#include "acl/config.h"
+#include "daemon/protocol.h"
+#include "mta/milter/text.h"
+
+struct milter_client *milter_client_new(void)
+{
+    struct milter_client *client = calloc(1, sizeof *client);
+    if (client && pthread_cond_init(&client->guest.finished, NULL) == 0)
+        return client;
+    free(client);
+    return NULL;
+}
+
+void milter_client_free(struct milter_client *client)
+{
+    if (!client)
+        return;
+    client->guest.job = NULL;
+    (void)mta_milter_visit(&client->guest);
+    struct buffer *buffers[] = {&client->name,      &client->address,     &client->helo,
+                                &client->sender,    &client->auth_method, &client->auth_user,
+                                &client->recipient, &client->queue_id,    &client->fields,
+                                &client->additions, &client->forged};
+    for (size_t i = 0; i < COUNT_OF(buffers); i++)
+        buffer_free(buffers[i]);
+    mta_reply_free(&client->reply);
+    pthread_cond_destroy(&client->guest.finished);
+    free(client);
+}
+
+static void begin_message(struct milter_client *client)
+{
+    const struct mta_envelope envelope = {
+        buffer_span(&client->address),   buffer_span(&client->helo),
+        buffer_span(&client->sender),    buffer_span(&client->auth_method),
+        buffer_span(&client->auth_user),
+    };
+    mta_transaction_begin(client->guest.transaction, &envelope, client->same_connection);
+    client->same_connection = true;
+}
+
+static void hand_over(struct milter_client *client)
+{
+    struct mta_transaction *transaction = client->guest.transaction;
+    if (client->stage == SPFACL_STAGE_MAIL)
+        begin_message(client);
+    if (client->address.failed || client->helo.failed || client->sender.failed ||
+        client->auth_method.failed || client->auth_user.failed || client->recipient.failed ||
+        client->fields.failed)
+        mta_transaction_fail(transaction, "out of memory");
+    if (client->stage != SPFACL_STAGE_DATA)
+        return;
+    if (client->fields_too_long)
+        mta_transaction_fail(transaction, "the message's header is too long");
+    for (struct span rest = buffer_span(&client->fields); rest.length && !transaction->failed;) {
+        const struct span name = span_split(&rest, '\0');
+        mta_transaction_add_header(transaction, name, span_split(&rest, '\0'));
+    }
+}
+
+static void add_identifier(struct buffer *identifiers, struct span text)
+{
+    milter_authserv_id(identifiers, text);
+    buffer_add_char(identifiers, '\0');
+}
+
+static bool is_listed(struct span identifiers, struct span wanted)
+{
+    while (identifiers.length && wanted.length)
+        if (span_equal(span_split(&identifiers, '\0'), wanted))
+            return true;
+    return false;
+}
+
+/* RFC 8601 section 5. Ours are the host's name, the setting, and any that the rules just used. */
+static void find_forged(struct milter_client *client, const struct mta_service *service)
+{
+    struct buffer ours = {0};
+    struct buffer claimed = {0};
+    add_identifier(&ours, service->config->spf.receiver);
+    add_identifier(&ours, span_of(service->settings.authserv_id));
+    for (struct span rest = buffer_span(&client->additions); rest.length;) {
+        struct span field = span_split(&rest, '\0');
+        if (span_equal_nocase(span_split(&field, ':'), SPAN(MILTER_RESULTS_FIELD)))
+            add_identifier(&ours, field);
+    }
+    for (struct span rest = buffer_span(&client->fields); rest.length;) {
+        const struct span name = span_trim(span_split(&rest, '\0'));
+        const struct span value = span_split(&rest, '\0');
+        if (!span_equal_nocase(name, SPAN(MILTER_RESULTS_FIELD)))
+            continue;
+        buffer_truncate(&claimed, 0);
+        milter_authserv_id(&claimed, value);
+        buffer_add_char(&client->forged,
+                        (char)is_listed(buffer_span(&ours), buffer_span(&claimed)));
+    }
+    client->forged.failed |= ours.failed || claimed.failed;
+    buffer_free(&ours);
+    buffer_free(&claimed);
+}
+
+static void plan_edits(struct milter_client *client)
+{
+    struct mta_transaction *transaction = client->guest.transaction;
+    buffer_clear(&client->additions);
+    buffer_clear(&client->forged);
+    for (const char *field = NULL; (field = mta_transaction_take_header(transaction, NULL));)
+        buffer_add(&client->additions, (struct span){field, strlen(field) + 1});
+    find_forged(client, transaction->service);
+    if (client->additions.failed || client->forged.failed)
+        mta_reply_set(&client->reply, SPFACL_DEFER, 451);
+}
+
+static bool decide(struct milter_guest *guest, struct mta_waker waker)
+{
+    struct milter_client *client = (struct milter_client *)guest;
+    struct mta_transaction *transaction = guest->transaction;
+    if (!transaction->waiting)
+        hand_over(client);
+    const struct mta_question question = {.front = mta_milter_protocol.name,
+                                          .stage = client->stage,
+                                          .recipient = buffer_span(&client->recipient),
+                                          .queue_id = buffer_span(&client->queue_id),
+                                          .waker = waker,
+                                          .attribute = client->attribute,
+                                          .attribute_context = client};
+    if (!mta_transaction_decide(transaction, &question))
+        return false;
+    mta_reply_set(&client->reply, transaction->reply->action, transaction->reply->code);
+    buffer_add(&client->reply.message, buffer_span(&transaction->reply->message));
+    if (client->stage == SPFACL_STAGE_DATA && client->reply.action == SPFACL_ACCEPT)
+        plan_edits(client);
+    return true;
+}
+
+void milter_client_ask(struct milter_client *client, spfacl_stage stage)
+{
+    client->stage = stage;
+    client->guest.job = decide;
+    if (!mta_milter_visit(&client->guest))
+        mta_reply_set(&client->reply, SPFACL_DEFER, 451);
+}

@@ -1,0 +1,36 @@
+/* What is known of one SMTP client of a milter, and the job that has its questions decided. The
+ * callbacks and the job take turns: a callback waits while the job runs. */
+#ifndef SPFACL_MTA_MILTER_CLIENT_H
+#define SPFACL_MTA_MILTER_CLIENT_H
+
+#include "mta/milter/host.h"
+
+#define MILTER_RESULTS_FIELD "Authentication-Results"
+
+struct milter_client {
+    struct milter_guest guest; /* first, so that the job finds the client */
+
+    /* From the callbacks. */
+    struct buffer name, address, helo, sender, auth_method, auth_user, recipient, queue_id;
+    struct buffer fields; /* of the message: a name, a NUL, a value, a NUL, and so on */
+    bool fields_too_long;
+    bool same_connection; /* as for the message before */
+    spfacl_stage stage;
+    /* Looks up a macro, with this client as its context. */
+    struct span (*attribute)(const void *client, struct span name);
+    void *milter_context;
+
+    /* From the job. */
+    struct mta_reply reply;
+    struct buffer additions; /* whole fields, top one first, each ended by a NUL */
+    struct buffer forged;    /* a byte for each MILTER_RESULTS_FIELD: whether it must go */
+};
+
+/* NULL when memory runs out. */
+struct milter_client *milter_client_new(void);
+void milter_client_free(struct milter_client *client);
+
+/* Sets `reply` and, for the DATA stage, `additions` and `forged`. Blocks. */
+void milter_client_ask(struct milter_client *client, spfacl_stage stage);
+
+#endif

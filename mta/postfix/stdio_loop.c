@@ -1,0 +1,142 @@
+#include "mta/postfix/stdio_loop.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <syslog.h>
+#include <unistd.h>
+
+#include "mta/postfix/pipeline.h"
+#include "transaction/rule_limits.h"
+#include "transaction/write_all.h"
+
+enum { READ_SIZE = 256 * 1024 };
+
+static ssize_t write_to_syslog(void *cookie, const char *data, size_t size)
+{
+    (void)cookie;
+    for (struct span lines = {data, size}; lines.length;) {
+        struct span line = span_split(&lines, '\n');
+        (void)span_consume(&line, SPAN("spfacl: "));
+        syslog(LOG_ERR, "%.*s", SPAN_ARGS(line));
+    }
+    return (ssize_t)size;
+}
+
+static bool stderr_reaches_client(void)
+{
+    struct stat output;
+    struct stat errors;
+    return fstat(STDOUT_FILENO, &output) == 0 && fstat(STDERR_FILENO, &errors) == 0 &&
+           S_ISSOCK(errors.st_mode) && output.st_dev == errors.st_dev &&
+           output.st_ino == errors.st_ino;
+}
+
+bool mta_protect_client_stream(void)
+{
+    if (!stderr_reaches_client())
+        return false;
+    /* Libraries may write to the descriptor itself. */
+    (void)close(STDERR_FILENO);
+    (void)open("/dev/null", O_WRONLY);
+    openlog("spfacl", LOG_PID, LOG_MAIL);
+    FILE *stream = fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_to_syslog});
+    if (stream && setvbuf(stream, NULL, _IOLBF, BUFSIZ) == 0)
+        stderr = stream;
+    return true;
+}
+
+struct stream {
+    struct mta_service service;
+    struct mta_pipeline *pipeline;
+    struct buffer input;
+    struct buffer output;
+    struct error error;
+};
+
+static bool flush(struct stream *stream)
+{
+    mta_log_flush(&stream->service.log);
+    if (stream->output.failed)
+        return error_no_memory(&stream->error);
+    if (!mta_write_all(STDOUT_FILENO, buffer_span(&stream->output)))
+        return error_from_errno(&stream->error, "standard output");
+    buffer_clear(&stream->output);
+    return true;
+}
+
+/* Answers every whole request at hand. Replies are sent together, unless DNS would delay them. */
+static bool answer(struct stream *stream)
+{
+    struct span rest = buffer_span(&stream->input);
+    enum mta_step step = MTA_STEP_WAIT;
+    while (step == MTA_STEP_WAIT) {
+        step = mta_pipeline_run(stream->pipeline, &rest, &stream->output);
+        if (!flush(stream))
+            return false;
+        if (step == MTA_STEP_WAIT)
+            mta_pipeline_wait(stream->pipeline, &stream->output);
+    }
+    if (step == MTA_STEP_TOO_LONG)
+        return error_set(&stream->error, "a policy request is longer than %u bytes",
+                         stream->service.settings.max_request_bytes);
+    buffer_drop_front(&stream->input, stream->input.length - rest.length);
+    return true;
+}
+
+/* The last request of a file often lacks its empty line. On a socket, it was cut short. */
+static bool finish(struct stream *stream)
+{
+    struct stat input;
+    if (stream->input.length == 0)
+        return true;
+    if (fstat(STDIN_FILENO, &input) != 0 || S_ISSOCK(input.st_mode))
+        return error_set(&stream->error, "the client left in the middle of a policy request");
+    buffer_add(&stream->input, SPAN("\n\n"));
+    return stream->input.failed ? error_no_memory(&stream->error) : answer(stream);
+}
+
+static bool converse(struct stream *stream)
+{
+    for (;;) {
+        char *room = buffer_reserve(&stream->input, READ_SIZE);
+        if (!room)
+            return error_no_memory(&stream->error);
+        const ssize_t count = read(STDIN_FILENO, room, READ_SIZE);
+        if (count == 0)
+            return finish(stream);
+        if (count < 0 && errno == EAGAIN)
+            (void)poll(&(struct pollfd){.fd = STDIN_FILENO, .events = POLLIN}, 1, -1);
+        else if (count < 0 && errno != EINTR)
+            return error_from_errno(&stream->error, "standard input");
+        stream->input.length += count > 0 ? (size_t)count : 0;
+        if (!answer(stream))
+            return false;
+    }
+}
+
+bool mta_serve_stdio(spfacl_config *config, const struct mta_settings *settings,
+                     spfacl_resolver *resolver, struct mta_loader loader)
+{
+    struct stream stream = {0};
+    mta_service_init(&stream.service, config, settings, resolver);
+    stream.service.loader = loader;
+    mta_log(&stream.service.log, MTA_LOG_DEBUG, "started");
+    mta_report_missing_rules(&stream.service);
+    mta_report_postfix_limits(&stream.service);
+    (void)signal(SIGPIPE, SIG_IGN);
+
+    stream.pipeline = mta_pipeline_new(&stream.service);
+    const bool done = stream.pipeline ? converse(&stream) : error_no_memory(&stream.error);
+    if (!done)
+        mta_log(&stream.service.log, MTA_LOG_ERROR, "%s", stream.error.text);
+    mta_log(&stream.service.log, MTA_LOG_DEBUG, "ended");
+    mta_pipeline_free(stream.pipeline);
+    buffer_free(&stream.input);
+    buffer_free(&stream.output);
+    mta_service_free(&stream.service);
+    return done;
+}

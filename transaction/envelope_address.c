@@ -1,0 +1,166 @@
+#include "transaction/envelope_address.h"
+
+/* An argument without its comments, spaces and quoting. */
+struct tokens {
+    struct buffer text;
+    struct buffer shape; /* the same, but with a letter for each byte that was quoted */
+};
+
+static bool holds(struct span text, char byte)
+{
+    return span_find(text, byte) < text.length;
+}
+
+bool mta_address_qualify(struct span *address, struct buffer *room)
+{
+    while (span_ends_with_nocase(*address, SPAN("@")))
+        address->length--;
+    if (holds(*address, '@'))
+        return true;
+    const size_t bang = span_find(*address, '!');
+    const size_t cut = bang < address->length ? bang : span_find_last(*address, '%');
+    if (cut == address->length)
+        return true;
+    const struct span before = span_take(*address, cut);
+    const struct span after = span_drop(*address, cut + 1);
+    buffer_clear(room);
+    buffer_add(room, cut == bang ? after : before);
+    buffer_add_char(room, '@');
+    buffer_add(room, cut == bang ? before : after);
+    *address = buffer_span(room);
+    return !room->failed;
+}
+
+/* Of the quoted string that starts the address, or 0. */
+static size_t quoted_length(struct span address)
+{
+    for (size_t i = 1; i < address.length && address.data[0] == '"'; i++) {
+        if (address.data[i] == '"')
+            return i + 1;
+        i += address.data[i] == '\\';
+    }
+    return 0;
+}
+
+static bool is_plain(struct span address)
+{
+    address = span_drop(address, quoted_length(address));
+    const size_t at = span_find(address, '@');
+    for (size_t i = 0; i < address.length; i++) {
+        const char c = address.data[i];
+        if (i != at && ((unsigned char)c <= ' ' || ascii_is_one_of(c, "()<>@,;:\\\"")))
+            return false;
+    }
+    return at + 1 < address.length;
+}
+
+static void add_byte(struct tokens *tokens, char byte, bool quoted)
+{
+    buffer_add_char(&tokens->text, byte);
+    buffer_add_char(&tokens->shape, (char)(quoted ? 'a' : byte));
+}
+
+static void scan(struct tokens *tokens, struct span text)
+{
+    size_t comments = 0;
+    char closer = '\0'; /* of the open quoted string or domain literal */
+    for (size_t i = 0; i < text.length; i++) {
+        const bool escaped = text.data[i] == '\\' && i + 1 < text.length;
+        i += escaped;
+        const char c = text.data[i];
+        if (comments || (c == '(' && !escaped && !closer)) {
+            comments += !escaped && c == '(';
+            comments -= !escaped && c == ')';
+        } else if (!escaped && (closer ? c == closer : c == '"' || c == '[')) {
+            closer = (char)(closer ? '\0' : c == '[' ? ']' : c);
+            if (c != '"')
+                add_byte(tokens, c, true);
+        } else if (escaped || closer || !ascii_is_space(c)) {
+            add_byte(tokens, c, escaped || closer);
+        }
+    }
+}
+
+/* The position after the last of `marks` that comes before `end`, or 0. */
+static size_t after_last(struct span shape, size_t end, const char *marks)
+{
+    while (end && !ascii_is_one_of(shape.data[end - 1], marks))
+        end--;
+    return end;
+}
+
+/* Postfix reads the argument as an RFC 822 list, from the right, and allows it one address. */
+static struct span find_address(const struct tokens *tokens)
+{
+    const struct span shape = buffer_span(&tokens->shape);
+    bool in_group = false;
+    size_t end = shape.length;
+    size_t start = 0;
+    while ((start = after_last(shape, end, in_group ? ",;>:" : ",;>")) == end && end) {
+        const char mark = shape.data[--end];
+        in_group |= mark == ';';
+        if (mark == ':')
+            end = after_last(shape, end, ",");
+        if (mark != '>')
+            continue;
+        start = after_last(shape, end, "<");
+        if (start < end)
+            break;
+        end = after_last(shape, end, ",;>:");
+    }
+    return span_drop(span_take(buffer_span(&tokens->text), end), start);
+}
+
+static void add_unusual(struct buffer *out, struct span text)
+{
+    struct tokens tokens = {0};
+    struct buffer room = {0};
+    scan(&tokens, text);
+    struct span address = find_address(&tokens);
+    out->failed |=
+        tokens.text.failed || tokens.shape.failed || !mta_address_qualify(&address, &room);
+    buffer_add(out, address);
+    buffer_free(&tokens.text);
+    buffer_free(&tokens.shape);
+    buffer_free(&room);
+}
+
+static void read_argument(struct buffer *out, struct span argument)
+{
+    struct span address = span_trim(argument);
+    if (span_ends_with_nocase(address, SPAN(">")) && span_consume(&address, SPAN("<")))
+        address = span_trim(span_take(address, address.length - 1));
+    if (span_starts_with(address, SPAN("@")) && holds(address, ':'))
+        (void)span_split(&address, ':');
+    buffer_clear(out);
+    if (is_plain(address))
+        buffer_add(out, address);
+    else
+        add_unusual(out, address);
+}
+
+static void prefer(struct buffer *out, struct span resolved)
+{
+    if (out->failed || !holds(resolved, '@'))
+        return;
+    buffer_clear(out);
+    buffer_add(out, resolved);
+}
+
+/* Resolving strips the server's own domains, so it serves only to complete a bare local part. */
+void mta_sender_from_argument(struct buffer *out, struct span argument, struct span resolved)
+{
+    read_argument(out, argument);
+    if (out->length && !holds(buffer_span(out), '@'))
+        prefer(out, resolved);
+}
+
+/* A local part that routes the mail onward would borrow the rules of the domain after it. */
+void mta_recipient_from_argument(struct buffer *out, struct span argument, struct span resolved)
+{
+    read_argument(out, argument);
+    const struct span address = buffer_span(out);
+    const size_t at = span_find_last(address, '@');
+    if (at == address.length || after_last(address, at, "@%!"))
+        prefer(out, resolved);
+}

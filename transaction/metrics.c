@@ -1,0 +1,89 @@
+#include "transaction/metrics.h"
+
+#include <inttypes.h>
+
+#include "transaction/reply.h"
+
+static const struct {
+    uint64_t microseconds;
+    const char *label;
+} buckets[MTA_LATENCY_BUCKETS] = {
+    {100, "0.0001"},  {1000, "0.001"}, {5000, "0.005"},  {10000, "0.01"},
+    {25000, "0.025"}, {50000, "0.05"}, {100000, "0.1"},  {250000, "0.25"},
+    {1000000, "1"},   {5000000, "5"},  {25000000, "25"}, {UINT64_MAX, "+Inf"},
+};
+
+void mta_metrics_add_latency(struct mta_metrics *metrics, uint64_t microseconds)
+{
+    size_t bucket = 0;
+    while (microseconds > buckets[bucket].microseconds)
+        bucket++;
+    metrics->latencies[bucket]++;
+    metrics->latency_sum_us += microseconds;
+}
+
+static void describe(struct buffer *out, const char *name, const char *type, const char *help)
+{
+    buffer_printf(out, "# HELP spfacl_%s %s\n# TYPE spfacl_%s %s\n", name, help, name, type);
+}
+
+static void add_sample(struct buffer *out, const char *name, const char *label, const char *text,
+                       uint64_t value)
+{
+    buffer_printf(out, "spfacl_%s{%s=\"%s\"} %" PRIu64 "\n", name, label, text, value);
+}
+
+static void add_latencies(struct buffer *out, const struct mta_metrics *metrics)
+{
+    uint64_t count = 0;
+    describe(out, "latency_seconds", "histogram", "Time from a request to its decision.");
+    for (size_t i = 0; i < MTA_LATENCY_BUCKETS; i++) {
+        count += metrics->latencies[i];
+        add_sample(out, "latency_seconds_bucket", "le", buckets[i].label, count);
+    }
+    buffer_printf(out, "spfacl_latency_seconds_sum %" PRIu64 ".%06" PRIu64 "\n",
+                  metrics->latency_sum_us / 1000000, metrics->latency_sum_us % 1000000);
+    buffer_printf(out, "spfacl_latency_seconds_count %" PRIu64 "\n", count);
+}
+
+static void add_totals(struct buffer *out, const struct mta_metrics *metrics,
+                       const struct dns_counters *dns)
+{
+    const struct {
+        const char *name;
+        const char *type;
+        uint64_t value;
+        const char *help;
+    } totals[] = {
+        {"cache_hits_total", "counter", dns->cache_hits, "DNS answers found in the cache."},
+        {"cache_misses_total", "counter", dns->cache_misses, "DNS answers not in the cache."},
+        {"cache_bytes", "gauge", dns->cache_bytes, "Size of the cache."},
+        {"dns_queries_total", "counter", dns->queries, "DNS queries sent."},
+        {"dns_errors_total", "counter", dns->errors, "DNS queries that failed or timed out."},
+        {"connections", "gauge", metrics->connections, "Open connections."},
+        {"connections_refused_total", "counter", metrics->connections_refused,
+         "Connections closed because of a limit."},
+        {"bad_requests_total", "counter", metrics->bad_requests, "Malformed or long requests."},
+        {"reloads_total", "counter", metrics->reloads, "Reloads that took effect."},
+        {"reloads_failed_total", "counter", metrics->reloads_failed, "Reloads of a bad file."},
+    };
+    for (size_t i = 0; i < COUNT_OF(totals); i++) {
+        describe(out, totals[i].name, totals[i].type, totals[i].help);
+        buffer_printf(out, "spfacl_%s %" PRIu64 "\n", totals[i].name, totals[i].value);
+    }
+}
+
+void mta_metrics_write(struct buffer *out, const struct mta_metrics *metrics,
+                       const struct dns_counters *dns)
+{
+    describe(out, "results_total", "counter", "SPF results, once a message.");
+    for (enum spf_result result = 0; result <= SPF_PERMERROR; result++)
+        add_sample(out, "results_total", "result", spf_result_name(result),
+                   metrics->results[result]);
+    describe(out, "actions_total", "counter", "Decisions.");
+    for (spfacl_action action = 0; action <= SPFACL_DROP; action++)
+        add_sample(out, "actions_total", "action", mta_action_name(action),
+                   metrics->actions[action]);
+    add_latencies(out, metrics);
+    add_totals(out, metrics, dns);
+}

@@ -1,0 +1,81 @@
+#include "transaction/reply.h"
+
+#include "acl/decision.h"
+
+const char *mta_action_name(spfacl_action action)
+{
+    static const char *const names[] = {[SPFACL_ACCEPT] = "accept",
+                                        [SPFACL_DENY] = "deny",
+                                        [SPFACL_DEFER] = "defer",
+                                        [SPFACL_DROP] = "drop"};
+    return names[action];
+}
+
+void mta_reply_set(struct mta_reply *reply, spfacl_action action, int code)
+{
+    reply->action = reply->observed = action;
+    reply->code = code;
+    reply->defer_if_permit = false;
+    buffer_clear(&reply->message);
+    buffer_clear(&reply->rule);
+}
+
+void mta_reply_copy(struct mta_reply *reply, const spfacl_decision *decision)
+{
+    mta_reply_set(reply, spfacl_decision_action(decision), spfacl_decision_code(decision));
+    reply->observed = spfacl_decision_observed_action(decision);
+    reply->defer_if_permit = decision->postfix.defer_if_permit;
+    /* Without memory for the words, the decision still stands. */
+    buffer_add_text(&reply->message, spfacl_decision_message(decision));
+    buffer_add_text(&reply->rule, spfacl_decision_rule(decision));
+}
+
+void mta_reply_free(struct mta_reply *reply)
+{
+    buffer_free(&reply->message);
+    buffer_free(&reply->rule);
+}
+
+/* RFC 3463 section 2. */
+static bool is_status(struct span word, int class)
+{
+    uint64_t number = 0;
+    if (span_find_last(word, '.') + 1 >= word.length)
+        return false;
+    const struct span first = span_split(&word, '.');
+    const struct span subject = span_split(&word, '.');
+    return first.length == 1 && first.data[0] == '0' + class && subject.length <= 3 &&
+           word.length <= 3 && span_to_number(subject, 999, &number) &&
+           span_to_number(word, 999, &number);
+}
+
+static int refusal_code(const struct mta_reply *reply)
+{
+    if (reply->action == SPFACL_DEFER)
+        return reply->code / 100 == 4 ? reply->code : 451;
+    if (reply->action == SPFACL_DROP)
+        return 521;
+    return reply->code / 100 == 5 ? reply->code : 550;
+}
+
+struct mta_refusal mta_reply_refusal(const struct mta_reply *reply)
+{
+    struct mta_refusal refusal = {.code = refusal_code(reply),
+                                  .text = span_trim(buffer_span(&reply->message))};
+    const struct span word = span_take(refusal.text, span_find(refusal.text, ' '));
+    if (is_status(word, refusal.code / 100)) {
+        refusal.status = word;
+        refusal.text = span_trim(span_drop(refusal.text, word.length));
+    }
+    if (refusal.text.length == 0)
+        refusal.text = refusal.code < 500 ? SPAN("Temporary local problem, try again later")
+                                          : SPAN("Refused by local policy");
+    return refusal;
+}
+
+struct span mta_refusal_status(const struct mta_refusal *refusal)
+{
+    if (refusal->status.length)
+        return refusal->status;
+    return refusal->code < 500 ? SPAN("4.7.1") : SPAN("5.7.1");
+}

@@ -1,0 +1,91 @@
+#include "transaction/service.h"
+
+#include "acl/config.h"
+#include "acl/resolver.h"
+#include "base/clock.h"
+#include "base/hash.h"
+
+enum { RETRY_MS = 1000 };
+
+static struct stat watched_status(const struct mta_settings *settings)
+{
+    struct stat status;
+    return settings->watched_file && stat(settings->watched_file, &status) == 0 ? status
+                                                                                : (struct stat){0};
+}
+
+static bool same_status(const struct stat *a, const struct stat *b)
+{
+    return a->st_ino == b->st_ino && a->st_size == b->st_size &&
+           a->st_ctim.tv_sec == b->st_ctim.tv_sec && a->st_ctim.tv_nsec == b->st_ctim.tv_nsec;
+}
+
+void mta_service_init(struct mta_service *service, spfacl_config *config,
+                      const struct mta_settings *settings, spfacl_resolver *resolver)
+{
+    *service = (struct mta_service){.config = config,
+                                    .settings = *settings,
+                                    .resolver = resolver,
+                                    .last_message_number = hash_key_random().words[0] >> 1};
+    mta_log_configure(&service->log, settings);
+    service->watched = watched_status(settings);
+}
+
+static void replace(struct mta_service *service, spfacl_config *config,
+                    const struct mta_settings *settings)
+{
+    spfacl_config_free(service->config);
+    service->config = config;
+    service->settings = *settings;
+    service->generation++;
+    mta_log_configure(&service->log, settings);
+    dns_client_resize_cache(service->resolver->client, config->dns_cache_size);
+}
+
+/* A reload that nobody asked for must not take a file that is missing or half written for a change
+ * of policy, so it needs the watched file to be named and read again. */
+static bool reload(struct mta_service *service, bool asked_for)
+{
+    struct mta_settings settings = MTA_DEFAULT_SETTINGS;
+    struct error error;
+    spfacl_config *config = service->loader.load(service->loader.context, &settings, &error);
+    if (config && !asked_for && (!settings.watched_file || settings.watched_file_unread)) {
+        error_set(&error, "%s has changed, but cannot be loaded", service->settings.watched_file);
+        spfacl_config_free(config);
+        config = NULL;
+    }
+    if (!config) {
+        service->metrics.reloads_failed++;
+        mta_log(&service->log, MTA_LOG_ERROR, "%s; the old rules stay in force", error.text);
+        return false;
+    }
+    replace(service, config, &settings);
+    service->metrics.reloads++;
+    return true;
+}
+
+bool mta_service_reload(struct mta_service *service)
+{
+    return reload(service, true);
+}
+
+void mta_service_follow_file(struct mta_service *service)
+{
+    if (!service->settings.watched_file || clock_coarse_ms() < service->retry_ms)
+        return;
+    const struct stat status = watched_status(&service->settings);
+    if (same_status(&status, &service->watched))
+        return;
+    if (reload(service, false)) {
+        service->watched = status;
+        mta_log(&service->log, MTA_LOG_NOTICE, "reloaded");
+    } else {
+        service->retry_ms = clock_coarse_ms() + RETRY_MS;
+    }
+}
+
+void mta_service_free(struct mta_service *service)
+{
+    mta_log_free(&service->log);
+    spfacl_config_free(service->config);
+}

@@ -1,0 +1,37 @@
+/* What all the connections of a process share. For one thread. */
+#ifndef SPFACL_TRANSACTION_SERVICE_H
+#define SPFACL_TRANSACTION_SERVICE_H
+
+#include <sys/stat.h>
+
+#include "transaction/log.h"
+#include "transaction/metrics.h"
+
+struct mta_service {
+    spfacl_config *config;
+    struct mta_settings settings;
+    spfacl_resolver *resolver; /* the caller's */
+    struct mta_log log;
+    struct mta_metrics metrics;
+    struct mta_loader loader; /* set it after init, to allow reloads */
+    struct stat watched;      /* of settings.watched_file; zeroed while there is none */
+    uint64_t retry_ms;        /* after a change that could not be loaded */
+    unsigned generation;      /* of the configuration */
+    /* Starts at random, so that a number from an earlier process is not taken for one of ours. */
+    uint64_t last_message_number;
+    /* Runs after a call has begun to wait, when the resolver's timeout may have changed. */
+    void (*on_wait)(void *context);
+    void *on_wait_context;
+};
+
+/* Takes the configuration. */
+void mta_service_init(struct mta_service *service, spfacl_config *config,
+                      const struct mta_settings *settings, spfacl_resolver *resolver);
+/* A failure is logged, and the old rules stay. Messages that have begun finish under
+ * the old ones in any case. */
+bool mta_service_reload(struct mta_service *service);
+/* Reloads if the watched file has changed. */
+void mta_service_follow_file(struct mta_service *service);
+void mta_service_free(struct mta_service *service);
+
+#endif

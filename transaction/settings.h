@@ -1,0 +1,70 @@
+/* How a front end runs, as opposed to what it decides. */
+#ifndef SPFACL_TRANSACTION_SETTINGS_H
+#define SPFACL_TRANSACTION_SETTINGS_H
+
+#include <spfacl.h>
+
+#include "base/error.h"
+
+enum mta_front {
+    MTA_POSTFIX,
+    MTA_EXIM,
+    MTA_MILTER,
+    MTA_METRICS,
+};
+
+enum { MTA_FRONT_COUNT = MTA_METRICS + 1 };
+
+enum mta_log_level {
+    MTA_LOG_NOTHING,
+    MTA_LOG_ERROR,
+    MTA_LOG_WARNING,
+    MTA_LOG_NOTICE, /* what rules log, starts, reloads and stops */
+    MTA_LOG_INFO,   /* a line a decision */
+    MTA_LOG_DEBUG,  /* each policy reply, and the start and end of `policy` */
+    MTA_LOG_TRACE,  /* each policy request */
+};
+
+enum {
+    MTA_LONGEST_REQUEST = 16 * 1024 * 1024,
+    MTA_LONGEST_IDLE_SECONDS = 7 * 24 * 3600,
+};
+
+struct mta_settings {
+    /* Read once, when the daemon starts. NULL means none. */
+    const char *sockets[MTA_FRONT_COUNT];
+    const char *user;
+    const char *group;        /* NULL: the user's own groups */
+    const char *socket_group; /* NULL: the daemon's group */
+    unsigned socket_mode;
+    const char *pid_file;
+    unsigned pid_file_mode;
+
+    /* Follow a reload. */
+    bool use_syslog;
+    enum mta_log_level log_level;
+    bool omit_queue_id;
+    const char *watched_file; /* a change to it reloads the rules */
+    bool watched_file_unread;
+    unsigned max_connections; /* on each socket */
+    unsigned max_request_bytes;
+    unsigned idle_seconds;   /* 0: what suits each protocol */
+    const char *authserv_id; /* ours, besides primary_hostname */
+    bool defer_if_permit;    /* lets Postfix's later restrictions refuse what a rule deferred */
+};
+
+#define MTA_DEFAULT_SETTINGS                                                                       \
+    ((struct mta_settings){.socket_mode = 0660,                                                    \
+                           .pid_file_mode = 0644,                                                  \
+                           .log_level = MTA_LOG_INFO,                                              \
+                           .max_connections = 4096,                                                \
+                           .max_request_bytes = 128 * 1024})
+
+/* The source of rules and settings, at the start and at each reload. The texts of the settings
+ * must last as long as the configuration, so they may live in its arena. */
+struct mta_loader {
+    spfacl_config *(*load)(void *context, struct mta_settings *settings, struct error *error);
+    void *context;
+};
+
+#endif

@@ -1,0 +1,312 @@
+#include "transaction/transaction.h"
+
+#include <stdlib.h>
+
+#include "acl/config.h"
+#include "acl/session.h"
+#include "base/clock.h"
+#include "transaction/report.h"
+#include "transaction/rule_state.h"
+
+const char *mta_text(struct buffer *buffer, struct span text)
+{
+    buffer_clear(buffer);
+    buffer_add(buffer, text);
+    for (size_t at = span_find(text, '\0'); at < buffer->length; at++)
+        if (buffer->data[at] == '\0')
+            buffer->data[at] = '?';
+    return buffer->failed ? NULL : buffer_text(buffer);
+}
+
+struct mta_transaction *mta_transaction_new(struct mta_service *service)
+{
+    struct mta_transaction *transaction = calloc(1, sizeof *transaction);
+    if (transaction)
+        transaction->service = service;
+    return transaction;
+}
+
+void mta_transaction_free(struct mta_transaction *transaction)
+{
+    if (!transaction)
+        return;
+    struct buffer *buffers[] = {&transaction->client,      &transaction->helo,
+                                &transaction->sender,      &transaction->recipient,
+                                &transaction->headers,     &transaction->scratch,
+                                &transaction->cause,       &transaction->key,
+                                &transaction->auth_method, &transaction->auth_user};
+    for (size_t i = 0; i < COUNT_OF(buffers); i++)
+        buffer_free(buffers[i]);
+    mta_reply_free(&transaction->latest);
+    mta_reply_free(&transaction->standing);
+    spfacl_session_free(transaction->session);
+    free(transaction);
+}
+
+void mta_transaction_fail(struct mta_transaction *transaction, const char *cause)
+{
+    if (!transaction->failed)
+        (void)mta_text(&transaction->cause, span_of(cause));
+    transaction->failed = true;
+}
+
+const char *mta_transaction_fault(struct mta_transaction *transaction)
+{
+    return transaction->cause.length ? buffer_text(&transaction->cause) : "out of memory";
+}
+
+static bool succeeded(struct mta_transaction *transaction, spfacl_status status)
+{
+    if (status != SPFACL_OK)
+        mta_transaction_fail(transaction, spfacl_session_error(transaction->session));
+    return status == SPFACL_OK;
+}
+
+static const char *keep(struct mta_transaction *transaction, struct buffer *buffer,
+                        struct span text)
+{
+    const char *copy = mta_text(buffer, text);
+    if (!copy)
+        mta_transaction_fail(transaction, "out of memory");
+    return copy;
+}
+
+/* Returns whether the session is the one from before. */
+static bool renew_session(struct mta_transaction *transaction)
+{
+    const struct mta_service *service = transaction->service;
+    if (transaction->session && transaction->generation == service->generation)
+        return true;
+    spfacl_session_free(transaction->session);
+    transaction->session = spfacl_session_new(service->config, service->resolver);
+    transaction->generation = service->generation;
+    if (!transaction->session)
+        mta_transaction_fail(transaction, "out of memory");
+    return false;
+}
+
+static bool authenticate(struct mta_transaction *transaction, const char *method, const char *user)
+{
+    if (!*method && !*user)
+        method = user = NULL;
+    else if (!*method)
+        method = "sasl";
+    return succeeded(transaction,
+                     spfacl_session_set_authenticated(transaction->session, method, user));
+}
+
+static void forget_message(struct mta_transaction *transaction)
+{
+    memset(transaction->has_run, 0, sizeof transaction->has_run);
+    transaction->failed = transaction->result_counted = transaction->state_lost = false;
+    transaction->recipients_accepted = 0;
+    transaction->waiting = transaction->settled = transaction->has_fields = false;
+    transaction->asked = SPFACL_STAGE_MAIL;
+    transaction->reply = NULL;
+    transaction->headers_taken = 0;
+    buffer_clear(&transaction->headers);
+    buffer_clear(&transaction->recipient);
+}
+
+void mta_transaction_begin(struct mta_transaction *transaction, const struct mta_envelope *envelope,
+                           bool same_connection)
+{
+    same_connection &= !transaction->failed;
+    forget_message(transaction);
+    transaction->message_number = ++transaction->service->last_message_number;
+    same_connection &= renew_session(transaction);
+
+    spfacl_session *session = transaction->session;
+    const char *client = keep(transaction, &transaction->client, envelope->client);
+    const char *helo = keep(transaction, &transaction->helo, envelope->helo);
+    const char *sender = keep(transaction, &transaction->sender, envelope->sender);
+    const char *method = keep(transaction, &transaction->auth_method, envelope->auth_method);
+    const char *user = keep(transaction, &transaction->auth_user, envelope->auth_user);
+    if (transaction->failed)
+        return;
+    if ((same_connection || succeeded(transaction, spfacl_session_connect(session, client))) &&
+        succeeded(transaction, spfacl_session_set_helo(session, helo)) &&
+        authenticate(transaction, method, user))
+        (void)succeeded(transaction, spfacl_session_begin_message(session, sender));
+}
+
+bool mta_transaction_has_envelope(const struct mta_transaction *transaction,
+                                  const struct mta_envelope *envelope)
+{
+    return span_equal(buffer_span(&transaction->client), envelope->client) &&
+           span_equal(buffer_span(&transaction->helo), envelope->helo) &&
+           span_equal(buffer_span(&transaction->sender), envelope->sender) &&
+           span_equal(buffer_span(&transaction->auth_method), envelope->auth_method) &&
+           span_equal(buffer_span(&transaction->auth_user), envelope->auth_user);
+}
+
+void mta_transaction_add_header(struct mta_transaction *transaction, struct span name,
+                                struct span value)
+{
+    struct buffer room = {0};
+    transaction->has_fields = true;
+    const char *name_text = keep(transaction, &room, name);
+    const char *value_text = keep(transaction, &transaction->scratch, value);
+    if (!transaction->failed)
+        (void)succeeded(transaction,
+                        spfacl_session_add_header(transaction->session, name_text, value_text));
+    buffer_free(&room);
+}
+
+bool mta_transaction_prepare(struct mta_transaction *transaction, struct mta_waker waker)
+{
+    if (!transaction->waiting)
+        transaction->asked_at_us = clock_now_us();
+    if (!transaction->failed && !transaction->waiting)
+        spfacl_session_on_ready(transaction->session, waker.wake, waker.context);
+    return !transaction->failed;
+}
+
+enum outcome mta_transaction_outcome(struct mta_transaction *transaction, spfacl_status status)
+{
+    const struct mta_service *service = transaction->service;
+    transaction->waiting = status == SPFACL_PENDING;
+    if (!transaction->waiting)
+        return status == SPFACL_OK ? OUTCOME_DONE : OUTCOME_FAILED;
+    if (service->on_wait)
+        service->on_wait(service->on_wait_context);
+    return OUTCOME_WAIT;
+}
+
+/* As in Exim, the fields of a refused recipient are kept too: another may be accepted. */
+static void keep_headers(struct mta_transaction *transaction, const spfacl_decision *decision)
+{
+    bool at_start = false;
+    const char *field = NULL;
+    for (size_t i = 0; (field = spfacl_decision_header(decision, i, &at_start)); i++) {
+        buffer_add_char(&transaction->headers, (char)at_start);
+        buffer_add(&transaction->headers, (struct span){field, strlen(field) + 1});
+    }
+    if (transaction->headers.failed)
+        mta_transaction_fail(transaction, "out of memory");
+}
+
+const char *mta_transaction_take_header(struct mta_transaction *transaction, bool *at_start)
+{
+    if (transaction->headers.failed || transaction->headers_taken == transaction->headers.length)
+        return NULL;
+    const char *entry = transaction->headers.data + transaction->headers_taken;
+    transaction->headers_taken += strlen(entry + 1) + 2;
+    if (at_start)
+        *at_start = entry[0];
+    return entry + 1;
+}
+
+static void adopt(struct mta_transaction *transaction, const struct mta_question *question,
+                  spfacl_stage stage, const spfacl_decision *decision)
+{
+    const bool refused = spfacl_decision_action(decision) != SPFACL_ACCEPT;
+    /* A recipient that is decided late is the only one, so its refusal is the message's. */
+    const bool one_of_several = question->stage == SPFACL_STAGE_RCPT && stage == SPFACL_STAGE_RCPT;
+    const bool settles =
+        !question->acl && (stage == SPFACL_STAGE_DATA || (refused && !one_of_several));
+    struct mta_reply *reply = settles ? &transaction->standing : &transaction->latest;
+    mta_reply_copy(reply, decision);
+    transaction->reply = reply;
+    transaction->settled |= settles;
+    transaction->has_run[stage] |= !question->acl;
+    transaction->recipients_accepted += stage == SPFACL_STAGE_RCPT && !refused;
+    if (decision->postfix.action.length)
+        transaction->postfix_action = decision->postfix.action;
+    keep_headers(transaction, decision);
+    mta_report_rule_lines(transaction, decision);
+}
+
+/* Recipients that we missed may have set what would have averted a refusal. Only a refusal is held
+ * back, since a site may well let some recipients bypass us. */
+static bool is_unsafe_refusal(const struct mta_transaction *transaction,
+                              const struct mta_question *question, const spfacl_decision *decision)
+{
+    const spfacl_action action = spfacl_decision_action(decision);
+    return action != SPFACL_ACCEPT && action != SPFACL_DEFER &&
+           transaction->recipients_accepted < question->recipient_count &&
+           mta_rcpt_rules_set_variables(transaction->session->config);
+}
+
+static bool needs_lost_state(const struct mta_transaction *transaction,
+                             const struct mta_question *question)
+{
+    return transaction->state_lost && question->stage != SPFACL_STAGE_MAIL &&
+           mta_rules_set_variables(transaction->service->config);
+}
+
+/* True if the stage accepted. */
+static bool run(struct mta_transaction *transaction, const struct mta_question *question,
+                spfacl_stage stage)
+{
+    spfacl_session *session = transaction->session;
+    const char *recipient = buffer_text(&transaction->recipient);
+    if (stage == SPFACL_STAGE_RCPT && !transaction->waiting &&
+        !succeeded(transaction, spfacl_session_set_recipient(session, recipient)))
+        return false;
+    const spfacl_decision *decision = NULL;
+    const spfacl_status status =
+        question->acl ? spfacl_session_run_acl(session, stage, question->acl, &decision)
+                      : spfacl_session_run(session, stage, &decision);
+    if (mta_transaction_outcome(transaction, status) == OUTCOME_WAIT ||
+        !succeeded(transaction, status))
+        return false;
+    if (stage == SPFACL_STAGE_DATA && is_unsafe_refusal(transaction, question, decision)) {
+        mta_transaction_fail(transaction, "the DATA rules refused, but the RCPT rules set "
+                                          "variables and did not see every recipient");
+        return false;
+    }
+    adopt(transaction, question, stage, decision);
+    return !transaction->failed && transaction->reply->action == SPFACL_ACCEPT;
+}
+
+static void run_stages(struct mta_transaction *transaction, const struct mta_question *question)
+{
+    const bool *has_run = transaction->has_run;
+    if (transaction->settled) {
+        transaction->reply = &transaction->standing;
+        return;
+    }
+    if ((!has_run[SPFACL_STAGE_MAIL] && !run(transaction, question, SPFACL_STAGE_MAIL)) ||
+        question->stage == SPFACL_STAGE_MAIL)
+        return;
+    if (question->stage == SPFACL_STAGE_DATA && !has_run[SPFACL_STAGE_RCPT] &&
+        question->recipient.length && !run(transaction, question, SPFACL_STAGE_RCPT))
+        return;
+    (void)run(transaction, question, question->stage);
+}
+
+bool mta_transaction_decide(struct mta_transaction *transaction,
+                            const struct mta_question *question)
+{
+    if (!transaction->waiting) {
+        transaction->asked = question->stage;
+        transaction->postfix_action = SPAN("");
+        (void)keep(transaction, &transaction->recipient, question->recipient);
+        /* What a repeated question about an accepted MAIL gets. */
+        mta_reply_set(&transaction->latest, SPFACL_ACCEPT, 250);
+        transaction->reply = &transaction->latest;
+        if (needs_lost_state(transaction, question))
+            mta_transaction_fail(transaction,
+                                 "the variables of the message's earlier stages are gone");
+    }
+    if (mta_transaction_prepare(transaction, question->waker)) {
+        transaction->session->expansion.front_end =
+            (struct front_end){question->front, question->attribute, question->attribute_context};
+        if (question->acl)
+            (void)run(transaction, question, question->stage);
+        else
+            run_stages(transaction, question);
+    }
+    if (transaction->waiting)
+        return false;
+    if (transaction->failed) {
+        const bool observes = transaction->service->config->observe_only;
+        mta_reply_set(&transaction->latest, observes ? SPFACL_ACCEPT : SPFACL_DEFER,
+                      observes ? 250 : 451);
+        transaction->latest.observed = SPFACL_DEFER;
+        transaction->reply = &transaction->latest;
+    }
+    mta_report_decision(transaction, question);
+    return true;
+}

@@ -1,0 +1,223 @@
+#include "zone/zone.h"
+
+#include <stdlib.h>
+
+#include "base/arena.h"
+#include "dns/wire.h"
+#include "zone/master_file.h"
+
+/* The type of an entry that only says that a name has descendants. */
+enum { TYPE_ANCESTOR = 0 };
+
+/* No DNS message can carry as many. */
+enum { MOST_RECORDS = 5500 };
+
+struct entry {
+    struct master_record record;
+    size_t position; /* in the file */
+};
+
+struct zone {
+    struct dns_resolver resolver;
+    struct arena texts;
+    struct buffer entries; /* of struct entry, sorted by owner once the file is read */
+};
+
+static struct entry *entries_of(const struct zone *zone)
+{
+    return (struct entry *)(void *)zone->entries.data;
+}
+
+static size_t entry_count(const struct zone *zone)
+{
+    return zone->entries.length / sizeof(struct entry);
+}
+
+static bool holds_address(unsigned type)
+{
+    return type == DNS_A || type == DNS_AAAA;
+}
+
+static struct span parent_of(struct span name)
+{
+    span_split(&name, '.');
+    return name;
+}
+
+static bool add_record(void *context, const struct master_record *record)
+{
+    struct zone *zone = context;
+    struct entry entry = {*record, entry_count(zone)};
+    if (!arena_copy(&zone->texts, record->owner, &entry.record.owner) ||
+        (!holds_address(record->type) &&
+         !arena_copy(&zone->texts, record->data.text, &entry.record.data.text)))
+        return false;
+    while (entry.record.owner.length) {
+        buffer_add(&zone->entries, (struct span){(const char *)&entry, sizeof entry});
+        entry.record = (struct master_record){parent_of(entry.record.owner), .type = TYPE_ANCESTOR};
+    }
+    return !zone->entries.failed;
+}
+
+static int compare_names(struct span a, struct span b)
+{
+    if (a.length != b.length)
+        return a.length < b.length ? -1 : 1;
+    return memcmp(a.data, b.data, a.length);
+}
+
+/* Real records come before the marks of ancestors, of which a name can have thousands. */
+static int compare_entries(const void *left, const void *right)
+{
+    const struct entry *a = left;
+    const struct entry *b = right;
+    const int by_name = compare_names(a->record.owner, b->record.owner);
+    if (by_name)
+        return by_name;
+    if (a->record.type != b->record.type)
+        return a->record.type > b->record.type ? -1 : 1;
+    return (a->position > b->position) - (a->position < b->position);
+}
+
+/* The first entry of a name, or NULL if the name does not exist. */
+static const struct entry *find_name(const struct zone *zone, struct span name)
+{
+    const struct entry *entries = entries_of(zone);
+    size_t low = 0;
+    for (size_t high = entry_count(zone); low < high;) {
+        const size_t middle = low + (high - low) / 2;
+        if (compare_names(entries[middle].record.owner, name) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    const bool found = low < entry_count(zone) && span_equal(entries[low].record.owner, name);
+    return found ? &entries[low] : NULL;
+}
+
+/* RFC 4592 section 3.3.1: only the wildcard below the closest existing ancestor applies. */
+static const struct entry *find_name_or_wildcard(const struct zone *zone, struct span name)
+{
+    const struct entry *exact = find_name(zone, name);
+    if (exact || name.length == 0)
+        return exact;
+    do
+        name = parent_of(name);
+    while (name.length && !find_name(zone, name));
+    char wildcard[DOMAIN_MAX_LENGTH + 2] = "*.";
+    memcpy(wildcard + 2, name.data, name.length);
+    return find_name(zone, (struct span){wildcard, name.length ? name.length + 2 : 1});
+}
+
+static const struct entry *next_of_name(const struct zone *zone, const struct entry *entry)
+{
+    const struct entry *next = entry + 1;
+    const bool more = next < entries_of(zone) + entry_count(zone) &&
+                      next->record.type != TYPE_ANCESTOR &&
+                      span_equal(next->record.owner, entry->record.owner);
+    return more ? next : NULL;
+}
+
+static const struct entry *find_type(const struct zone *zone, const struct entry *from,
+                                     unsigned type)
+{
+    while (from && from->record.type != type)
+        from = next_of_name(zone, from);
+    return from;
+}
+
+/* RFC 2181 section 5: a server sends a repeated record once. */
+static bool repeats_earlier(const struct entry *first, const struct entry *entry)
+{
+    const union dns_record *data = &entry->record.data;
+    for (; first < entry; first++) {
+        const union dns_record *other = &first->record.data;
+        if (holds_address(entry->record.type)
+                ? ip_equal(&other->address, &data->address)
+                : span_equal(other->text, data->text) && other->preference == data->preference)
+            return true;
+    }
+    return false;
+}
+
+static struct dns_answer *collect(const struct zone *zone, const struct entry *first,
+                                  struct dns_question question)
+{
+    struct dns_builder builder = {0};
+    for (const struct entry *entry = first; entry && entry->record.type == question.type;
+         entry = next_of_name(zone, entry)) {
+        if (entry - first == MOST_RECORDS)
+            return dns_builder_finish(&builder, question, DNS_FAILED, 0);
+        if (repeats_earlier(first, entry))
+            continue;
+        if (holds_address(question.type))
+            dns_builder_add_address(&builder, entry->record.data.address);
+        else
+            dns_builder_add_text(&builder, entry->record.data.text, entry->record.data.preference);
+    }
+    return dns_builder_finish(&builder, question, DNS_FOUND, first->record.ttl);
+}
+
+static struct dns_answer *resolve(const struct zone *zone, struct dns_question question)
+{
+    char lower_case[DOMAIN_MAX_LENGTH] = {0};
+    struct span name = {lower_case, span_take(question.name, sizeof lower_case).length};
+    for (size_t i = 0; i < name.length; i++)
+        lower_case[i] = ascii_lower(question.name.data[i]);
+
+    for (int aliases = 0; aliases <= DNS_MAX_ALIASES; aliases++) {
+        const struct entry *owner = find_name_or_wildcard(zone, name);
+        const struct entry *first = find_type(zone, owner, question.type);
+        if (first)
+            return collect(zone, first, question);
+        const struct entry *alias = find_type(zone, owner, MASTER_TYPE_CNAME);
+        if (!alias)
+            return dns_answer_new(question, owner ? DNS_NO_DATA : DNS_NO_DOMAIN, 0);
+        name = alias->record.data.text;
+    }
+    return dns_answer_new(question, DNS_FAILED, 0);
+}
+
+static void send_question(struct dns_resolver *resolver, struct dns_question question,
+                          dns_answered_fn *answered, void *context)
+{
+    answered(context, resolve((const struct zone *)resolver, question));
+}
+
+static void free_zone(struct dns_resolver *resolver)
+{
+    struct zone *zone = (struct zone *)resolver;
+    arena_free(&zone->texts);
+    buffer_free(&zone->entries);
+    free(zone);
+}
+
+/* Reads the file `name`, unless `text` is given. */
+static struct dns_resolver *build(const char *name, const struct span *text, struct error *error)
+{
+    struct zone *zone = calloc(1, sizeof *zone);
+    if (!zone) {
+        error_no_memory(error);
+        return NULL;
+    }
+    zone->resolver = (struct dns_resolver){.send = send_question, .free = free_zone};
+    const struct master_sink sink = {add_record, zone};
+    if (!(text ? master_file_parse(name, *text, sink, error)
+               : master_file_read(name, sink, error))) {
+        free_zone(&zone->resolver);
+        return NULL;
+    }
+    if (entry_count(zone))
+        qsort(entries_of(zone), entry_count(zone), sizeof(struct entry), compare_entries);
+    return &zone->resolver;
+}
+
+struct dns_resolver *zone_resolver_load(const char *path, struct error *error)
+{
+    return build(path, NULL, error);
+}
+
+struct dns_resolver *zone_resolver_parse(const char *name, struct span text, struct error *error)
+{
+    return build(name, &text, error);
+}
