@@ -5,12 +5,14 @@
 #include "lookup/spf.h"
 
 static enum outcome check(struct expansion *expansion, struct span sender, enum spf_scope scope,
-                          struct spf_stand_in stand_in, enum finding_slot slot)
+                          struct spf_stand_in stand_in, enum check_slot slot)
 {
     struct lookup_context *lookup = &expansion->lookup;
-    struct spf_request request = {
-        .ip = expansion->pass.spf_client, .sender = sender, .helo = lookup->helo, .scope = scope};
-    return lookup_spf_for_client(lookup, &request, stand_in, &lookup->findings.slots[slot]);
+    struct spf_request request = {.ip = expansion->attempt.spf_client,
+                                  .sender = sender,
+                                  .helo = lookup->helo,
+                                  .scope = scope};
+    return lookup_spf_for_client(lookup, &request, stand_in, &lookup->conclusions.slots[slot]);
 }
 
 static enum outcome need_message(struct expansion *expansion)
@@ -21,13 +23,13 @@ static enum outcome need_message(struct expansion *expansion)
 }
 
 static enum outcome check_sender(struct expansion *expansion, enum spf_scope scope,
-                                 struct spf_stand_in stand_in, enum finding_slot slot)
+                                 struct spf_stand_in stand_in, enum check_slot slot)
 {
-    struct spf_finding *slots = expansion->lookup.findings.slots;
+    struct spf_conclusion *slots = expansion->lookup.conclusions.slots;
     TRY(need_message(expansion));
     TRY(check(expansion, envelope_text(&expansion->envelope, ENVELOPE_SENDER), scope, stand_in,
               slot));
-    slots[scope == SPF_SCOPE_SPF ? FINDING_LAST : FINDING_SENDERID] = slots[slot];
+    slots[scope == SPF_SCOPE_SPF ? SLOT_LAST : SLOT_SENDERID] = slots[slot];
     return OUTCOME_DONE;
 }
 
@@ -39,26 +41,26 @@ static struct spf_stand_in default_rule(struct span record)
 enum outcome acl_check_spf(struct expansion *expansion, const spfacl_config *config)
 {
     return check_sender(expansion, SPF_SCOPE_SPF, default_rule(config->setup.default_record),
-                        FINDING_SENDER);
+                        SLOT_SENDER);
 }
 
 enum outcome acl_check_guess(struct expansion *expansion, const spfacl_config *config)
 {
     return check_sender(expansion, SPF_SCOPE_SPF,
-                        (struct spf_stand_in){.record = config->guess_record}, FINDING_SENDER);
+                        (struct spf_stand_in){.record = config->guess_record}, SLOT_SENDER);
 }
 
 /* Most HELO names have no record, so a default rule for mail domains does not cover them. */
 enum outcome acl_check_helo(struct expansion *expansion, const spfacl_config *config)
 {
     (void)config;
-    return check(expansion, SPAN(""), SPF_SCOPE_SPF, default_rule(SPAN("")), FINDING_HELO);
+    return check(expansion, SPAN(""), SPF_SCOPE_SPF, default_rule(SPAN("")), SLOT_HELO);
 }
 
 enum outcome acl_check_mfrom(struct expansion *expansion, const spfacl_config *config)
 {
     return check_sender(expansion, SPF_SCOPE_MFROM, default_rule(config->senderid_default_record),
-                        FINDING_SENDERID_MFROM);
+                        SLOT_SENDERID_MFROM);
 }
 
 enum outcome acl_check_pra(struct expansion *expansion, const spfacl_config *config)
@@ -66,16 +68,17 @@ enum outcome acl_check_pra(struct expansion *expansion, const spfacl_config *con
     /* RFC 4407 section 2, step 6: the message is ill-formed, and no retry will mend it. */
     static const struct spf_verdict no_address = {.request.scope = SPF_SCOPE_PRA,
                                                   .result = SPF_PERMERROR};
-    struct spf_findings *findings = &expansion->lookup.findings;
+    struct spf_conclusions *conclusions = &expansion->lookup.conclusions;
     struct span address;
     TRY(need_message(expansion));
-    findings->pra_header = pra_find(expansion->envelope.received.first, &expansion->lookup.scratch);
+    conclusions->pra_header =
+        pra_find(expansion->envelope.received.first, &expansion->lookup.scratch);
     TRY(lookup_keep_scratch(&expansion->lookup, &address));
-    if (findings->pra_header)
+    if (conclusions->pra_header)
         TRY(check(expansion, address, SPF_SCOPE_PRA,
-                  default_rule(config->senderid_default_pra_record), FINDING_SENDERID_PRA));
+                  default_rule(config->senderid_default_pra_record), SLOT_SENDERID_PRA));
     else
-        findings->slots[FINDING_SENDERID_PRA] = (struct spf_finding){.verdict = &no_address};
-    findings->slots[FINDING_SENDERID] = findings->slots[FINDING_SENDERID_PRA];
+        conclusions->slots[SLOT_SENDERID_PRA] = (struct spf_conclusion){.verdict = &no_address};
+    conclusions->slots[SLOT_SENDERID] = conclusions->slots[SLOT_SENDERID_PRA];
     return OUTCOME_DONE;
 }

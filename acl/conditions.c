@@ -42,7 +42,7 @@ static enum outcome test_check(struct acl_run *run, const struct acl_clause *cla
             result_list_compile(&lookup->arena, text, false, &expanded, &lookup->error)));
     }
     TRY(clause->keyword->check(run->expansion, run->config));
-    const enum spf_result result = lookup->findings.slots[clause->keyword->slot].verdict->result;
+    const enum spf_result result = lookup->conclusions.slots[clause->keyword->slot].verdict->result;
     run->detail = span_of(spf_result_name(result));
     *answer = answer_of(result_list_has(clause->results ? clause->results : &expanded, result));
     return OUTCOME_DONE;
@@ -61,9 +61,9 @@ static enum outcome record_match(struct expansion *expansion, const struct acl_k
                                  const struct lookup_answer *match)
 {
     if (keyword->list_kind == LIST_DOMAINS || keyword->list_kind == LIST_LOCAL_PARTS)
-        expansion->pass.bindings.captures = match->found ? match->captures : NULL;
+        expansion->attempt.bindings.captures = match->found ? match->captures : NULL;
     else if (keyword->list_kind == LIST_ADDRESSES)
-        expansion->pass.bindings.captures = NULL;
+        expansion->attempt.bindings.captures = NULL;
     if (!keyword->data_variable)
         return OUTCOME_DONE;
     return lookup_allocated(&expansion->lookup,
@@ -169,11 +169,11 @@ static enum outcome test_call(struct acl_run *run, const struct acl_clause *clau
 #define DATA(name, lifetime) .data_variable = (name), .data_lifetime = (lifetime)
 
 const struct acl_keyword acl_conditions[] = {
-    {"spf", CHECK(acl_check_spf, FINDING_SENDER)},
-    {"spf_guess", CHECK(acl_check_guess, FINDING_SENDER)},
-    {"spf_helo", CHECK(acl_check_helo, FINDING_HELO)},
-    {"senderid", CHECK(acl_check_pra, FINDING_SENDERID_PRA), .reads_headers = true},
-    {"senderid_mfrom", CHECK(acl_check_mfrom, FINDING_SENDERID_MFROM)},
+    {"spf", CHECK(acl_check_spf, SLOT_SENDER)},
+    {"spf_guess", CHECK(acl_check_guess, SLOT_SENDER)},
+    {"spf_helo", CHECK(acl_check_helo, SLOT_HELO)},
+    {"senderid", CHECK(acl_check_pra, SLOT_SENDERID_PRA), .reads_headers = true},
+    {"senderid_mfrom", CHECK(acl_check_mfrom, SLOT_SENDERID_MFROM)},
     {"condition", ACL_ROLE_TRUTH, .run = test_truth},
     {"acl", ACL_ROLE_CALL, .run = test_call},
     {"authenticated", ACL_ROLE_LIST, test_authenticated, prepare_list, .list_kind = LIST_STRINGS,

@@ -52,7 +52,7 @@ static void set_void_limit(struct acl_run *run, const struct acl_control *contro
 
 static void set_client(struct acl_run *run, const struct acl_control *control)
 {
-    run->expansion->pass.spf_client = control->address;
+    run->expansion->attempt.spf_client = control->address;
 }
 
 static void default_helo(struct acl_run *run, const struct acl_control *control)

@@ -41,7 +41,7 @@ struct acl_keyword {
     enum lifetime data_lifetime;
     enum list_kind list_kind;
 
-    enum finding_slot slot; /* that `check` fills */
+    enum check_slot slot; /* that `check` fills */
     bool rcpt_only;
     bool reads_headers; /* and so needs DATA */
 };

@@ -38,7 +38,8 @@ static enum outcome attempt_test(spfacl_session *session, void *data)
     TRY(outcome_of(
         result_list_compile(&lookup->arena, marked_own(call->list), false, &list, &lookup->error)));
     TRY(keyword->check(&session->expansion, session->config));
-    call->matched = result_list_has(&list, lookup->findings.slots[keyword->slot].verdict->result);
+    call->matched =
+        result_list_has(&list, lookup->conclusions.slots[keyword->slot].verdict->result);
     return OUTCOME_DONE;
 }
 
@@ -60,10 +61,10 @@ struct text_call {
     struct marked value;
 };
 
-static spfacl_status drive_for_text(spfacl_session *session, session_attempt_fn *attempt,
+static spfacl_status drive_for_text(spfacl_session *session, session_attempt_fn *make_attempt,
                                     struct text_call call, const char **value)
 {
-    const spfacl_status status = session_drive(session, attempt, &call);
+    const spfacl_status status = session_drive(session, make_attempt, &call);
     *value = status == SPFACL_OK ? call.value.bytes.data : NULL;
     return status;
 }
@@ -140,7 +141,7 @@ spfacl_status spfacl_session_expand(spfacl_session *session, const char *text, c
 struct check_call {
     struct spf_arguments arguments;
     bool needs_record;
-    struct spf_finding finding;
+    struct spf_conclusion conclusion;
 };
 
 static enum outcome attempt_check(spfacl_session *session, void *data)
@@ -148,14 +149,14 @@ static enum outcome attempt_check(spfacl_session *session, void *data)
     struct check_call *call = data;
     if (call->needs_record && call->arguments.record.length == 0)
         return LOOKUP_FAIL(&session->expansion.lookup, "the SPF record is empty");
-    return lookup_spf_plain(&session->expansion.lookup, &call->arguments, &call->finding);
+    return lookup_spf_plain(&session->expansion.lookup, &call->arguments, &call->conclusion);
 }
 
 static spfacl_status run_check(spfacl_session *session, struct check_call call,
                                const spfacl_check **check)
 {
     const spfacl_status status = session_drive(session, attempt_check, &call);
-    *check = status == SPFACL_OK ? (const spfacl_check *)call.finding.verdict : NULL;
+    *check = status == SPFACL_OK ? (const spfacl_check *)call.conclusion.verdict : NULL;
     return status;
 }
 

@@ -126,9 +126,9 @@ static enum outcome expand_message(struct acl_run *run, const struct acl_clause 
     *text = marked_own(SPAN(""));
     if (!clause)
         return OUTCOME_DONE;
-    expansion->pass.verify_message = inherited;
+    expansion->attempt.verify_message = inherited;
     const enum outcome outcome = expand(expansion, clause->template, text);
-    expansion->pass.verify_message = marked_own(SPAN(""));
+    expansion->attempt.verify_message = marked_own(SPAN(""));
     if (outcome != OUTCOME_FAILED || lookup_lacks_memory(&expansion->lookup))
         return outcome;
     *text = marked_own(SPAN(""));
@@ -297,14 +297,14 @@ static enum outcome prepare_call(struct acl_run *run, const struct acl_call *cal
 
 enum outcome acl_run_call(struct acl_run *run, const struct acl_call *call, enum acl_answer *answer)
 {
-    const struct acl_arguments *outer = run->expansion->pass.arguments;
+    const struct acl_arguments *outer = run->expansion->attempt.arguments;
     const struct acl *target = NULL;
     struct acl_arguments arguments;
     TRY(blame(run, call->location, prepare_call(run, call, &target, &arguments)));
-    run->expansion->pass.arguments = &arguments;
+    run->expansion->attempt.arguments = &arguments;
     run->depth++;
     const enum outcome outcome = run_rules(run, target, answer);
     run->depth--;
-    run->expansion->pass.arguments = outer;
+    run->expansion->attempt.arguments = outer;
     return outcome;
 }

@@ -1,4 +1,4 @@
-/* One pass through an ACL. It changes nothing; the session commits what it collected. */
+/* One attempt through an ACL. It changes nothing; the session commits what it collected. */
 #ifndef SPFACL_ACL_RUN_H
 #define SPFACL_ACL_RUN_H
 
@@ -29,7 +29,7 @@ struct acl_run {
     bool observe_only;
     struct postfix_wishes postfix;
 
-    /* What it collects, in the pass's arena. */
+    /* What it collects, in the attempt's arena. */
     const struct acl_rule *rule; /* the latest of the outermost ACL; NULL past its end */
     struct marked message;
     struct marked log_message;

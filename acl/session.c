@@ -133,7 +133,7 @@ spfacl_status spfacl_session_add_header(spfacl_session *session, const char *nam
                      error_no_memory(error_of(session)));
 }
 
-/* OUTCOME_DONE: another pass can get further. */
+/* OUTCOME_DONE: another attempt can get further. */
 static enum outcome fetch_answers(spfacl_session *session)
 {
     struct lookup_context *lookup = &session->expansion.lookup;
@@ -144,12 +144,12 @@ static enum outcome fetch_answers(spfacl_session *session)
     return outcome == OUTCOME_FAILED ? lookup_allocated(lookup, false) : outcome;
 }
 
-spfacl_status session_drive(spfacl_session *session, session_attempt_fn *attempt, void *call)
+spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
 {
     struct expansion *expansion = &session->expansion;
     for (;;) {
-        expansion_begin_pass(expansion);
-        enum outcome outcome = attempt(session, call);
+        expansion_begin_attempt(expansion);
+        enum outcome outcome = make_attempt(session, call);
         if (outcome == OUTCOME_DONE)
             return status_of(expansion_commit(expansion) == OUTCOME_DONE);
         if (expansion_take_forced(expansion, outcome))

@@ -15,12 +15,12 @@ struct spfacl_session {
     struct log_line *warnings; /* logged for this message; in the envelope's arena */
 };
 
-/* The latest verdict of a condition in this message, or NULL. FINDING_SENDER, FINDING_HELO and
- * the Sender ID slots are checks of the envelope; FINDING_LAST may be a lookup's. */
+/* The latest verdict of a condition in this message, or NULL. SLOT_SENDER, SLOT_HELO and
+ * the Sender ID slots are checks of the envelope; SLOT_LAST may be a lookup's. */
 static inline const struct spf_verdict *session_verdict(const spfacl_session *session,
-                                                        enum finding_slot slot)
+                                                        enum check_slot slot)
 {
-    return session->expansion.findings.slots[slot].verdict;
+    return session->expansion.conclusions.slots[slot].verdict;
 }
 
 static inline const struct envelope *session_envelope(const spfacl_session *session)
@@ -28,8 +28,8 @@ static inline const struct envelope *session_envelope(const spfacl_session *sess
     return &session->expansion.envelope;
 }
 
-/* Runs passes of `attempt` until one needs no more DNS, and commits that one. */
+/* Makes attempts until one needs no more DNS, and commits that one. */
 typedef enum outcome session_attempt_fn(spfacl_session *session, void *call);
-spfacl_status session_drive(spfacl_session *session, session_attempt_fn *attempt, void *call);
+spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call);
 
 #endif

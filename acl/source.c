@@ -11,7 +11,7 @@
 enum branch_state {
     BRANCH_TAKEN,
     BRANCH_SOUGHT, /* none has been taken so far */
-    BRANCH_PASSED, /* one was taken earlier, or the whole is skipped */
+    BRANCH_OVER,   /* one was taken earlier, or the whole is skipped */
 };
 
 struct conditional {
@@ -87,7 +87,7 @@ static bool follow_conditional(struct reader *reader, const struct conditional_w
     if (word->step == STEP_OPEN) {
         if (reader->conditional_count == LIMIT_IFDEF_DEPTH)
             return error_set(reader->error, ".ifdef nests more than %d deep", LIMIT_IFDEF_DEPTH);
-        const enum branch_state state = is_skipping(reader) ? BRANCH_PASSED : BRANCH_SOUGHT;
+        const enum branch_state state = is_skipping(reader) ? BRANCH_OVER : BRANCH_SOUGHT;
         reader->conditionals[reader->conditional_count++] =
             (struct conditional){.location = line->location, .state = state};
     }
@@ -102,7 +102,7 @@ static bool follow_conditional(struct reader *reader, const struct conditional_w
         return error_set(reader->error, ".%s after .else", word->word);
     open->had_else = word->step == STEP_ELSE;
     if (open->state != BRANCH_SOUGHT)
-        open->state = BRANCH_PASSED;
+        open->state = BRANCH_OVER;
     else if (open->had_else || line->names_macro == word->wants_macro)
         open->state = BRANCH_TAKEN;
     return true;

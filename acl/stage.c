@@ -89,8 +89,8 @@ static enum outcome attempt_stage(spfacl_session *session, void *data)
             acl_require(session->config, span_of(wanted->name), &expansion->lookup.error);
         TRY(outcome_of(named.target != NULL));
     }
-    expansion->pass.hides_recipient = wanted->stage != SPFACL_STAGE_RCPT;
-    expansion->pass.sees_added_headers = wanted->stage == SPFACL_STAGE_DATA;
+    expansion->attempt.hides_recipient = wanted->stage != SPFACL_STAGE_RCPT;
+    expansion->attempt.sees_added_headers = wanted->stage == SPFACL_STAGE_DATA;
     if (run.tracer)
         run.tracer->observe(run.tracer->context, &(struct acl_event){.kind = ACL_EVENT_START});
     TRY(acl_decide(&run, wanted->name ? &named : session->config->stages[wanted->stage],

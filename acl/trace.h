@@ -15,7 +15,7 @@ enum acl_answer {
 };
 
 enum acl_event_kind {
-    /* A pass begins. One that had to wait for DNS is run again: forget its events. */
+    /* An attempt begins. One that had to wait for DNS is run again: forget its events. */
     ACL_EVENT_START,
     ACL_EVENT_ENTER,  /* `acl` */
     ACL_EVENT_RULE,   /* `rule` is tried */

@@ -89,7 +89,7 @@ static void put_reply(struct acl_report *report, json_t *object, const struct ac
 
 static void put_verdict(struct acl_report *report, json_t *entry)
 {
-    const struct spf_verdict *verdict = session_verdict(report->session, FINDING_SENDER);
+    const struct spf_verdict *verdict = session_verdict(report->session, SLOT_SENDER);
     if (!verdict)
         return;
     json_t *spf = json_object();

@@ -42,8 +42,8 @@ struct dns_view {
     unsigned timeout_ms;
     unsigned ahead_limit;
     unsigned asked;
-    bool lacking;  /* this pass has met a missing answer */
-    bool advanced; /* another pass would get further than this one */
+    bool lacking;  /* this attempt has met a missing answer */
+    bool advanced; /* another attempt would get further than this one */
     bool expired;
     bool out_of_memory;
 

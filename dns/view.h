@@ -2,7 +2,7 @@
  *
  * An evaluator calls dns_view_get and unwinds with OUTCOME_WAIT when an answer is missing. Its
  * driver calls dns_view_wait or dns_view_fetch, then evaluates again. Answers stay pinned until
- * dns_view_release, so every pass gets further, whatever the cache drops. */
+ * dns_view_release, so every attempt gets further, whatever the cache drops. */
 #ifndef SPFACL_DNS_VIEW_H
 #define SPFACL_DNS_VIEW_H
 
@@ -17,11 +17,12 @@ typedef void dns_ready_fn(void *context);
 struct dns_view *dns_view_new(struct dns_client *client);
 void dns_view_free(struct dns_view *view);
 
-/* Starts a pass. The time limit runs from the first wait until dns_view_release; after it, every
- * missing answer is DNS_DEADLINE. Until then at most `ahead_limit` questions are fetched ahead. */
+/* Starts an attempt. The time limit runs from the first wait until dns_view_release; after it,
+ * every missing answer is DNS_DEADLINE. Until then at most `ahead_limit` questions are fetched
+ * ahead. */
 void dns_view_begin(struct dns_view *view, unsigned timeout_ms, unsigned ahead_limit);
 
-/* The first answer that a pass lacks is the one it waits for; later ones are fetched ahead.
+/* The first answer that an attempt lacks is the one it waits for; later ones are fetched ahead.
  * A name that DNS cannot carry does not exist. */
 enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
                           const struct dns_answer **answer);
@@ -35,7 +36,7 @@ enum outcome dns_view_get_optional(struct dns_view *view, struct dns_question qu
 void dns_view_attach(struct dns_view *view, const struct dns_answer *answer, void *compiled,
                      size_t size);
 
-/* Sends what the last pass lacked. OUTCOME_DONE: evaluate again now. OUTCOME_WAIT: do so when
+/* Sends what the last attempt lacked. OUTCOME_DONE: evaluate again now. OUTCOME_WAIT: do so when
  * `ready` is called, once, from dns_client_process. */
 enum outcome dns_view_fetch(struct dns_view *view, dns_ready_fn *ready, void *context);
 /* The same, but blocks. False when memory ran out. */

@@ -28,29 +28,29 @@ void expansion_free(struct expansion *expansion)
     marked_free(&expansion->stack);
 }
 
-void expansion_begin_pass(struct expansion *expansion)
+void expansion_begin_attempt(struct expansion *expansion)
 {
-    lookup_begin_pass(&expansion->lookup);
-    expansion->lookup.findings = expansion->findings;
+    lookup_begin_attempt(&expansion->lookup);
+    expansion->lookup.conclusions = expansion->conclusions;
     expansion->lookup.helo = envelope_text(&expansion->envelope, ENVELOPE_HELO);
     expansion->store.pending = NULL;
     if (expansion->stack.bytes.capacity > LOOKUP_MODEST_SIZE)
         marked_free(&expansion->stack);
     marked_clear(&expansion->stack);
-    memset(&expansion->pass, 0, sizeof expansion->pass);
-    expansion->pass.spf_client = expansion->envelope.client;
+    memset(&expansion->attempt, 0, sizeof expansion->attempt);
+    expansion->attempt.spf_client = expansion->envelope.client;
 }
 
 enum outcome expansion_commit(struct expansion *expansion)
 {
-    expansion->findings = expansion->lookup.findings;
+    expansion->conclusions = expansion->lookup.conclusions;
     return lookup_allocated(&expansion->lookup, store_commit(&expansion->store));
 }
 
 void expansion_forget(struct expansion *expansion, enum lifetime lifetime)
 {
     spf_checker_reset(&expansion->lookup.checker);
-    expansion->findings = (struct spf_findings){0};
+    expansion->conclusions = (struct spf_conclusions){0};
     store_forget(&expansion->store, lifetime);
 }
 
@@ -62,8 +62,8 @@ struct template_compiler expansion_compiler(struct expansion *expansion)
 
 enum outcome expansion_spend(struct expansion *expansion, size_t bytes)
 {
-    expansion->pass.bytes += bytes;
-    if (expansion->pass.bytes > LIMIT_RUN_BYTES)
+    expansion->attempt.bytes += bytes;
+    if (expansion->attempt.bytes > LIMIT_RUN_BYTES)
         return LOOKUP_FAIL(&expansion->lookup, "the rules handle more than %d bytes of text",
                            LIMIT_RUN_BYTES);
     return OUTCOME_DONE;
@@ -92,8 +92,8 @@ enum outcome expansion_keep_scratch(struct expansion *expansion, bool foreign, s
 
 bool expansion_take_forced(struct expansion *expansion, enum outcome outcome)
 {
-    const bool forced = outcome == OUTCOME_FAILED && expansion->pass.forced;
-    expansion->pass.forced = false;
+    const bool forced = outcome == OUTCOME_FAILED && expansion->attempt.forced;
+    expansion->attempt.forced = false;
     return forced;
 }
 
@@ -110,18 +110,18 @@ static enum outcome begin_call(struct expansion *expansion, const struct node *n
 static enum outcome expand_item(struct expansion *expansion, const struct node *node,
                                 struct marked *value)
 {
-    const struct bindings outer = expansion->pass.bindings;
+    const struct bindings outer = expansion->attempt.bindings;
     const size_t top = expansion_top(expansion);
     struct call call;
-    if (expansion->pass.depth >= LIMIT_EXPANSION_DEPTH)
+    if (expansion->attempt.depth >= LIMIT_EXPANSION_DEPTH)
         return LOOKUP_FAIL(&expansion->lookup, "expansions nest more than %d deep",
                            LIMIT_EXPANSION_DEPTH);
-    expansion->pass.depth++;
+    expansion->attempt.depth++;
     enum outcome outcome = begin_call(expansion, node, &call);
     if (outcome == OUTCOME_DONE)
         outcome = node->operation->expand(&call, value);
-    expansion->pass.depth--;
-    expansion->pass.bindings = outer;
+    expansion->attempt.depth--;
+    expansion->attempt.bindings = outer;
     marked_truncate(&expansion->stack, top);
     return outcome;
 }

@@ -22,7 +22,7 @@ struct bindings {
 /* What the mail server's own protocol says, beyond the envelope. Zeroed where there is none. */
 struct front_end {
     const char *name;
-    /* Empty if there is no such attribute. The value lasts for the pass. */
+    /* Empty if there is no such attribute. The value lasts for the attempt. */
     struct span (*attribute)(const void *context, struct span name);
     const void *context;
 };
@@ -32,10 +32,10 @@ struct expansion {
     struct envelope envelope;
     struct front_end front_end;
     struct store store;
-    struct spf_findings findings; /* as the last complete pass left them */
-    struct marked_buffer stack;   /* values being joined, innermost last */
+    struct spf_conclusions conclusions; /* as the last complete attempt left them */
+    struct marked_buffer stack;         /* values being joined, innermost last */
 
-    /* Of the current pass. */
+    /* Of the current attempt. */
     struct {
         struct bindings bindings;
         const struct acl_arguments *arguments;
@@ -46,7 +46,7 @@ struct expansion {
         bool forced;                  /* OUTCOME_FAILED came from a `fail` branch */
         unsigned depth;
         size_t bytes;
-    } pass;
+    } attempt;
 };
 
 /* Free it also when this fails. */
@@ -54,8 +54,8 @@ bool expansion_init(struct expansion *expansion, const struct lookup_setup *setu
                     struct file_cache *files, struct dns_client *client);
 void expansion_free(struct expansion *expansion);
 
-/* A pass that is not committed leaves no trace. Values last until the next one begins. */
-void expansion_begin_pass(struct expansion *expansion);
+/* An attempt that is not committed leaves no trace. Values last until the next one begins. */
+void expansion_begin_attempt(struct expansion *expansion);
 enum outcome expansion_commit(struct expansion *expansion);
 /* Forgets verdicts, and the variables that live no longer than `lifetime`. */
 void expansion_forget(struct expansion *expansion, enum lifetime lifetime);

@@ -44,7 +44,7 @@ static void collect_at_start(struct collector *collector, const struct header *h
 
 static const struct header *visible_added(const struct expansion *expansion)
 {
-    return expansion->pass.sees_added_headers ? expansion->envelope.added.first : NULL;
+    return expansion->attempt.sees_added_headers ? expansion->envelope.added.first : NULL;
 }
 
 enum outcome variable_read_header(struct expansion *expansion, const struct node *node,

@@ -11,7 +11,7 @@ enum outcome item_choose(const struct call *call, size_t first, const struct loo
     struct expansion *expansion = call->expansion;
     const struct node *node = call->node;
     if (!answer->found && node->fails) {
-        expansion->pass.forced = true;
+        expansion->attempt.forced = true;
         return LOOKUP_FAIL(&expansion->lookup, "\"%s\" failed and \"fail\" was requested",
                            node->operation->name);
     }
@@ -20,9 +20,9 @@ enum outcome item_choose(const struct call *call, size_t first, const struct loo
     *value = answer->value;
     if (node->count == first)
         return OUTCOME_DONE;
-    expansion->pass.bindings.value = answer->value;
+    expansion->attempt.bindings.value = answer->value;
     if (answer->captures)
-        expansion->pass.bindings.captures = answer->captures;
+        expansion->attempt.bindings.captures = answer->captures;
     return expand(expansion, node->arguments[first], value);
 }
 
@@ -31,7 +31,7 @@ static enum outcome item_if(const struct call *call, struct marked *value)
     struct lookup_answer answer = {.value = marked_own(SPAN("true"))};
     TRY(expand_test(call->expansion, call->node->arguments[0], &answer.found));
     if (call->node->count > IF_BRANCH)
-        answer.value = call->expansion->pass.bindings.value;
+        answer.value = call->expansion->attempt.bindings.value;
     return item_choose(call, IF_BRANCH, &answer, value);
 }
 

@@ -117,7 +117,7 @@ static enum outcome test_match(const struct call *call, bool *holds)
     if (!*holds)
         return OUTCOME_DONE;
     return lookup_keep_captures(lookup, search.captures, search.capture_count,
-                                &call->expansion->pass.bindings.captures);
+                                &call->expansion->attempt.bindings.captures);
 }
 
 static bool prepare_list(const struct template_compiler *compiler, struct node *node)
@@ -141,7 +141,7 @@ static enum outcome match_ip(const struct call *call, struct lookup_answer *answ
 
 static enum outcome test_list(const struct call *call, bool *holds)
 {
-    struct bindings *bindings = &call->expansion->pass.bindings;
+    struct bindings *bindings = &call->expansion->attempt.bindings;
     struct lookup_answer answer;
     TRY(variant_of(call) == LIST_IPS
             ? match_ip(call, &answer)
@@ -163,7 +163,7 @@ static enum outcome test_in_list(const struct call *call, bool *holds)
     while (!*holds && split_next(&splitter, &item))
         *holds = same_text(call, call->arguments[0].bytes, item.bytes);
     if (*holds)
-        call->expansion->pass.bindings.value = item;
+        call->expansion->attempt.bindings.value = item;
     return lookup_allocated(lookup, !splitter.failed);
 }
 

@@ -27,7 +27,7 @@ static enum outcome expand_macros(struct expansion *expansion, struct span text,
     struct lookup_context *lookup = &expansion->lookup;
     const struct spf_request request = {
         .options = lookup->spf,
-        .ip = lookup_spf_client(expansion->pass.spf_client),
+        .ip = lookup_spf_client(expansion->attempt.spf_client),
         .sender = envelope_text(&expansion->envelope, ENVELOPE_SENDER),
         .helo = lookup->helo,
     };
@@ -60,9 +60,9 @@ static enum outcome check(struct lookup_context *lookup, struct span record,
                                             .sender = given[2].bytes,
                                             .helo = count > 3 ? given[3].bytes : lookup->helo,
                                             .receiver = given[4].bytes};
-    struct spf_finding *finding = &lookup->findings.slots[FINDING_LAST];
-    TRY(lookup_spf_plain(lookup, &arguments, finding));
-    *value = marked_own(span_of(spf_result_name(finding->verdict->result)));
+    struct spf_conclusion *conclusion = &lookup->conclusions.slots[SLOT_LAST];
+    TRY(lookup_spf_plain(lookup, &arguments, conclusion));
+    *value = marked_own(span_of(spf_result_name(conclusion->verdict->result)));
     return OUTCOME_DONE;
 }
 
@@ -118,7 +118,7 @@ static enum outcome push_result(struct expansion *expansion, const struct spf_ve
     TRY(expansion_push(expansion, marked_own(SPAN(";\n\t"))));
     spf_write_authentication_result(out, verdict);
     if (verdict->request.scope == SPF_SCOPE_PRA && verdict->request.sender.length) {
-        buffer_printf(out, " header.%s=", expansion->lookup.findings.pra_header);
+        buffer_printf(out, " header.%s=", expansion->lookup.conclusions.pra_header);
         add_token(out, verdict->values.domain);
     }
     return push_scratch(expansion);
@@ -127,12 +127,12 @@ static enum outcome push_result(struct expansion *expansion, const struct spf_ve
 enum outcome item_authresults(const struct call *call, struct marked *value)
 {
     struct expansion *expansion = call->expansion;
-    const struct spf_finding *slots = expansion->lookup.findings.slots;
-    const struct spf_verdict *sender = slots[FINDING_SENDER].verdict;
+    const struct spf_conclusion *slots = expansion->lookup.conclusions.slots;
+    const struct spf_verdict *sender = slots[SLOT_SENDER].verdict;
     /* For the null sender, the check of the sender was one of the HELO name already. */
     const struct spf_verdict *const verdicts[] = {
-        sender, sender && sender->request.sender.length == 0 ? NULL : slots[FINDING_HELO].verdict,
-        slots[FINDING_SENDERID_PRA].verdict, slots[FINDING_SENDERID_MFROM].verdict};
+        sender, sender && sender->request.sender.length == 0 ? NULL : slots[SLOT_HELO].verdict,
+        slots[SLOT_SENDERID_PRA].verdict, slots[SLOT_SENDERID_MFROM].verdict};
     const size_t start = expansion_top(expansion);
     TRY(expansion_push(expansion, marked_own(SPAN("Authentication-Results: "))));
     add_token(&expansion->lookup.scratch, span_trim(call->arguments[0].bytes));

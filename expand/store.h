@@ -13,7 +13,7 @@ enum lifetime {
 /* A zeroed struct is empty. */
 struct store {
     struct stored *kept;
-    struct assignment *pending; /* latest first; in the pass's arena */
+    struct assignment *pending; /* latest first; in the attempt's arena */
 };
 
 /* Empty if the variable was never set. */

@@ -43,7 +43,7 @@ static enum outcome push_replacement(struct expansion *expansion, const struct n
     struct marked text;
     if (!template_is_constant(replacement, &text)) {
         TRY(lookup_keep_captures(&expansion->lookup, search->captures, search->capture_count,
-                                 &expansion->pass.bindings.captures));
+                                 &expansion->attempt.bindings.captures));
         TRY(expand(expansion, replacement, &text));
     }
     return expansion_push(expansion, text);

@@ -10,7 +10,7 @@
 static struct span text_of(const struct expansion *expansion, const struct node *node)
 {
     const enum envelope_text which = (enum envelope_text)node->variable->which;
-    if (which == ENVELOPE_LOWER_MAILBOX && expansion->pass.hides_recipient)
+    if (which == ENVELOPE_LOWER_MAILBOX && expansion->attempt.hides_recipient)
         return SPAN("");
     return envelope_text(&expansion->envelope, which);
 }
@@ -93,19 +93,19 @@ static enum outcome read_stored(struct expansion *expansion, const struct node *
 static enum outcome read_capture(struct expansion *expansion, const struct node *node,
                                  struct marked *value)
 {
-    const struct captures *captures = expansion->pass.bindings.captures;
+    const struct captures *captures = expansion->attempt.bindings.captures;
     if (captures && node->number < captures->count)
         *value = captures->items[node->number];
     return OUTCOME_DONE;
 }
 
-enum { PASS_VALUE, PASS_VERIFY_MESSAGE };
+enum { ATTEMPT_VALUE, ATTEMPT_VERIFY_MESSAGE };
 
-static enum outcome read_pass_text(struct expansion *expansion, const struct node *node,
-                                   struct marked *value)
+static enum outcome read_attempt_text(struct expansion *expansion, const struct node *node,
+                                      struct marked *value)
 {
-    *value = node->variable->which == PASS_VALUE ? expansion->pass.bindings.value
-                                                 : expansion->pass.verify_message;
+    *value = node->variable->which == ATTEMPT_VALUE ? expansion->attempt.bindings.value
+                                                    : expansion->attempt.verify_message;
     return OUTCOME_DONE;
 }
 
@@ -113,7 +113,7 @@ static enum outcome read_pass_text(struct expansion *expansion, const struct nod
 static enum outcome read_argument(struct expansion *expansion, const struct node *node,
                                   struct marked *value)
 {
-    const struct acl_arguments *arguments = expansion->pass.arguments;
+    const struct acl_arguments *arguments = expansion->attempt.arguments;
     const size_t number = (size_t)node->variable->which;
     if (number == 0)
         return keep_number(expansion, arguments ? arguments->count : 0, value);
@@ -124,16 +124,16 @@ static enum outcome read_argument(struct expansion *expansion, const struct node
 
 /* ---- Checks ---- */
 
-static const struct spf_finding *finding_of(const struct expansion *expansion,
-                                            const struct node *node)
+static const struct spf_conclusion *conclusion_of(const struct expansion *expansion,
+                                                  const struct node *node)
 {
-    return &expansion->lookup.findings.slots[node->variable->which];
+    return &expansion->lookup.conclusions.slots[node->variable->which];
 }
 
 static enum outcome read_guessed(struct expansion *expansion, const struct node *node,
                                  struct marked *value)
 {
-    const struct spf_verdict *verdict = finding_of(expansion, node)->verdict;
+    const struct spf_verdict *verdict = conclusion_of(expansion, node)->verdict;
     value->bytes = verdict && spf_verdict_is_guess(verdict) ? SPAN("yes") : SPAN("no");
     return OUTCOME_DONE;
 }
@@ -141,7 +141,7 @@ static enum outcome read_guessed(struct expansion *expansion, const struct node 
 static enum outcome read_no_domain(struct expansion *expansion, const struct node *node,
                                    struct marked *value)
 {
-    value->bytes = finding_of(expansion, node)->no_domain ? SPAN("yes") : SPAN("no");
+    value->bytes = conclusion_of(expansion, node)->no_domain ? SPAN("yes") : SPAN("no");
     return OUTCOME_DONE;
 }
 
@@ -149,7 +149,7 @@ static enum outcome read_no_domain(struct expansion *expansion, const struct nod
 static enum outcome read_received(struct expansion *expansion, const struct node *node,
                                   struct marked *value)
 {
-    const struct spf_verdict *verdict = finding_of(expansion, node)->verdict;
+    const struct spf_verdict *verdict = conclusion_of(expansion, node)->verdict;
     const size_t start = expansion_top(expansion);
     struct span rest;
     if (!verdict)
@@ -165,48 +165,48 @@ static enum outcome read_received(struct expansion *expansion, const struct node
     return expansion_pop(expansion, start, value);
 }
 
-static void write_result(struct buffer *out, const struct spf_finding *finding)
+static void write_result(struct buffer *out, const struct spf_conclusion *conclusion)
 {
-    buffer_add_text(out, spf_result_name(finding->verdict->result));
+    buffer_add_text(out, spf_result_name(conclusion->verdict->result));
 }
 
-static void write_smtp_comment(struct buffer *out, const struct spf_finding *finding)
+static void write_smtp_comment(struct buffer *out, const struct spf_conclusion *conclusion)
 {
-    const struct spf_request *request = &finding->verdict->request;
+    const struct spf_request *request = &conclusion->verdict->request;
     if (request->scope == SPF_SCOPE_PRA && request->sender.length == 0)
         buffer_add_text(out, "Missing Purported Responsible Address"); /* RFC 4406 section 4 */
     else
-        spf_write_smtp_comment(out, finding->verdict);
+        spf_write_smtp_comment(out, conclusion->verdict);
 }
 
-static void write_header_comment(struct buffer *out, const struct spf_finding *finding)
+static void write_header_comment(struct buffer *out, const struct spf_conclusion *conclusion)
 {
-    spf_write_header_comment(out, finding->verdict);
+    spf_write_header_comment(out, conclusion->verdict);
 }
 
-static void write_explanation(struct buffer *out, const struct spf_finding *finding)
+static void write_explanation(struct buffer *out, const struct spf_conclusion *conclusion)
 {
-    spf_write_explanation(out, finding->verdict);
+    spf_write_explanation(out, conclusion->verdict);
 }
 
-static void write_mechanism(struct buffer *out, const struct spf_finding *finding)
+static void write_mechanism(struct buffer *out, const struct spf_conclusion *conclusion)
 {
-    buffer_add(out, finding->verdict->chain);
+    buffer_add(out, conclusion->verdict->chain);
 }
 
-static void write_record(struct buffer *out, const struct spf_finding *finding)
+static void write_record(struct buffer *out, const struct spf_conclusion *conclusion)
 {
-    buffer_add(out, finding->verdict->record);
+    buffer_add(out, conclusion->verdict->record);
 }
 
-static void write_domain(struct buffer *out, const struct spf_finding *finding)
+static void write_domain(struct buffer *out, const struct spf_conclusion *conclusion)
 {
-    buffer_add(out, finding->verdict->values.domain);
+    buffer_add(out, conclusion->verdict->values.domain);
 }
 
-static void write_sender(struct buffer *out, const struct spf_finding *finding)
+static void write_sender(struct buffer *out, const struct spf_conclusion *conclusion)
 {
-    buffer_add(out, finding->verdict->request.sender);
+    buffer_add(out, conclusion->verdict->request.sender);
 }
 
 /* ---- The table ---- */
@@ -234,8 +234,8 @@ const struct variable variables[] = {
     {"config_dir", .constant = config_folder},
     {"front_end", .read = read_front_end},
 
-    {"value", .read = read_pass_text, .which = PASS_VALUE},
-    {"acl_verify_message", read_pass_text, .which = PASS_VERIFY_MESSAGE},
+    {"value", .read = read_attempt_text, .which = ATTEMPT_VALUE},
+    {"acl_verify_message", read_attempt_text, .which = ATTEMPT_VERIFY_MESSAGE},
     {"domain_data", .read = read_stored},
     {"local_part_data", .read = read_stored},
     {"recipient_data", .read = read_stored},
@@ -252,31 +252,31 @@ const struct variable variables[] = {
     {"acl_arg8", read_argument, .which = 8},
     {"acl_arg9", read_argument, .which = 9},
 
-    {"spf_result", WRITTEN(FINDING_LAST, write_result)},
-    {"spf_result_guessed", read_guessed, .which = FINDING_LAST},
-    {"spf_nxdomain", read_no_domain, .which = FINDING_LAST},
-    {"spf_received", read_received, .which = FINDING_LAST},
-    {"spf_smtp_comment", WRITTEN(FINDING_LAST, write_smtp_comment), FOREIGN},
-    {"spf_header_comment", WRITTEN(FINDING_LAST, write_header_comment), FOREIGN},
-    {"spf_explanation", WRITTEN(FINDING_LAST, write_explanation), FOREIGN},
-    {"spf_mechanism", WRITTEN(FINDING_LAST, write_mechanism), FOREIGN},
-    {"spf_record", WRITTEN(FINDING_LAST, write_record), FOREIGN},
-    {"spf_used_domain", WRITTEN(FINDING_LAST, write_domain), FOREIGN},
+    {"spf_result", WRITTEN(SLOT_LAST, write_result)},
+    {"spf_result_guessed", read_guessed, .which = SLOT_LAST},
+    {"spf_nxdomain", read_no_domain, .which = SLOT_LAST},
+    {"spf_received", read_received, .which = SLOT_LAST},
+    {"spf_smtp_comment", WRITTEN(SLOT_LAST, write_smtp_comment), FOREIGN},
+    {"spf_header_comment", WRITTEN(SLOT_LAST, write_header_comment), FOREIGN},
+    {"spf_explanation", WRITTEN(SLOT_LAST, write_explanation), FOREIGN},
+    {"spf_mechanism", WRITTEN(SLOT_LAST, write_mechanism), FOREIGN},
+    {"spf_record", WRITTEN(SLOT_LAST, write_record), FOREIGN},
+    {"spf_used_domain", WRITTEN(SLOT_LAST, write_domain), FOREIGN},
 
-    {"spf_helo_result", WRITTEN(FINDING_HELO, write_result)},
-    {"spf_helo_nxdomain", read_no_domain, .which = FINDING_HELO},
-    {"spf_helo_received", read_received, .which = FINDING_HELO},
-    {"spf_helo_smtp_comment", WRITTEN(FINDING_HELO, write_smtp_comment), FOREIGN},
-    {"spf_helo_header_comment", WRITTEN(FINDING_HELO, write_header_comment), FOREIGN},
-    {"spf_helo_explanation", WRITTEN(FINDING_HELO, write_explanation), FOREIGN},
-    {"spf_helo_mechanism", WRITTEN(FINDING_HELO, write_mechanism), FOREIGN},
-    {"spf_helo_record", WRITTEN(FINDING_HELO, write_record), FOREIGN},
-    {"spf_helo_used_domain", WRITTEN(FINDING_HELO, write_domain), FOREIGN},
+    {"spf_helo_result", WRITTEN(SLOT_HELO, write_result)},
+    {"spf_helo_nxdomain", read_no_domain, .which = SLOT_HELO},
+    {"spf_helo_received", read_received, .which = SLOT_HELO},
+    {"spf_helo_smtp_comment", WRITTEN(SLOT_HELO, write_smtp_comment), FOREIGN},
+    {"spf_helo_header_comment", WRITTEN(SLOT_HELO, write_header_comment), FOREIGN},
+    {"spf_helo_explanation", WRITTEN(SLOT_HELO, write_explanation), FOREIGN},
+    {"spf_helo_mechanism", WRITTEN(SLOT_HELO, write_mechanism), FOREIGN},
+    {"spf_helo_record", WRITTEN(SLOT_HELO, write_record), FOREIGN},
+    {"spf_helo_used_domain", WRITTEN(SLOT_HELO, write_domain), FOREIGN},
 
-    {"senderid_result", WRITTEN(FINDING_SENDERID, write_result)},
-    {"senderid_result_guessed", read_guessed, .which = FINDING_SENDERID},
-    {"senderid_smtp_comment", WRITTEN(FINDING_SENDERID, write_smtp_comment), FOREIGN},
-    {"senderid_pra", WRITTEN(FINDING_SENDERID_PRA, write_sender), FOREIGN},
+    {"senderid_result", WRITTEN(SLOT_SENDERID, write_result)},
+    {"senderid_result_guessed", read_guessed, .which = SLOT_SENDERID},
+    {"senderid_smtp_comment", WRITTEN(SLOT_SENDERID, write_smtp_comment), FOREIGN},
+    {"senderid_pra", WRITTEN(SLOT_SENDERID_PRA, write_sender), FOREIGN},
     {0},
 };
 
@@ -329,8 +329,8 @@ enum outcome variable_read(struct expansion *expansion, const struct node *node,
         return variable->read(expansion, node, value);
     if (variable->constant)
         value->bytes = variable->constant(expansion->lookup.setup);
-    if (variable->constant || !finding_of(expansion, node)->verdict)
+    if (variable->constant || !conclusion_of(expansion, node)->verdict)
         return OUTCOME_DONE;
-    variable->write(&expansion->lookup.scratch, finding_of(expansion, node));
+    variable->write(&expansion->lookup.scratch, conclusion_of(expansion, node));
     return expansion_keep_scratch(expansion, variable->foreign, value);
 }

@@ -10,10 +10,10 @@ typedef enum outcome variable_fn(struct expansion *expansion, const struct node 
 struct variable {
     const char *name;
     variable_fn *read;
-    int which;    /* for a function that serves several rows; an SPF row's enum finding_slot */
+    int which;    /* for a function that serves several rows; an SPF row's enum check_slot */
     bool foreign; /* its text always comes from the sender or from DNS */
     /* In place of `read`: a text about the check in that slot, or a value known at load. */
-    void (*write)(struct buffer *out, const struct spf_finding *finding);
+    void (*write)(struct buffer *out, const struct spf_conclusion *conclusion);
     struct span (*constant)(const struct lookup_setup *setup);
 };
 

@@ -10,7 +10,7 @@ bool lookup_context_init(struct lookup_context *context, const struct lookup_set
     return spf_checker_init(&context->checker, client);
 }
 
-void lookup_begin_pass(struct lookup_context *context)
+void lookup_begin_attempt(struct lookup_context *context)
 {
     arena_reset(&context->arena);
     /* A long connection should not keep what one large value needed. */
@@ -18,7 +18,7 @@ void lookup_begin_pass(struct lookup_context *context)
         pattern_matcher_free(&context->matcher);
     (context->scratch.capacity > LOOKUP_MODEST_SIZE ? buffer_free
                                                     : buffer_clear)(&context->scratch);
-    file_cache_begin_pass(context->files);
+    file_cache_begin_attempt(context->files);
     context->spf = *context->setup->spf;
     context->error.text[0] = '\0';
     context->matcher.steps = 0;

@@ -13,7 +13,7 @@
             return tried;                                                                          \
     } while (0)
 
-/* Working memory up to this size, in bytes or pattern steps, is kept for the next pass. */
+/* Working memory up to this size, in bytes or pattern steps, is kept for the next attempt. */
 enum { LOOKUP_MODEST_SIZE = 16 << 10 };
 
 /* The part of a configuration that lists, lookups and templates need. */
@@ -25,23 +25,23 @@ struct lookup_setup {
     struct span folder; /* of the configuration; relative file names start here */
 };
 
-struct spf_finding {
+struct spf_conclusion {
     const struct spf_verdict *verdict; /* NULL until there has been a check */
     bool no_domain;                    /* which the verdict of a guess does not tell */
 };
 
-enum finding_slot {
-    FINDING_LAST,   /* of any condition or lookup but those below; the $spf_ variables show it */
-    FINDING_SENDER, /* spf or spf_guess */
-    FINDING_HELO,
-    FINDING_SENDERID, /* the later of the next two */
-    FINDING_SENDERID_PRA,
-    FINDING_SENDERID_MFROM,
-    FINDING_SLOTS,
+enum check_slot {
+    SLOT_LAST,   /* of any condition or lookup but those below; the $spf_ variables show it */
+    SLOT_SENDER, /* spf or spf_guess */
+    SLOT_HELO,
+    SLOT_SENDERID, /* the later of the next two */
+    SLOT_SENDERID_PRA,
+    SLOT_SENDERID_MFROM,
+    SLOT_COUNT,
 };
 
-struct spf_findings {
-    struct spf_finding slots[FINDING_SLOTS];
+struct spf_conclusions {
+    struct spf_conclusion slots[SLOT_COUNT];
     const char *pra_header; /* in lower case */
 };
 
@@ -55,12 +55,12 @@ struct lookup_context {
     struct pattern_matcher matcher;
     struct error error; /* the cause of OUTCOME_FAILED */
 
-    /* Of the current pass. */
+    /* Of the current attempt. */
     struct arena arena;
     struct buffer scratch;  /* for one function at a time */
     struct spf_options spf; /* the setup's, until a control changes them */
     struct span helo;
-    struct spf_findings findings;
+    struct spf_conclusions conclusions;
     size_t steps;
     unsigned list_depth;
 };
@@ -71,7 +71,7 @@ struct captures {
     struct marked items[];
 };
 
-/* What a lookup or a list match found. It lasts for the pass. */
+/* What a lookup or a list match found. It lasts for the attempt. */
 struct lookup_answer {
     bool found;
     struct marked value;
@@ -81,13 +81,13 @@ struct lookup_answer {
 /* Free it also when this fails. */
 bool lookup_context_init(struct lookup_context *context, const struct lookup_setup *setup,
                          struct file_cache *files, struct dns_client *client);
-void lookup_begin_pass(struct lookup_context *context);
+void lookup_begin_attempt(struct lookup_context *context);
 void lookup_context_free(struct lookup_context *context);
 
 /* Counts a unit of work against LIMIT_STEPS. */
 enum outcome lookup_step(struct lookup_context *context);
 
-/* Copy into the pass's arena. The first moves the scratch buffer there and empties it. */
+/* Copy into the attempt's arena. The first moves the scratch buffer there and empties it. */
 enum outcome lookup_keep_scratch(struct lookup_context *context, struct span *text);
 enum outcome lookup_keep_captures(struct lookup_context *context, const struct marked *items,
                                   size_t count, const struct captures **kept);

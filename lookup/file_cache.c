@@ -18,7 +18,7 @@ struct cached_file {
     struct cached_file *next;
     file_reader_fn *reader;
     unsigned variant;
-    uint64_t checked_in_pass;
+    uint64_t checked_in_attempt;
     bool trusted; /* an unchanged status means unchanged content */
     struct stat status;
     struct indexed_file content;
@@ -161,7 +161,7 @@ static struct cached_file *take_file(struct file_cache *cache, struct span name,
             *link = file->next;
             return file;
         }
-        if (++count >= FILES_KEPT && file->checked_in_pass != cache->pass) {
+        if (++count >= FILES_KEPT && file->checked_in_attempt != cache->attempt) {
             *link = file->next;
             free_file(file);
         } else {
@@ -183,11 +183,11 @@ enum outcome file_cache_open(struct lookup_context *context, struct marked name,
     TRY(lookup_allocated(context, cached != NULL));
     cached->reader = reader;
     cached->variant = variant;
-    if (cached->checked_in_pass != cache->pass && !refresh(context, cached)) {
+    if (cached->checked_in_attempt != cache->attempt && !refresh(context, cached)) {
         free_file(cached);
         return OUTCOME_FAILED;
     }
-    cached->checked_in_pass = cache->pass;
+    cached->checked_in_attempt = cache->attempt;
     cached->next = cache->recent_first;
     cache->recent_first = cached;
     *file = &cached->content;

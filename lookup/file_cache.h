@@ -36,13 +36,13 @@ typedef bool file_reader_fn(struct lookup_context *context, struct indexed_file 
 /* A zeroed struct is empty. */
 struct file_cache {
     struct cached_file *recent_first;
-    uint64_t pass;
+    uint64_t attempt;
 };
 
-/* Within a pass a file is looked at once, and what was read from it stays valid. */
-static inline void file_cache_begin_pass(struct file_cache *cache)
+/* Within an attempt a file is looked at once, and what was read from it stays valid. */
+static inline void file_cache_begin_attempt(struct file_cache *cache)
 {
-    cache->pass++;
+    cache->attempt++;
 }
 
 /* The file as `reader` sees it; `variant` is handed to the reader. */

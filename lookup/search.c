@@ -59,7 +59,7 @@ bool search_parse(struct span text, struct search *search, struct error *error)
     return true;
 }
 
-struct attempt {
+struct query {
     struct lookup_context *context;
     const struct search *search;
     struct marked key;
@@ -68,11 +68,11 @@ struct attempt {
 };
 
 /* Unless something was found already, tries `wildcard` followed by the key from `start` on. */
-static enum outcome try_key(const struct attempt *attempt, struct span wildcard, size_t start)
+static enum outcome try_key(const struct query *query, struct span wildcard, size_t start)
 {
-    struct lookup_context *context = attempt->context;
-    struct span key = span_drop(attempt->key.bytes, start);
-    if (attempt->answer->found)
+    struct lookup_context *context = query->context;
+    struct span key = span_drop(query->key.bytes, start);
+    if (query->answer->found)
         return OUTCOME_DONE;
     if (wildcard.length) {
         buffer_add(&context->scratch, wildcard);
@@ -82,60 +82,59 @@ static enum outcome try_key(const struct attempt *attempt, struct span wildcard,
     if (key.length == 0)
         return OUTCOME_DONE;
     TRY(lookup_step(context));
-    return attempt->search->type->find(context, key, attempt->source, attempt->answer);
+    return query->search->type->find(context, key, query->source, query->answer);
 }
 
-static enum outcome set_captures(const struct attempt *attempt, size_t wild_end, size_t fixed_start)
+static enum outcome set_captures(const struct query *query, size_t wild_end, size_t fixed_start)
 {
-    if (!attempt->answer->found)
+    if (!query->answer->found)
         return OUTCOME_DONE;
-    const struct marked parts[] = {marked_own(SPAN("")), marked_take(attempt->key, wild_end),
-                                   marked_drop(attempt->key, fixed_start)};
-    return lookup_keep_captures(attempt->context, parts, COUNT_OF(parts),
-                                &attempt->answer->captures);
+    const struct marked parts[] = {marked_own(SPAN("")), marked_take(query->key, wild_end),
+                                   marked_drop(query->key, fixed_start)};
+    return lookup_keep_captures(query->context, parts, COUNT_OF(parts), &query->answer->captures);
 }
 
-static enum outcome try_partial(const struct attempt *attempt)
+static enum outcome try_partial(const struct query *query)
 {
-    const struct span key = domain_without_final_dot(attempt->key.bytes);
-    TRY(try_key(attempt, SPAN("*."), 0));
-    if (attempt->answer->found)
-        return set_captures(attempt, 0, 0);
+    const struct span key = domain_without_final_dot(query->key.bytes);
+    TRY(try_key(query, SPAN("*."), 0));
+    if (query->answer->found)
+        return set_captures(query, 0, 0);
     size_t labels_after = 0;
     for (size_t i = 0; i < key.length; i++)
         labels_after += key.data[i] == '.';
-    for (size_t i = 0; i < key.length && labels_after >= attempt->search->fewest_labels; i++) {
+    for (size_t i = 0; i < key.length && labels_after >= query->search->fewest_labels; i++) {
         if (key.data[i] != '.' || labels_after-- > MOST_LABELS || key.length - i > LONGEST_PARENT)
             continue;
-        TRY(try_key(attempt, SPAN("*"), i));
-        if (attempt->answer->found)
-            return set_captures(attempt, i, i + 1);
+        TRY(try_key(query, SPAN("*"), i));
+        if (query->answer->found)
+            return set_captures(query, i, i + 1);
     }
     return OUTCOME_DONE;
 }
 
-static enum outcome try_defaults(const struct attempt *attempt)
+static enum outcome try_defaults(const struct query *query)
 {
-    const struct search *search = attempt->search;
-    const size_t length = attempt->key.bytes.length;
-    const size_t at = span_find_last(attempt->key.bytes, '@');
+    const struct search *search = query->search;
+    const size_t length = query->key.bytes.length;
+    const size_t at = span_find_last(query->key.bytes, '@');
     if (search->tries_domain && at > 0 && at < length) {
-        TRY(try_key(attempt, SPAN("*"), at));
-        if (attempt->answer->found)
-            return set_captures(attempt, at, length);
+        TRY(try_key(query, SPAN("*"), at));
+        if (query->answer->found)
+            return set_captures(query, at, length);
     }
     if (search->tries_default || (search->partial && search->fewest_labels == 0))
-        TRY(try_key(attempt, SPAN("*"), length));
-    return set_captures(attempt, length, length);
+        TRY(try_key(query, SPAN("*"), length));
+    return set_captures(query, length, length);
 }
 
 enum outcome search_run(struct lookup_context *context, const struct search *search,
                         struct marked key, struct marked source, struct lookup_answer *answer)
 {
-    const struct attempt attempt = {context, search, key, source, answer};
+    const struct query query = {context, search, key, source, answer};
     *answer = (struct lookup_answer){0};
-    TRY(try_key(&attempt, SPAN(""), 0));
+    TRY(try_key(&query, SPAN(""), 0));
     if (search->partial)
-        TRY(try_partial(&attempt));
-    return answer->found ? OUTCOME_DONE : try_defaults(&attempt);
+        TRY(try_partial(&query));
+    return answer->found ? OUTCOME_DONE : try_defaults(&query);
 }

@@ -16,16 +16,16 @@ struct ip_address lookup_spf_client(struct ip_address address)
 }
 
 static enum outcome check(struct lookup_context *context, const struct spf_request *request,
-                          struct spf_finding *finding)
+                          struct spf_conclusion *conclusion)
 {
     const struct spf_verdict *verdict = NULL;
     TRY(lookup_spf_outcome(context, spf_check(&context->checker, request, &verdict)));
-    *finding = (struct spf_finding){verdict, verdict->problem == SPF_PROBLEM_NO_DOMAIN};
+    *conclusion = (struct spf_conclusion){verdict, verdict->problem == SPF_PROBLEM_NO_DOMAIN};
     return OUTCOME_DONE;
 }
 
 enum outcome lookup_spf_for_client(struct lookup_context *context, struct spf_request *request,
-                                   struct spf_stand_in stand_in, struct spf_finding *finding)
+                                   struct spf_stand_in stand_in, struct spf_conclusion *conclusion)
 {
     struct lookup_answer trusted;
     request->options = context->spf;
@@ -33,11 +33,11 @@ enum outcome lookup_spf_for_client(struct lookup_context *context, struct spf_re
     TRY(list_match_host(context, context->setup->pass_hosts, &request->ip, &trusted));
     if (trusted.found)
         request->origin = SPF_ORIGIN_TRUSTED_HOST;
-    TRY(check(context, request, finding));
-    if (stand_in.record.length == 0 || (stand_in.needs_domain && finding->no_domain))
+    TRY(check(context, request, conclusion));
+    if (stand_in.record.length == 0 || (stand_in.needs_domain && conclusion->no_domain))
         return OUTCOME_DONE;
     return lookup_spf_outcome(
-        context, guess_check(&context->checker, request, stand_in.record, &finding->verdict));
+        context, guess_check(&context->checker, request, stand_in.record, &conclusion->verdict));
 }
 
 static enum outcome parse_ip(struct lookup_context *context, struct span text,
@@ -49,7 +49,7 @@ static enum outcome parse_ip(struct lookup_context *context, struct span text,
 }
 
 enum outcome lookup_spf_plain(struct lookup_context *context, const struct spf_arguments *arguments,
-                              struct spf_finding *finding)
+                              struct spf_conclusion *conclusion)
 {
     struct spf_request request = {.options = context->spf,
                                   .sender = arguments->sender,
@@ -59,7 +59,7 @@ enum outcome lookup_spf_plain(struct lookup_context *context, const struct spf_a
     TRY(parse_ip(context, arguments->ip, &request.ip));
     if (arguments->receiver.length)
         request.options.receiver = arguments->receiver;
-    return check(context, &request, finding);
+    return check(context, &request, conclusion);
 }
 
 enum outcome search_spf(struct lookup_context *context, struct span key, struct marked source,
@@ -67,13 +67,13 @@ enum outcome search_spf(struct lookup_context *context, struct span key, struct 
 {
     struct spf_request request = {.sender = key, .helo = context->helo};
     const struct spf_stand_in rule = {context->setup->default_record, .needs_domain = true};
-    struct spf_finding *finding = &context->findings.slots[FINDING_LAST];
+    struct spf_conclusion *conclusion = &context->conclusions.slots[SLOT_LAST];
     /* As in Exim. A local submission has no address, and its mail must not be deferred for that. */
     *answer = (struct lookup_answer){0};
     if (!ip_parse_client(source.bytes, &request.ip))
         return OUTCOME_DONE;
-    TRY(lookup_spf_for_client(context, &request, rule, finding));
+    TRY(lookup_spf_for_client(context, &request, rule, conclusion));
     *answer = (struct lookup_answer){
-        .found = true, .value = marked_own(span_of(spf_result_name(finding->verdict->result)))};
+        .found = true, .value = marked_own(span_of(spf_result_name(conclusion->verdict->result)))};
     return OUTCOME_DONE;
 }

@@ -11,7 +11,7 @@ struct spf_stand_in {
 
 /* `request` needs no options. An address of no family is a local submission. */
 enum outcome lookup_spf_for_client(struct lookup_context *context, struct spf_request *request,
-                                   struct spf_stand_in stand_in, struct spf_finding *finding);
+                                   struct spf_stand_in stand_in, struct spf_conclusion *conclusion);
 
 /* The arguments of check_host(), as text. Empty ones have the defaults of spfacl_check_host. */
 struct spf_arguments {
@@ -25,7 +25,7 @@ struct spf_arguments {
 
 /* Plain RFC 7208. */
 enum outcome lookup_spf_plain(struct lookup_context *context, const struct spf_arguments *arguments,
-                              struct spf_finding *finding);
+                              struct spf_conclusion *conclusion);
 
 /* The address that stands for a client, which may be a local submission. */
 struct ip_address lookup_spf_client(struct ip_address address);

@@ -1,7 +1,7 @@
 /* The native engine: check_host() of RFC 7208 section 4. */
 #include <stdlib.h>
 
-#include "spf/pass.h"
+#include "spf/attempt.h"
 
 /* A term's target; `room` holds it if it came from macros. */
 struct target {
@@ -9,7 +9,7 @@ struct target {
     char room[DOMAIN_MAX_LENGTH];
 };
 
-static enum spf_result check_host(struct spf_pass *pass, struct span domain);
+static enum spf_result check_host(struct spf_attempt *attempt, struct span domain);
 
 static enum spf_result result_of_problem(enum spf_problem problem)
 {
@@ -26,27 +26,27 @@ static enum spf_result result_of_problem(enum spf_problem problem)
     }
 }
 
-static void add_to_chain(struct spf_pass *pass, struct span term)
+static void add_to_chain(struct spf_attempt *attempt, struct span term)
 {
-    if (pass->chain_length < SPF_MAX_CHAIN)
-        pass->chain[pass->chain_length++] = term;
+    if (attempt->chain_length < SPF_MAX_CHAIN)
+        attempt->chain[attempt->chain_length++] = term;
 }
 
 /* Leaves the expansion in the scratch buffer. */
-static bool expand(struct spf_pass *pass, struct span text, enum spf_macro_place place,
+static bool expand(struct spf_attempt *attempt, struct span text, enum spf_macro_place place,
                    struct span domain)
 {
-    struct spf_macro_values values = pass->verdict->values;
+    struct spf_macro_values values = attempt->verdict->values;
     values.domain = domain;
     if (spf_macro_uses_validated_name(text) &&
-        spf_find_validated_name(pass, domain, &values.validated_name) == SPF_ABORT)
+        spf_find_validated_name(attempt, domain, &values.validated_name) == SPF_ABORT)
         return false;
-    struct buffer *scratch = &pass->checker->scratch;
+    struct buffer *scratch = &attempt->checker->scratch;
     buffer_clear(scratch);
     spf_macro_expand(scratch, text, place, &values);
     if (scratch->failed)
-        pass->outcome = OUTCOME_FAILED;
-    return pass->outcome == OUTCOME_DONE;
+        attempt->outcome = OUTCOME_FAILED;
+    return attempt->outcome == OUTCOME_DONE;
 }
 
 /* Section 7.3: a name that is too long loses labels on the left. */
@@ -58,56 +58,56 @@ static struct span shorten(struct span name)
     return name;
 }
 
-static bool find_target(struct spf_pass *pass, const struct spf_term *term, struct span domain,
-                        struct target *target)
+static bool find_target(struct spf_attempt *attempt, const struct spf_term *term,
+                        struct span domain, struct target *target)
 {
     if (!term->has_macros) {
         target->name = term->target.length ? shorten(term->target) : domain;
-    } else if (expand(pass, term->target, SPF_MACRO_IN_TERM, domain)) {
-        const struct span name = shorten(buffer_span(&pass->checker->scratch));
+    } else if (expand(attempt, term->target, SPF_MACRO_IN_TERM, domain)) {
+        const struct span name = shorten(buffer_span(&attempt->checker->scratch));
         target->name = (struct span){memcpy(target->room, name.data, name.length), name.length};
     } else {
         return false;
     }
-    SPF_TRACE(pass, .kind = SPF_EVENT_TARGET, .name = target->name);
+    SPF_TRACE(attempt, .kind = SPF_EVENT_TARGET, .name = target->name);
     return true;
 }
 
 /* Sections 5.2 and 6.1: for the target of an include or a redirect, none is an error. */
-static enum spf_result check_target(struct spf_pass *pass, struct span target)
+static enum spf_result check_target(struct spf_attempt *attempt, struct span target)
 {
-    const enum spf_result result = check_host(pass, target);
+    const enum spf_result result = check_host(attempt, target);
     if (result != SPF_NONE)
         return result;
-    spf_pass_blame(pass, SPF_PROBLEM_TARGET_HAS_NO_RECORD, target);
+    spf_attempt_blame(attempt, SPF_PROBLEM_TARGET_HAS_NO_RECORD, target);
     return SPF_PERMERROR;
 }
 
-static enum spf_match match_include(struct spf_pass *pass, struct span target)
+static enum spf_match match_include(struct spf_attempt *attempt, struct span target)
 {
-    pass->include_depth++;
-    const enum spf_result result = check_target(pass, target);
-    pass->include_depth--;
+    attempt->include_depth++;
+    const enum spf_result result = check_target(attempt, target);
+    attempt->include_depth--;
     if (result == SPF_PASS)
         return SPF_MATCH;
     if (result == SPF_TEMPERROR || result == SPF_PERMERROR)
         return SPF_ABORT;
-    pass->chain_length = 0;
+    attempt->chain_length = 0;
     return SPF_NO_MATCH;
 }
 
 /* Counts a term that asks DNS and finds its target. SPF_MATCH if it may go on. */
-static enum spf_match begin_dns_term(struct spf_pass *pass, const struct spf_term *term,
+static enum spf_match begin_dns_term(struct spf_attempt *attempt, const struct spf_term *term,
                                      struct span domain, struct target *target)
 {
-    struct spf_verdict *verdict = pass->verdict;
+    struct spf_verdict *verdict = attempt->verdict;
     target->name = domain;
     if (++verdict->dns_terms > verdict->request.options.max_dns_terms)
-        return spf_pass_blame(pass, SPF_PROBLEM_TOO_MANY_TERMS, domain);
+        return spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_TERMS, domain);
     /* A name made from the envelope is sent out only once it is known to be needed. */
-    if (pass->outcome != OUTCOME_DONE && (term->has_macros || term->kind == SPF_TERM_PTR))
-        return spf_pass_skip(pass);
-    return find_target(pass, term, domain, target) ? SPF_MATCH : spf_pass_skip(pass);
+    if (attempt->outcome != OUTCOME_DONE && (term->has_macros || term->kind == SPF_TERM_PTR))
+        return spf_attempt_skip(attempt);
+    return find_target(attempt, term, domain, target) ? SPF_MATCH : spf_attempt_skip(attempt);
 }
 
 static bool network_holds(const struct spf_term *term, const struct ip_address *ip)
@@ -115,73 +115,74 @@ static bool network_holds(const struct spf_term *term, const struct ip_address *
     return ip_share_prefix(&term->network, ip, ip->family == IP_V6 ? term->prefix6 : term->prefix4);
 }
 
-static enum spf_match match_mechanism(struct spf_pass *pass, const struct spf_term *term,
+static enum spf_match match_mechanism(struct spf_attempt *attempt, const struct spf_term *term,
                                       struct span domain)
 {
     if (term->kind == SPF_TERM_ALL)
         return SPF_MATCH;
     if (term->kind <= SPF_TERM_IP6)
-        return network_holds(term, &pass->verdict->values.ip) ? SPF_MATCH : SPF_NO_MATCH;
+        return network_holds(term, &attempt->verdict->values.ip) ? SPF_MATCH : SPF_NO_MATCH;
     struct target target;
-    const enum spf_match begun = begin_dns_term(pass, term, domain, &target);
+    const enum spf_match begun = begin_dns_term(attempt, term, domain, &target);
     if (begun != SPF_MATCH)
         return begun;
     if (term->kind == SPF_TERM_INCLUDE)
-        return match_include(pass, target.name);
-    return spf_match_hosts(pass, term, target.name);
+        return match_include(attempt, target.name);
+    return spf_match_hosts(attempt, term, target.name);
 }
 
 /* Section 6.2: whatever goes wrong here, the result stays and there is no explanation. */
-static void explain(struct spf_pass *pass, const struct spf_term *exp, struct span domain)
+static void explain(struct spf_attempt *attempt, const struct spf_term *exp, struct span domain)
 {
-    SPF_TRACE(pass, .kind = SPF_EVENT_TERM, .term = exp);
+    SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = exp);
     struct target target;
-    const struct dns_answer *texts =
-        find_target(pass, exp, domain, &target) ? spf_pass_try(pass, target.name, DNS_TXT) : NULL;
+    const struct dns_answer *texts = find_target(attempt, exp, domain, &target)
+                                         ? spf_attempt_try(attempt, target.name, DNS_TXT)
+                                         : NULL;
     const bool explained = texts && texts->count == 1 &&
                            !spf_macro_check(texts->records[0].text, SPF_MACRO_IN_TEXT).fault &&
-                           expand(pass, texts->records[0].text, SPF_MACRO_IN_TEXT, domain);
+                           expand(attempt, texts->records[0].text, SPF_MACRO_IN_TEXT, domain);
     if (explained)
-        pass->verdict->explanation = spf_pass_keep_scratch(pass);
-    spf_pass_blame(pass, SPF_PROBLEM_NONE, SPAN(""));
-    SPF_TRACE(pass, .kind = SPF_EVENT_TERM_END, .term = exp, .matched = explained);
+        attempt->verdict->explanation = spf_attempt_keep_scratch(attempt);
+    spf_attempt_blame(attempt, SPF_PROBLEM_NONE, SPAN(""));
+    SPF_TRACE(attempt, .kind = SPF_EVENT_TERM_END, .term = exp, .matched = explained);
 }
 
-static enum spf_result decide(struct spf_pass *pass, const struct spf_record *record,
+static enum spf_result decide(struct spf_attempt *attempt, const struct spf_record *record,
                               const struct spf_term *term, struct span domain)
 {
-    const bool is_read = pass->outcome == OUTCOME_DONE && pass->include_depth == 0 &&
-                         !pass->verdict->request.result_only;
+    const bool is_read = attempt->outcome == OUTCOME_DONE && attempt->include_depth == 0 &&
+                         !attempt->verdict->request.result_only;
     if (term->result == SPF_FAIL && record->exp && is_read)
-        explain(pass, record->exp, domain);
+        explain(attempt, record->exp, domain);
     return term->result;
 }
 
-static enum spf_result follow_redirect(struct spf_pass *pass, const struct spf_term *redirect,
+static enum spf_result follow_redirect(struct spf_attempt *attempt, const struct spf_term *redirect,
                                        struct span domain)
 {
-    SPF_TRACE(pass, .kind = SPF_EVENT_TERM, .term = redirect);
+    SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = redirect);
     struct target target;
-    const enum spf_match begun = begin_dns_term(pass, redirect, domain, &target);
+    const enum spf_match begun = begin_dns_term(attempt, redirect, domain, &target);
     enum spf_result result = SPF_NEUTRAL;
     if (begun == SPF_MATCH)
-        result = check_target(pass, target.name);
+        result = check_target(attempt, target.name);
     else if (begun == SPF_ABORT)
-        result = result_of_problem(pass->verdict->problem);
-    add_to_chain(pass, redirect->text);
-    SPF_TRACE(pass, .kind = SPF_EVENT_TERM_END, .term = redirect,
-              .matched = pass->verdict->problem == SPF_PROBLEM_NONE);
+        result = result_of_problem(attempt->verdict->problem);
+    add_to_chain(attempt, redirect->text);
+    SPF_TRACE(attempt, .kind = SPF_EVENT_TERM_END, .term = redirect,
+              .matched = attempt->verdict->problem == SPF_PROBLEM_NONE);
     return result;
 }
 
-static enum spf_result refuse_syntax(struct spf_pass *pass, const struct spf_record *record,
+static enum spf_result refuse_syntax(struct spf_attempt *attempt, const struct spf_record *record,
                                      struct span domain)
 {
-    pass->verdict->syntax = record->error;
-    spf_pass_blame(pass, SPF_PROBLEM_SYNTAX, domain);
+    attempt->verdict->syntax = record->error;
+    spf_attempt_blame(attempt, SPF_PROBLEM_SYNTAX, domain);
     for (size_t i = 0; i < record->count; i++) {
         if (record->terms[i].kind == SPF_TERM_INVALID) {
-            add_to_chain(pass, record->terms[i].text);
+            add_to_chain(attempt, record->terms[i].text);
             break;
         }
     }
@@ -197,15 +198,15 @@ static const struct spf_term *skip_networks(const struct spf_term *term, const s
     return term;
 }
 
-static enum spf_result evaluate(struct spf_pass *pass, const struct spf_record *record,
+static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_record *record,
                                 struct span domain)
 {
-    struct spf_verdict *verdict = pass->verdict;
-    SPF_TRACE(pass, .kind = SPF_EVENT_RECORD, .record = record);
+    struct spf_verdict *verdict = attempt->verdict;
+    SPF_TRACE(attempt, .kind = SPF_EVENT_RECORD, .record = record);
     if (verdict->dns_terms == 0)
         verdict->record = record->text;
     if (record->error.fault)
-        return refuse_syntax(pass, record, domain);
+        return refuse_syntax(attempt, record, domain);
 
     const struct spf_term *end = record->terms + record->count;
     for (const struct spf_term *term = record->terms; term < end; term++) {
@@ -214,39 +215,40 @@ static enum spf_result evaluate(struct spf_pass *pass, const struct spf_record *
             break;
         if (term->kind > SPF_TERM_INCLUDE)
             continue;
-        SPF_TRACE(pass, .kind = SPF_EVENT_TERM, .term = term);
-        const enum spf_match match = match_mechanism(pass, term, domain);
-        SPF_TRACE(pass, .kind = SPF_EVENT_TERM_END, .term = term, .matched = match == SPF_MATCH);
+        SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = term);
+        const enum spf_match match = match_mechanism(attempt, term, domain);
+        SPF_TRACE(attempt, .kind = SPF_EVENT_TERM_END, .term = term, .matched = match == SPF_MATCH);
         if (match == SPF_NO_MATCH)
             continue;
-        add_to_chain(pass, term->text);
-        return match == SPF_MATCH ? decide(pass, record, term, domain)
+        add_to_chain(attempt, term->text);
+        return match == SPF_MATCH ? decide(attempt, record, term, domain)
                                   : result_of_problem(verdict->problem);
     }
     if (record->redirect)
-        return follow_redirect(pass, record->redirect, domain);
-    add_to_chain(pass, SPAN("default"));
+        return follow_redirect(attempt, record->redirect, domain);
+    add_to_chain(attempt, SPAN("default"));
     return SPF_NEUTRAL;
 }
 
-static enum spf_result give_up(struct spf_pass *pass, enum spf_problem problem, struct span domain)
+static enum spf_result give_up(struct spf_attempt *attempt, enum spf_problem problem,
+                               struct span domain)
 {
-    spf_pass_blame(pass, problem, domain);
+    spf_attempt_blame(attempt, problem, domain);
     return result_of_problem(problem);
 }
 
 /* `cache_with` is the answer to keep the parsed record with, if any. */
-static enum spf_result evaluate_text(struct spf_pass *pass, struct span text, struct span domain,
-                                     const struct dns_answer *cache_with)
+static enum spf_result evaluate_text(struct spf_attempt *attempt, struct span text,
+                                     struct span domain, const struct dns_answer *cache_with)
 {
     struct spf_record *record = spf_record_parse(text);
     if (!record) {
-        pass->outcome = OUTCOME_FAILED;
+        attempt->outcome = OUTCOME_FAILED;
         return SPF_TEMPERROR;
     }
     if (cache_with)
-        dns_view_attach(pass->checker->view, cache_with, record, spf_record_size(record));
-    const enum spf_result result = evaluate(pass, record, domain);
+        dns_view_attach(attempt->checker->view, cache_with, record, spf_record_size(record));
+    const enum spf_result result = evaluate(attempt, record, domain);
     if (!cache_with)
         free(record);
     return result;
@@ -267,78 +269,79 @@ static size_t select_records(const struct dns_answer *texts, enum spf_scope scop
 }
 
 /* Section 4.5. For Sender ID, v=spf1 serves where no spf2.0 record does (RFC 4406 section 4.4). */
-static enum spf_result evaluate_published(struct spf_pass *pass, const struct dns_answer *texts,
-                                          struct span domain)
+static enum spf_result evaluate_published(struct spf_attempt *attempt,
+                                          const struct dns_answer *texts, struct span domain)
 {
-    const enum spf_scope scope = pass->verdict->request.scope;
+    const enum spf_scope scope = attempt->verdict->request.scope;
     struct span text = SPAN("");
     size_t count = scope == SPF_SCOPE_SPF ? 0 : select_records(texts, scope, &text);
     const bool is_spf = count == 0;
     if (is_spf && texts->compiled)
-        return evaluate(pass, texts->compiled, domain);
+        return evaluate(attempt, texts->compiled, domain);
     if (is_spf)
         count = select_records(texts, SPF_SCOPE_SPF, &text);
     if (count != 1)
-        return give_up(pass, count ? SPF_PROBLEM_SEVERAL_RECORDS : SPF_PROBLEM_NO_RECORD, domain);
-    return evaluate_text(pass, text, domain, is_spf ? texts : NULL);
+        return give_up(attempt, count ? SPF_PROBLEM_SEVERAL_RECORDS : SPF_PROBLEM_NO_RECORD,
+                       domain);
+    return evaluate_text(attempt, text, domain, is_spf ? texts : NULL);
 }
 
 /* Also when a term leads back to the domain, as it would if the record were published. */
-static bool is_given(const struct spf_pass *pass, struct span domain)
+static bool is_given(const struct spf_attempt *attempt, struct span domain)
 {
-    return pass->verdict->request.record.length &&
-           span_equal_nocase(domain, pass->verdict->values.domain);
+    return attempt->verdict->request.record.length &&
+           span_equal_nocase(domain, attempt->verdict->values.domain);
 }
 
-static enum spf_result evaluate_given(struct spf_pass *pass, struct span domain)
+static enum spf_result evaluate_given(struct spf_attempt *attempt, struct span domain)
 {
-    const struct spf_request *request = &pass->verdict->request;
+    const struct spf_request *request = &attempt->verdict->request;
     if (!domain_is_queryable(domain))
-        return give_up(pass, SPF_PROBLEM_MALFORMED_DOMAIN, domain);
+        return give_up(attempt, SPF_PROBLEM_MALFORMED_DOMAIN, domain);
     if (!spf_record_is_for(request->record, SPF_SCOPE_SPF) &&
         !spf_record_is_for(request->record, request->scope))
-        return give_up(pass, SPF_PROBLEM_NO_RECORD, domain);
-    return evaluate_text(pass, request->record, domain, NULL);
+        return give_up(attempt, SPF_PROBLEM_NO_RECORD, domain);
+    return evaluate_text(attempt, request->record, domain, NULL);
 }
 
 /* Sections 4.3 and 4.4. */
-static enum spf_result look_up_and_evaluate(struct spf_pass *pass, struct span domain)
+static enum spf_result look_up_and_evaluate(struct spf_attempt *attempt, struct span domain)
 {
     if (span_find(domain, '.') == domain.length || domain.data[0] == '[' ||
-        (pass->verdict->dns_terms == 0 && !span_is_ascii(domain)))
-        return give_up(pass, SPF_PROBLEM_MALFORMED_DOMAIN, domain);
-    if (is_given(pass, domain))
-        return evaluate_given(pass, domain);
+        (attempt->verdict->dns_terms == 0 && !span_is_ascii(domain)))
+        return give_up(attempt, SPF_PROBLEM_MALFORMED_DOMAIN, domain);
+    if (is_given(attempt, domain))
+        return evaluate_given(attempt, domain);
 
-    const struct dns_answer *texts = spf_pass_ask(pass, domain, DNS_TXT);
+    const struct dns_answer *texts = spf_attempt_ask(attempt, domain, DNS_TXT);
     if (!texts)
-        return spf_pass_skip(pass) == SPF_ABORT ? SPF_TEMPERROR : SPF_NEUTRAL;
+        return spf_attempt_skip(attempt) == SPF_ABORT ? SPF_TEMPERROR : SPF_NEUTRAL;
     if (dns_answer_is_error(texts)) {
-        spf_pass_blame_dns(pass, texts);
+        spf_attempt_blame_dns(attempt, texts);
         return SPF_TEMPERROR;
     }
     if (texts->status != DNS_NO_DOMAIN)
-        return evaluate_published(pass, texts, domain);
+        return evaluate_published(attempt, texts, domain);
     return give_up(
-        pass, domain_is_queryable(domain) ? SPF_PROBLEM_NO_DOMAIN : SPF_PROBLEM_MALFORMED_DOMAIN,
+        attempt, domain_is_queryable(domain) ? SPF_PROBLEM_NO_DOMAIN : SPF_PROBLEM_MALFORMED_DOMAIN,
         domain);
 }
 
-static enum spf_result check_host(struct spf_pass *pass, struct span domain)
+static enum spf_result check_host(struct spf_attempt *attempt, struct span domain)
 {
-    SPF_TRACE(pass, .kind = SPF_EVENT_ENTER, .name = domain);
-    const enum spf_result result = look_up_and_evaluate(pass, domain);
-    SPF_TRACE(pass, .kind = SPF_EVENT_LEAVE, .result = result);
+    SPF_TRACE(attempt, .kind = SPF_EVENT_ENTER, .name = domain);
+    const enum spf_result result = look_up_and_evaluate(attempt, domain);
+    SPF_TRACE(attempt, .kind = SPF_EVENT_LEAVE, .result = result);
     return result;
 }
 
-void spf_run_native(struct spf_pass *pass)
+void spf_run_native(struct spf_attempt *attempt)
 {
-    struct spf_verdict *verdict = pass->verdict;
-    SPF_TRACE(pass, .kind = SPF_EVENT_START);
-    verdict->result = check_host(pass, verdict->values.domain);
+    struct spf_verdict *verdict = attempt->verdict;
+    SPF_TRACE(attempt, .kind = SPF_EVENT_START);
+    verdict->result = check_host(attempt, verdict->values.domain);
     /* RFC 4406 section 4.3. */
     if (verdict->request.scope == SPF_SCOPE_PRA && verdict->problem == SPF_PROBLEM_NO_DOMAIN)
         verdict->result = SPF_FAIL;
-    SPF_TRACE(pass, .kind = SPF_EVENT_FINISH, .result = verdict->result);
+    SPF_TRACE(attempt, .kind = SPF_EVENT_FINISH, .result = verdict->result);
 }

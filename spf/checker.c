@@ -1,7 +1,7 @@
 #include "spf/checker.h"
 
 #include "base/escape.h"
-#include "spf/pass.h"
+#include "spf/attempt.h"
 
 struct spf_kept {
     struct spf_kept *next;
@@ -56,33 +56,34 @@ static const struct spf_verdict *recall(const struct spf_checker *checker,
 }
 
 /* RFC 7208 section 4.3: A-labels. A name that has no such form stays as it is. */
-static struct span ascii_name(struct spf_pass *pass, struct span name)
+static struct span ascii_name(struct spf_attempt *attempt, struct span name)
 {
     if (span_is_ascii(name))
         return domain_without_final_dot(name);
-    struct buffer *scratch = &pass->checker->scratch;
+    struct buffer *scratch = &attempt->checker->scratch;
     buffer_clear(scratch);
     const bool converted = domain_normalize(scratch, name);
-    return converted || scratch->failed ? spf_pass_keep_scratch(pass) : name;
+    return converted || scratch->failed ? spf_attempt_keep_scratch(attempt) : name;
 }
 
 /* Sections 2.4 and 4.3: postmaster stands in for a missing local part. */
-static void identify(struct spf_pass *pass)
+static void identify(struct spf_attempt *attempt)
 {
-    const struct spf_request *request = &pass->verdict->request;
-    struct spf_macro_values *values = &pass->verdict->values;
+    const struct spf_request *request = &attempt->verdict->request;
+    struct spf_macro_values *values = &attempt->verdict->values;
     const size_t at = span_find_last(request->sender, '@');
     const bool has_at = at < request->sender.length;
 
     values->ip = ip_unmap(request->ip);
     values->receiver = request->options.receiver;
-    values->helo = ascii_name(pass, request->helo);
+    values->helo = ascii_name(attempt, request->helo);
     values->local_part = has_at && at ? span_take(request->sender, at) : SPAN("postmaster");
-    values->sender_domain = request->sender.length
-                                ? ascii_name(pass, span_drop(request->sender, has_at ? at + 1 : 0))
-                                : values->helo;
+    values->sender_domain =
+        request->sender.length
+            ? ascii_name(attempt, span_drop(request->sender, has_at ? at + 1 : 0))
+            : values->helo;
     values->domain =
-        request->domain.length ? ascii_name(pass, request->domain) : values->sender_domain;
+        request->domain.length ? ascii_name(attempt, request->domain) : values->sender_domain;
 }
 
 /* Replies are written later, when DNS can no longer be asked. */
@@ -100,89 +101,91 @@ static bool replies_need_validated_name(const struct spf_verdict *verdict)
 }
 
 /* Apart from the check, whose problem and trace it must not change. */
-static void find_validated_name(struct spf_pass *pass)
+static void find_validated_name(struct spf_attempt *attempt)
 {
     char subject[DOMAIN_MAX_LENGTH];
-    struct spf_macro_values *values = &pass->verdict->values;
+    struct spf_macro_values *values = &attempt->verdict->values;
     struct spf_verdict aside = {.values = *values};
-    struct spf_pass side_pass = {.checker = pass->checker, .verdict = &aside, .subject = subject};
+    struct spf_attempt side_attempt = {
+        .checker = attempt->checker, .verdict = &aside, .subject = subject};
     if (values->ip.family != IP_NONE)
-        spf_find_validated_name(&side_pass, values->domain, &values->validated_name);
-    pass->outcome = side_pass.outcome;
+        spf_find_validated_name(&side_attempt, values->domain, &values->validated_name);
+    attempt->outcome = side_attempt.outcome;
 }
 
-static void run_engine(struct spf_pass *pass)
+static void run_engine(struct spf_attempt *attempt)
 {
-    struct spf_verdict *verdict = pass->verdict;
+    struct spf_verdict *verdict = attempt->verdict;
     const struct spf_request *request = &verdict->request;
     if (request->origin == SPF_ORIGIN_TRUSTED_HOST) {
         verdict->result = SPF_PASS;
     } else if (request->options.engine == SPF_ENGINE_LIBSPF2 && request->scope == SPF_SCOPE_SPF &&
                span_equal_nocase(verdict->values.domain, verdict->values.sender_domain)) {
         /* The library knows neither Sender ID nor a domain other than the sender's. */
-        spf_run_libspf2(pass);
+        spf_run_libspf2(attempt);
     } else {
-        spf_run_native(pass);
+        spf_run_native(attempt);
     }
-    if (pass->outcome == OUTCOME_DONE && replies_need_validated_name(verdict))
-        find_validated_name(pass);
+    if (attempt->outcome == OUTCOME_DONE && replies_need_validated_name(verdict))
+        find_validated_name(attempt);
 }
 
-static void keep_span(struct spf_pass *pass, struct span *text)
+static void keep_span(struct spf_attempt *attempt, struct span *text)
 {
-    if (!arena_copy(&pass->checker->arena, *text, text))
-        pass->outcome = OUTCOME_FAILED;
+    if (!arena_copy(&attempt->checker->arena, *text, text))
+        attempt->outcome = OUTCOME_FAILED;
 }
 
-static void keep_chain(struct spf_pass *pass)
+static void keep_chain(struct spf_attempt *attempt)
 {
-    struct buffer *scratch = &pass->checker->scratch;
+    struct buffer *scratch = &attempt->checker->scratch;
     buffer_clear(scratch);
-    for (size_t i = 0; i < pass->chain_length; i++) {
+    for (size_t i = 0; i < attempt->chain_length; i++) {
         buffer_add(scratch, i ? SPAN(" ") : SPAN(""));
-        escape_for_reply(scratch, pass->chain[i]);
+        escape_for_reply(scratch, attempt->chain[i]);
     }
-    struct spf_verdict *verdict = pass->verdict;
-    verdict->chain = spf_pass_keep_scratch(pass);
-    verdict->mechanism = span_take(verdict->chain, pass->chain_length ? pass->chain[0].length : 0);
+    struct spf_verdict *verdict = attempt->verdict;
+    verdict->chain = spf_attempt_keep_scratch(attempt);
+    verdict->mechanism =
+        span_take(verdict->chain, attempt->chain_length ? attempt->chain[0].length : 0);
 }
 
 /* Cuts the verdict loose from the caller's texts and from the pinned answers. */
-static void detach(struct spf_pass *pass)
+static void detach(struct spf_attempt *attempt)
 {
-    struct spf_verdict *verdict = pass->verdict;
+    struct spf_verdict *verdict = attempt->verdict;
     struct spf_request *request = &verdict->request;
     request->tracer = NULL;
     struct span *const key[] = {&request->sender, &request->helo, &request->domain,
                                 &request->record, &request->options.receiver};
     for (size_t i = 0; i < COUNT_OF(key); i++)
-        keep_span(pass, key[i]);
-    keep_span(pass, &verdict->record);
-    keep_span(pass, &verdict->problem_subject);
-    keep_span(pass, &verdict->values.validated_name);
-    keep_chain(pass);
-    identify(pass);
+        keep_span(attempt, key[i]);
+    keep_span(attempt, &verdict->record);
+    keep_span(attempt, &verdict->problem_subject);
+    keep_span(attempt, &verdict->values.validated_name);
+    keep_chain(attempt);
+    identify(attempt);
 }
 
-static enum outcome run_pass(struct spf_checker *checker, struct spf_kept *kept)
+static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *kept)
 {
     struct span chain[SPF_MAX_CHAIN];
     char subject[DOMAIN_MAX_LENGTH];
-    struct spf_pass pass = {
+    struct spf_attempt attempt = {
         .checker = checker, .verdict = &kept->verdict, .chain = chain, .subject = subject};
     const struct spf_options *options = &kept->verdict.request.options;
     dns_view_begin(checker->view, options->timeout_ms, options->max_dns_terms);
 
-    identify(&pass);
-    if (pass.outcome == OUTCOME_DONE && kept->name_only)
-        find_validated_name(&pass);
-    else if (pass.outcome == OUTCOME_DONE)
-        run_engine(&pass);
-    if (pass.outcome == OUTCOME_DONE && !kept->verdict.request.result_only)
-        detach(&pass);
-    if (pass.outcome != OUTCOME_WAIT)
+    identify(&attempt);
+    if (attempt.outcome == OUTCOME_DONE && kept->name_only)
+        find_validated_name(&attempt);
+    else if (attempt.outcome == OUTCOME_DONE)
+        run_engine(&attempt);
+    if (attempt.outcome == OUTCOME_DONE && !kept->verdict.request.result_only)
+        detach(&attempt);
+    if (attempt.outcome != OUTCOME_WAIT)
         dns_view_release(checker->view);
-    return pass.outcome;
+    return attempt.outcome;
 }
 
 static enum outcome run_once(struct spf_checker *checker, const struct spf_request *request,
@@ -196,7 +199,7 @@ static enum outcome run_once(struct spf_checker *checker, const struct spf_reque
         return OUTCOME_FAILED;
     kept->name_only = name_only;
     kept->verdict.request = *request;
-    const enum outcome outcome = run_pass(checker, kept);
+    const enum outcome outcome = run_attempt(checker, kept);
     if (outcome != OUTCOME_DONE)
         return outcome;
     if (!request->result_only) {
@@ -218,13 +221,13 @@ enum outcome spf_expand_macros(struct spf_checker *checker, const struct spf_req
 {
     struct spf_verdict plain = {.request = *request};
     const struct spf_verdict *verdict = &plain;
-    struct spf_pass pass = {.checker = checker, .verdict = &plain};
+    struct spf_attempt attempt = {.checker = checker, .verdict = &plain};
     if (spf_macro_uses_validated_name(text))
-        pass.outcome = run_once(checker, request, true, &verdict);
+        attempt.outcome = run_once(checker, request, true, &verdict);
     else
-        identify(&pass);
-    if (pass.outcome != OUTCOME_DONE)
-        return pass.outcome;
+        identify(&attempt);
+    if (attempt.outcome != OUTCOME_DONE)
+        return attempt.outcome;
     spf_macro_expand(out, text, SPF_MACRO_IN_TEXT, &verdict->values);
     return out->failed ? OUTCOME_FAILED : OUTCOME_DONE;
 }

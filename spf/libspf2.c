@@ -1,12 +1,12 @@
 /* The second engine: libspf2 itself, reading DNS through our view. */
-#include "spf/pass.h"
+#include "spf/attempt.h"
 
 #ifndef HAVE_LIBSPF2
 
-void spf_run_libspf2(struct spf_pass *pass)
+void spf_run_libspf2(struct spf_attempt *attempt)
 {
-    pass->verdict->result = SPF_TEMPERROR;
-    spf_pass_blame(pass, SPF_PROBLEM_LIBSPF2, SPAN("not in this build"));
+    attempt->verdict->result = SPF_TEMPERROR;
+    spf_attempt_blame(attempt, SPF_PROBLEM_LIBSPF2, SPAN("not in this build"));
 }
 
 #else
@@ -25,7 +25,7 @@ enum { MOST_LOOKUPS = 250 };
 
 struct dns_layer {
     SPF_dns_server_t server;
-    struct spf_pass *pass;
+    struct spf_attempt *attempt;
     const struct dns_answer *failure;
     const struct dns_answer *first;
     unsigned lookups;
@@ -61,22 +61,23 @@ static SPF_dns_rr_t *look_up(SPF_dns_server_t *server, const char *name, ns_type
 {
     (void)cache;
     struct dns_layer *layer = (struct dns_layer *)server;
-    struct spf_pass *pass = layer->pass;
+    struct spf_attempt *attempt = layer->attempt;
     if (type != ns_t_a && type != ns_t_aaaa && type != ns_t_mx && type != ns_t_ptr &&
         type != ns_t_txt)
         return SPF_dns_rr_new_init(server, name, type, 0, NO_DATA);
 
     const struct dns_answer *answer = NULL;
-    if (pass->outcome == OUTCOME_DONE && ++layer->lookups <= MOST_LOOKUPS)
-        answer = spf_pass_ask(pass, domain_without_final_dot(span_of(name)), (enum dns_type)type);
+    if (attempt->outcome == OUTCOME_DONE && ++layer->lookups <= MOST_LOOKUPS)
+        answer =
+            spf_attempt_ask(attempt, domain_without_final_dot(span_of(name)), (enum dns_type)type);
     if (!layer->first)
         layer->first = answer;
     if (answer && dns_answer_is_error(answer))
         layer->failure = answer;
     SPF_dns_rr_t *set = SPF_dns_rr_new_init(server, name, type, 0, status_of(answer));
-    for (size_t i = 0; set && answer && i < answer->count && pass->outcome == OUTCOME_DONE; i++)
+    for (size_t i = 0; set && answer && i < answer->count && attempt->outcome == OUTCOME_DONE; i++)
         if (!copy_record(set, &answer->records[i]))
-            pass->outcome = OUTCOME_FAILED;
+            attempt->outcome = OUTCOME_FAILED;
     return set;
 }
 
@@ -98,31 +99,31 @@ __attribute__((constructor)) static void silence_library(void)
         SPF_debug_handler = ignore_message;
 }
 
-static const char *terminated(struct spf_pass *pass, struct span text)
+static const char *terminated(struct spf_attempt *attempt, struct span text)
 {
-    struct buffer *scratch = &pass->checker->scratch;
+    struct buffer *scratch = &attempt->checker->scratch;
     buffer_clear(scratch);
     buffer_add(scratch, text);
     if (scratch->failed)
-        pass->outcome = OUTCOME_FAILED;
+        attempt->outcome = OUTCOME_FAILED;
     return buffer_text(scratch);
 }
 
-static bool configure(struct spf_pass *pass, SPF_server_t *server)
+static bool configure(struct spf_attempt *attempt, SPF_server_t *server)
 {
-    const struct spf_options *options = &pass->verdict->request.options;
+    const struct spf_options *options = &attempt->verdict->request.options;
     SPF_response_t *response = NULL;
     const bool done = !SPF_server_set_max_dns_mech(server, (int)options->max_dns_terms) &&
-                      !SPF_server_set_rec_dom(server, terminated(pass, options->receiver)) &&
+                      !SPF_server_set_rec_dom(server, terminated(attempt, options->receiver)) &&
                       !SPF_server_set_explanation(server, UNEXPLAINED, &response);
     if (response)
         SPF_response_free(response);
     return done;
 }
 
-static bool describe(struct spf_pass *pass, SPF_request_t *request)
+static bool describe(struct spf_attempt *attempt, SPF_request_t *request)
 {
-    const struct spf_macro_values *values = &pass->verdict->values;
+    const struct spf_macro_values *values = &attempt->verdict->values;
     union {
         unsigned char bytes[16];
         struct in_addr v4;
@@ -133,9 +134,9 @@ static bool describe(struct spf_pass *pass, SPF_request_t *request)
         SPF_request_set_ipv6(request, client.v6);
     else
         SPF_request_set_ipv4(request, client.v4);
-    if (SPF_request_set_helo_dom(request, terminated(pass, values->helo)))
+    if (SPF_request_set_helo_dom(request, terminated(attempt, values->helo)))
         return false;
-    struct buffer *sender = &pass->checker->scratch;
+    struct buffer *sender = &attempt->checker->scratch;
     buffer_clear(sender);
     buffer_printf(sender, "%.*s@%.*s", SPAN_ARGS(values->local_part),
                   SPAN_ARGS(values->sender_domain));
@@ -156,46 +157,49 @@ static enum spf_result translate(SPF_result_t result, bool dns_failed)
 }
 
 /* Debian's 1.2.10 turns the spaces of an explanation into "%" and skips the macro after each. */
-static void explain_natively(struct spf_pass *pass)
+static void explain_natively(struct spf_attempt *attempt)
 {
     char subject[DOMAIN_MAX_LENGTH];
-    struct spf_verdict aside = {.request = pass->verdict->request, .values = pass->verdict->values};
-    struct spf_pass side_pass = {
-        .checker = pass->checker, .verdict = &aside, .chain = pass->chain, .subject = subject};
+    struct spf_verdict aside = {.request = attempt->verdict->request,
+                                .values = attempt->verdict->values};
+    struct spf_attempt side_attempt = {.checker = attempt->checker,
+                                       .verdict = &aside,
+                                       .chain = attempt->chain,
+                                       .subject = subject};
     aside.request.tracer = NULL;
     if (aside.request.result_only)
         return;
-    spf_run_native(&side_pass);
-    pass->outcome = side_pass.outcome;
-    pass->verdict->explanation = aside.explanation;
+    spf_run_native(&side_attempt);
+    attempt->outcome = side_attempt.outcome;
+    attempt->verdict->explanation = aside.explanation;
 }
 
 static void read_response(const struct dns_layer *layer, SPF_response_t *response,
                           SPF_errcode_t code)
 {
-    struct spf_pass *pass = layer->pass;
-    struct spf_verdict *verdict = pass->verdict;
+    struct spf_attempt *attempt = layer->attempt;
+    struct spf_verdict *verdict = attempt->verdict;
     verdict->result = translate(SPF_response_result(response), layer->failure != NULL);
     verdict->dns_terms = (unsigned)response->num_dns_mech;
     if (layer->lookups > MOST_LOOKUPS) {
         verdict->result = SPF_PERMERROR;
-        spf_pass_blame(pass, SPF_PROBLEM_TOO_MANY_TERMS, verdict->values.domain);
+        spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_TERMS, verdict->values.domain);
         return;
     }
 
     const bool no_domain = layer->first && layer->first->status == DNS_NO_DOMAIN;
     if (verdict->result == SPF_NONE)
-        spf_pass_blame(pass, no_domain ? SPF_PROBLEM_NO_DOMAIN : SPF_PROBLEM_NO_RECORD,
-                       verdict->values.domain);
+        spf_attempt_blame(attempt, no_domain ? SPF_PROBLEM_NO_DOMAIN : SPF_PROBLEM_NO_RECORD,
+                          verdict->values.domain);
     else if (verdict->result == SPF_TEMPERROR && layer->failure)
-        spf_pass_blame_dns(pass, layer->failure);
+        spf_attempt_blame_dns(attempt, layer->failure);
     else if (verdict->result == SPF_TEMPERROR || verdict->result == SPF_PERMERROR)
-        spf_pass_blame(pass, SPF_PROBLEM_LIBSPF2, span_of(SPF_strerror(code)));
+        spf_attempt_blame(attempt, SPF_PROBLEM_LIBSPF2, span_of(SPF_strerror(code)));
 
     const struct span explanation = span_of(SPF_response_get_explanation(response));
     if (verdict->result == SPF_FAIL && explanation.length &&
         !span_equal(explanation, SPAN(UNEXPLAINED)))
-        explain_natively(pass);
+        explain_natively(attempt);
 
     /* The library does not say which record it read. */
     verdict->record = verdict->request.record;
@@ -206,29 +210,29 @@ static void read_response(const struct dns_layer *layer, SPF_response_t *respons
 
 static void query(const struct dns_layer *layer, SPF_request_t *request)
 {
-    struct spf_pass *pass = layer->pass;
-    const struct span record = pass->verdict->request.record;
+    struct spf_attempt *attempt = layer->attempt;
+    const struct span record = attempt->verdict->request.record;
     SPF_response_t *response = NULL;
     const SPF_errcode_t code =
-        record.length ? SPF_request_query_fallback(request, &response, terminated(pass, record))
+        record.length ? SPF_request_query_fallback(request, &response, terminated(attempt, record))
                       : SPF_request_query_mailfrom(request, &response);
     if (!response || code == SPF_E_NO_MEMORY)
-        pass->outcome = OUTCOME_FAILED;
-    else if (pass->outcome == OUTCOME_DONE)
+        attempt->outcome = OUTCOME_FAILED;
+    else if (attempt->outcome == OUTCOME_DONE)
         read_response(layer, response, code);
     if (response)
         SPF_response_free(response);
 }
 
-void spf_run_libspf2(struct spf_pass *pass)
+void spf_run_libspf2(struct spf_attempt *attempt)
 {
-    struct dns_layer layer = {.server = {.lookup = look_up, .name = "spfacl"}, .pass = pass};
+    struct dns_layer layer = {.server = {.lookup = look_up, .name = "spfacl"}, .attempt = attempt};
     SPF_server_t *server = SPF_server_new_dns(&layer.server, 0);
-    SPF_request_t *request = server && configure(pass, server) ? SPF_request_new(server) : NULL;
-    if (request && describe(pass, request))
+    SPF_request_t *request = server && configure(attempt, server) ? SPF_request_new(server) : NULL;
+    if (request && describe(attempt, request))
         query(&layer, request);
     else
-        pass->outcome = OUTCOME_FAILED;
+        attempt->outcome = OUTCOME_FAILED;
     if (request)
         SPF_request_free(request);
     if (server)

@@ -1,86 +1,89 @@
 /* The mechanisms that look up hosts: a, mx, ptr and exists (RFC 7208 section 5). */
-#include "spf/pass.h"
+#include "spf/attempt.h"
 
-static enum dns_type address_type(const struct spf_pass *pass)
+static enum dns_type address_type(const struct spf_attempt *attempt)
 {
-    return pass->verdict->values.ip.family == IP_V6 ? DNS_AAAA : DNS_A;
+    return attempt->verdict->values.ip.family == IP_V6 ? DNS_AAAA : DNS_A;
 }
 
-static bool lists_client(const struct spf_pass *pass, const struct dns_answer *addresses,
+static bool lists_client(const struct spf_attempt *attempt, const struct dns_answer *addresses,
                          unsigned prefix)
 {
     for (size_t i = 0; i < addresses->count; i++)
-        if (ip_share_prefix(&addresses->records[i].address, &pass->verdict->values.ip, prefix))
+        if (ip_share_prefix(&addresses->records[i].address, &attempt->verdict->values.ip, prefix))
             return true;
     return false;
 }
 
-static unsigned prefix_for_client(const struct spf_pass *pass, const struct spf_term *term)
+static unsigned prefix_for_client(const struct spf_attempt *attempt, const struct spf_term *term)
 {
-    return pass->verdict->values.ip.family == IP_V6 ? term->prefix6 : term->prefix4;
+    return attempt->verdict->values.ip.family == IP_V6 ? term->prefix6 : term->prefix4;
 }
 
 /* SPF_MATCH if the answer has records; otherwise what its term gives. */
-static enum spf_match require_records(struct spf_pass *pass, const struct dns_answer *answer)
+static enum spf_match require_records(struct spf_attempt *attempt, const struct dns_answer *answer)
 {
     if (!answer)
-        return spf_pass_skip(pass);
+        return spf_attempt_skip(attempt);
     if (dns_answer_is_error(answer))
-        return spf_pass_blame_dns(pass, answer);
+        return spf_attempt_blame_dns(attempt, answer);
     if (dns_answer_is_void(answer))
-        return spf_pass_count_void(pass, answer->question.name);
+        return spf_attempt_count_void(attempt, answer->question.name);
     return SPF_MATCH;
 }
 
-static enum spf_match match_a(struct spf_pass *pass, const struct spf_term *term, struct span host)
+static enum spf_match match_a(struct spf_attempt *attempt, const struct spf_term *term,
+                              struct span host)
 {
-    const struct dns_answer *addresses = spf_pass_ask(pass, host, address_type(pass));
-    const enum spf_match found = require_records(pass, addresses);
+    const struct dns_answer *addresses = spf_attempt_ask(attempt, host, address_type(attempt));
+    const enum spf_match found = require_records(attempt, addresses);
     if (found != SPF_MATCH)
         return found;
-    return lists_client(pass, addresses, prefix_for_client(pass, term)) ? SPF_MATCH : SPF_NO_MATCH;
+    return lists_client(attempt, addresses, prefix_for_client(attempt, term)) ? SPF_MATCH
+                                                                              : SPF_NO_MATCH;
 }
 
 /* A limit must not depend on the order of hosts of equal preference. So hosts without an address
  * make one void lookup between them, and none if another host matches; and too many hosts are an
  * error even if an early one would match. A DNS error ends the check, as section 5 requires. */
-static enum spf_match match_mx(struct spf_pass *pass, const struct spf_term *term, struct span name)
+static enum spf_match match_mx(struct spf_attempt *attempt, const struct spf_term *term,
+                               struct span name)
 {
-    const struct dns_answer *hosts = spf_pass_ask(pass, name, DNS_MX);
-    const enum spf_match found = require_records(pass, hosts);
+    const struct dns_answer *hosts = spf_attempt_ask(attempt, name, DNS_MX);
+    const enum spf_match found = require_records(attempt, hosts);
     if (found != SPF_MATCH)
         return found;
     if (hosts->count > SPF_MAX_HOSTS)
-        return spf_pass_blame(pass, SPF_PROBLEM_TOO_MANY_MX, name);
+        return spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_MX, name);
 
     const struct dns_answer *empty = NULL;
     for (size_t i = 0; i < hosts->count; i++) {
         if (hosts->records[i].text.length == 0) /* A null MX (RFC 7505) names no host. */
             continue;
         const struct dns_answer *addresses =
-            spf_pass_ask(pass, hosts->records[i].text, address_type(pass));
+            spf_attempt_ask(attempt, hosts->records[i].text, address_type(attempt));
         if (!addresses)
             continue;
         if (dns_answer_is_error(addresses))
-            return spf_pass_blame_dns(pass, addresses);
-        if (lists_client(pass, addresses, prefix_for_client(pass, term)))
+            return spf_attempt_blame_dns(attempt, addresses);
+        if (lists_client(attempt, addresses, prefix_for_client(attempt, term)))
             return SPF_MATCH;
         if (!empty && dns_answer_is_void(addresses))
             empty = addresses;
     }
-    if (pass->outcome != OUTCOME_DONE)
-        return spf_pass_skip(pass);
-    return empty ? spf_pass_count_void(pass, empty->question.name) : SPF_NO_MATCH;
+    if (attempt->outcome != OUTCOME_DONE)
+        return spf_attempt_skip(attempt);
+    return empty ? spf_attempt_count_void(attempt, empty->question.name) : SPF_NO_MATCH;
 }
 
-static const struct dns_answer *ask_client_names(struct spf_pass *pass)
+static const struct dns_answer *ask_client_names(struct spf_attempt *attempt)
 {
-    struct buffer *name = &pass->checker->scratch;
+    struct buffer *name = &attempt->checker->scratch;
     buffer_clear(name);
-    spf_macro_expand(name, SPAN("%{ir}.%{v}.arpa"), SPF_MACRO_IN_TERM, &pass->verdict->values);
+    spf_macro_expand(name, SPAN("%{ir}.%{v}.arpa"), SPF_MACRO_IN_TERM, &attempt->verdict->values);
     if (!name->failed)
-        return spf_pass_try(pass, buffer_span(name), DNS_PTR);
-    pass->outcome = OUTCOME_FAILED;
+        return spf_attempt_try(attempt, buffer_span(name), DNS_PTR);
+    attempt->outcome = OUTCOME_FAILED;
     return NULL;
 }
 
@@ -94,21 +97,21 @@ static bool is_kin(struct span name, struct span domain, enum kinship kinship)
 }
 
 /* Section 5.5: a name counts if it leads back to the client, and a DNS error only skips it. */
-static enum spf_match confirm_name(struct spf_pass *pass, const struct dns_answer *names,
+static enum spf_match confirm_name(struct spf_attempt *attempt, const struct dns_answer *names,
                                    struct span domain, enum kinship kinship, struct span *confirmed)
 {
     if (names->status == DNS_DEADLINE)
-        return spf_pass_blame_dns(pass, names);
+        return spf_attempt_blame_dns(attempt, names);
     for (size_t i = 0; i < names->count && i < SPF_MAX_HOSTS; i++) {
         if (!is_kin(names->records[i].text, domain, kinship))
             continue;
         const struct dns_answer *addresses =
-            spf_pass_try(pass, names->records[i].text, address_type(pass));
+            spf_attempt_try(attempt, names->records[i].text, address_type(attempt));
         if (!addresses)
-            return spf_pass_skip(pass);
+            return spf_attempt_skip(attempt);
         if (addresses->status == DNS_DEADLINE)
-            return spf_pass_blame_dns(pass, addresses);
-        if (lists_client(pass, addresses, 128)) {
+            return spf_attempt_blame_dns(attempt, addresses);
+        if (lists_client(attempt, addresses, 128)) {
             *confirmed = names->records[i].text;
             return SPF_MATCH;
         }
@@ -116,41 +119,42 @@ static enum spf_match confirm_name(struct spf_pass *pass, const struct dns_answe
     return SPF_NO_MATCH;
 }
 
-static enum spf_match match_ptr(struct spf_pass *pass, struct span domain)
+static enum spf_match match_ptr(struct spf_attempt *attempt, struct span domain)
 {
-    const struct dns_answer *names = ask_client_names(pass);
+    const struct dns_answer *names = ask_client_names(attempt);
     if (!names)
-        return spf_pass_skip(pass);
+        return spf_attempt_skip(attempt);
     if (dns_answer_is_void(names))
-        return spf_pass_count_void(pass, names->question.name);
+        return spf_attempt_count_void(attempt, names->question.name);
     struct span confirmed;
-    return confirm_name(pass, names, domain, WITHIN, &confirmed);
+    return confirm_name(attempt, names, domain, WITHIN, &confirmed);
 }
 
-enum spf_match spf_find_validated_name(struct spf_pass *pass, struct span domain, struct span *name)
+enum spf_match spf_find_validated_name(struct spf_attempt *attempt, struct span domain,
+                                       struct span *name)
 {
     *name = SPAN("");
-    const struct dns_answer *names = ask_client_names(pass);
+    const struct dns_answer *names = ask_client_names(attempt);
     enum spf_match match = SPF_NO_MATCH;
     for (enum kinship kinship = SAME_NAME; names && kinship <= ANY_NAME; kinship++) {
-        match = confirm_name(pass, names, domain, kinship, name);
-        if (match != SPF_NO_MATCH || pass->outcome != OUTCOME_DONE)
+        match = confirm_name(attempt, names, domain, kinship, name);
+        if (match != SPF_NO_MATCH || attempt->outcome != OUTCOME_DONE)
             break;
     }
     return match;
 }
 
-enum spf_match spf_match_hosts(struct spf_pass *pass, const struct spf_term *term,
+enum spf_match spf_match_hosts(struct spf_attempt *attempt, const struct spf_term *term,
                                struct span target)
 {
     switch (term->kind) {
     case SPF_TERM_A:
-        return match_a(pass, term, target);
+        return match_a(attempt, term, target);
     case SPF_TERM_MX:
-        return match_mx(pass, term, target);
+        return match_mx(attempt, term, target);
     case SPF_TERM_PTR:
-        return match_ptr(pass, target);
+        return match_ptr(attempt, target);
     default: /* Section 5.7: exists asks for A records, also for an IPv6 client. */
-        return require_records(pass, spf_pass_ask(pass, target, DNS_A));
+        return require_records(attempt, spf_attempt_ask(attempt, target, DNS_A));
     }
 }

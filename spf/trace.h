@@ -6,7 +6,7 @@
 #include "spf/verdict.h"
 
 enum spf_event_kind {
-    /* A pass begins. Forget the events since the last one, unless SPF_EVENT_FINISH ended it. */
+    /* An attempt begins. Forget the events since the last one, unless SPF_EVENT_FINISH ended it. */
     SPF_EVENT_START,
     SPF_EVENT_ENTER,    /* check_host begins for `name` */
     SPF_EVENT_RECORD,   /* `record` was chosen; it may have a syntax error */
@@ -15,7 +15,7 @@ enum spf_event_kind {
     SPF_EVENT_ANSWER,   /* `answer` was read */
     SPF_EVENT_TERM_END, /* `term` is over: `matched`, or `problem` */
     SPF_EVENT_LEAVE,    /* check_host ends with `result` and `problem` */
-    SPF_EVENT_FINISH,   /* the pass was complete */
+    SPF_EVENT_FINISH,   /* the attempt was complete */
 };
 
 struct spf_event {

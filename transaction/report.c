@@ -19,15 +19,15 @@ void mta_report_rule_lines(struct mta_transaction *transaction, const spfacl_dec
 
 /* After a failure the session may still hold the verdict of an earlier message. */
 static const struct spf_verdict *verdict_in(const struct mta_transaction *transaction,
-                                            enum finding_slot slot)
+                                            enum check_slot slot)
 {
     return transaction->failed ? NULL : session_verdict(transaction->session, slot);
 }
 
 static const struct spf_verdict *envelope_verdict(const struct mta_transaction *transaction)
 {
-    const struct spf_verdict *verdict = verdict_in(transaction, FINDING_SENDER);
-    return verdict ? verdict : verdict_in(transaction, FINDING_HELO);
+    const struct spf_verdict *verdict = verdict_in(transaction, SLOT_SENDER);
+    return verdict ? verdict : verdict_in(transaction, SLOT_HELO);
 }
 
 /* Returns the time that the request took. */
@@ -133,6 +133,6 @@ void mta_report_call(struct mta_transaction *transaction, const char *front, con
     mta_log_field(line, SPAN("argument"), argument);
     mta_log_field(line, SPAN("value"), value);
     add_envelope(line, transaction);
-    add_verdict(line, verdict_in(transaction, FINDING_LAST));
+    add_verdict(line, verdict_in(transaction, SLOT_LAST));
     end_line(log, line, microseconds);
 }

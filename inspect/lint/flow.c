@@ -1,5 +1,5 @@
 /* Follows the rules in the order in which a transaction meets them, and keeps a bit for each
- * finding_slot that a check may have filled by then. */
+ * check_slot that a check may have filled by then. */
 #include <stdlib.h>
 
 #include "acl/config.h"
@@ -8,7 +8,7 @@
 #include "expand/variables.h"
 #include "inspect/lint/rules.h"
 
-enum { ALL_SLOTS = (1 << FINDING_SLOTS) - 1 };
+enum { ALL_SLOTS = (1 << SLOT_COUNT) - 1 };
 
 struct visited {
     const struct acl *acl;
@@ -28,11 +28,11 @@ struct flow {
 
 static void follow_call(struct flow *flow, const struct acl_call *call);
 
-static const char *check_for(enum finding_slot slot)
+static const char *check_for(enum check_slot slot)
 {
-    if (slot == FINDING_LAST)
+    if (slot == SLOT_LAST)
         return "spf";
-    return slot == FINDING_HELO ? "spf_helo" : "senderid";
+    return slot == SLOT_HELO ? "spf_helo" : "senderid";
 }
 
 static void check_variable(struct flow *flow, const struct variable *variable)
@@ -41,7 +41,7 @@ static void check_variable(struct flow *flow, const struct variable *variable)
     if ((!span_starts_with(name, SPAN("spf_")) && !span_starts_with(name, SPAN("senderid_"))) ||
         flow->filled >> variable->which & 1)
         return;
-    const char *check = check_for((enum finding_slot)variable->which);
+    const char *check = check_for((enum check_slot)variable->which);
     findings_suggest(flow->findings,
                      findings_add(flow->findings, FINDING_VARIABLE_BEFORE_CHECK,
                                   place_of_clause(flow->clause, name),
@@ -60,17 +60,16 @@ static void visit_node(void *context, const struct node *node)
              (node->operation->expand == item_check_host ||
               node->operation->expand == item_check_record ||
               (node->search.type && node->search.type->find == search_spf)))
-        flow->filled |= 1U << FINDING_LAST;
+        flow->filled |= 1U << SLOT_LAST;
 }
 
 static unsigned slots_filled_by(const struct acl_keyword *keyword)
 {
     if (keyword->role != ACL_ROLE_CHECK)
         return 0;
-    if (keyword->slot == FINDING_HELO)
-        return 1U << FINDING_HELO;
-    return 1U << keyword->slot |
-           1U << (keyword->slot == FINDING_SENDER ? FINDING_LAST : FINDING_SENDERID);
+    if (keyword->slot == SLOT_HELO)
+        return 1U << SLOT_HELO;
+    return 1U << keyword->slot | 1U << (keyword->slot == SLOT_SENDER ? SLOT_LAST : SLOT_SENDERID);
 }
 
 static bool is_message(const struct acl_clause *clause)

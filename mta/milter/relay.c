@@ -77,7 +77,7 @@ static bool open_inner(struct relay *relay, const struct mta_link *link)
 }
 
 /* True if there was a whole packet. */
-static bool pass_reply(struct relay *relay, struct buffer *output)
+static bool relay_reply(struct relay *relay, struct buffer *output)
 {
     struct evbuffer *replies = bufferevent_get_input(relay->inner);
     char head[MILTER_LEN_BYTES + 1];
@@ -105,8 +105,8 @@ static void follow(struct relay *relay, char command)
 }
 
 /* Only whole packets, since a part of one would hold a thread of libmilter's. */
-static enum mta_step pass_packet(struct relay *relay, const struct mta_link *link,
-                                 struct span *input)
+static enum mta_step relay_packet(struct relay *relay, const struct mta_link *link,
+                                  struct span *input)
 {
     if (input->length < MILTER_LEN_BYTES)
         return input->length || relay->in_message ? MTA_STEP_OPEN : MTA_STEP_IDLE;
@@ -128,15 +128,15 @@ static enum mta_step step(void *state, const struct mta_link *link, struct span 
 {
     struct relay *relay = state;
     if (!relay->inner)
-        return pass_packet(relay, link, input);
-    if (pass_reply(relay, output))
+        return relay_packet(relay, link, input);
+    if (relay_reply(relay, output))
         return MTA_STEP_DONE;
     if (relay->inner_closed)
         return MTA_STEP_CLOSE;
     if (relay->seconds_to_reply ||
         evbuffer_get_length(bufferevent_get_output(relay->inner)) > BACKLOG_LIMIT)
         return MTA_STEP_WAIT;
-    return pass_packet(relay, link, input);
+    return relay_packet(relay, link, input);
 }
 
 static void close_relay(void *state, const struct mta_link *link)

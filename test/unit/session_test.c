@@ -145,7 +145,7 @@ TEST(single_questions)
     assert_string_equal(value, "pass");
     assert_int_equal(spfacl_session_variable(session, "spf_used_domain", &value), SPFACL_OK);
     assert_string_equal(value, "pass.example");
-    assert_int_equal(session_verdict(session, FINDING_SENDER)->result, SPF_FAIL);
+    assert_int_equal(session_verdict(session, SLOT_SENDER)->result, SPF_FAIL);
     assert_int_equal(spfacl_session_variable(session, "{lc:A}", &value), SPFACL_FAILED);
     assert_int_equal(spfacl_session_expand(session, "${if eq{a}{b}{}fail}", &value),
                      SPFACL_FORCED_FAIL);

@@ -1,0 +1,85 @@
+#include "spf/attempt.h"
+
+static inline const struct dns_answer *ask(struct spf_attempt *attempt,
+                                           struct dns_question question, bool optional)
+{
+    const struct dns_answer *answer = NULL;
+    if (attempt->outcome != OUTCOME_DONE && spf_attempt_skip(attempt) == SPF_ABORT)
+        return NULL;
+    const enum outcome outcome = (optional ? dns_view_get_optional : dns_view_get)(
+        attempt->checker->view, question, &answer);
+    if (outcome != OUTCOME_DONE) {
+        attempt->outcome = outcome;
+        return NULL;
+    }
+    SPF_TRACE(attempt, .kind = SPF_EVENT_ANSWER, .answer = answer);
+    return answer;
+}
+
+const struct dns_answer *spf_attempt_ask(struct spf_attempt *attempt, struct span name,
+                                         enum dns_type type)
+{
+    return ask(attempt, (struct dns_question){name, type}, false);
+}
+
+const struct dns_answer *spf_attempt_try(struct spf_attempt *attempt, struct span name,
+                                         enum dns_type type)
+{
+    return ask(attempt, (struct dns_question){name, type}, true);
+}
+
+enum spf_match spf_attempt_skip(const struct spf_attempt *attempt)
+{
+    const bool scouting =
+        attempt->outcome == OUTCOME_WAIT && attempt->verdict->request.options.fetch_ahead;
+    return scouting ? SPF_NO_MATCH : SPF_ABORT;
+}
+
+enum spf_match spf_attempt_blame(struct spf_attempt *attempt, enum spf_problem problem,
+                                 struct span subject)
+{
+    subject = span_take(subject, DOMAIN_MAX_LENGTH);
+    if (subject.length)
+        memmove(attempt->subject, subject.data, subject.length);
+    attempt->verdict->problem = problem;
+    attempt->verdict->problem_subject = (struct span){attempt->subject, subject.length};
+    return SPF_ABORT;
+}
+
+enum spf_match spf_attempt_blame_dns(struct spf_attempt *attempt, const struct dns_answer *answer)
+{
+    const bool late = answer->status == DNS_DEADLINE;
+    return spf_attempt_blame(attempt, late ? SPF_PROBLEM_DEADLINE : SPF_PROBLEM_DNS,
+                             answer->question.name);
+}
+
+enum spf_match spf_attempt_count_void(struct spf_attempt *attempt, struct span name)
+{
+    struct spf_verdict *verdict = attempt->verdict;
+    if (!domain_is_queryable(name)) /* Nothing was looked up. */
+        return SPF_NO_MATCH;
+    if (++verdict->void_lookups > verdict->request.options.max_void_lookups)
+        return spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_VOIDS, name);
+    return SPF_NO_MATCH;
+}
+
+struct span spf_attempt_keep_scratch(struct spf_attempt *attempt)
+{
+    struct spf_checker *checker = attempt->checker;
+    struct span kept = SPAN("");
+    if (checker->scratch.failed ||
+        !arena_copy(&checker->arena, buffer_span(&checker->scratch), &kept))
+        attempt->outcome = OUTCOME_FAILED;
+    return kept;
+}
+
+void spf_attempt_report(const struct spf_attempt *attempt, struct spf_event event)
+{
+    const struct spf_verdict *verdict = attempt->verdict;
+    if (attempt->outcome != OUTCOME_DONE)
+        return;
+    event.problem = verdict->problem;
+    event.dns_terms = verdict->dns_terms;
+    event.void_lookups = verdict->void_lookups;
+    verdict->request.tracer->observe(verdict->request.tracer->context, &event);
+}

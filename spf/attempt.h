@@ -1,0 +1,71 @@
+/* One attempt of an engine over the answers at hand. Private to spf/. */
+#ifndef SPFACL_SPF_ATTEMPT_H
+#define SPFACL_SPF_ATTEMPT_H
+
+#include "base/domain.h"
+#include "spf/checker.h"
+#include "spf/trace.h"
+
+struct spf_attempt {
+    struct spf_checker *checker;
+    /* Holds the request; its other spans need last only as long as the attempt. */
+    struct spf_verdict *verdict;
+    /* Once it is OUTCOME_WAIT, the attempt goes on only to learn what to fetch ahead. */
+    enum outcome outcome;
+    unsigned include_depth;
+    struct span *chain; /* room for SPF_MAX_CHAIN */
+    size_t chain_length;
+    char *subject; /* room for DOMAIN_MAX_LENGTH, behind verdict->problem_subject */
+};
+
+enum { SPF_MAX_CHAIN = SPF_MAX_DNS_TERMS_CEILING + 2 };
+
+enum spf_match {
+    SPF_NO_MATCH,
+    SPF_MATCH,
+    SPF_ABORT, /* the verdict's problem, or the attempt's outcome, says why */
+};
+
+/* NULL if the answer is not at hand; the outcome then says so. */
+const struct dns_answer *spf_attempt_ask(struct spf_attempt *attempt, struct span name,
+                                         enum dns_type type);
+
+/* For a lookup whose failure is passed over, so that silence does not use up the deadline. */
+const struct dns_answer *spf_attempt_try(struct spf_attempt *attempt, struct span name,
+                                         enum dns_type type);
+
+/* What a term gives when it lacks an answer. */
+enum spf_match spf_attempt_skip(const struct spf_attempt *attempt);
+
+/* These return SPF_ABORT. */
+enum spf_match spf_attempt_blame(struct spf_attempt *attempt, enum spf_problem problem,
+                                 struct span subject);
+enum spf_match spf_attempt_blame_dns(struct spf_attempt *attempt, const struct dns_answer *answer);
+
+/* Counts one void lookup, and gives SPF_NO_MATCH unless that was one too many. */
+enum spf_match spf_attempt_count_void(struct spf_attempt *attempt, struct span name);
+
+/* Copies the scratch buffer to the arena. */
+struct span spf_attempt_keep_scratch(struct spf_attempt *attempt);
+
+void spf_attempt_report(const struct spf_attempt *attempt, struct spf_event event);
+
+/* A macro, so that no event is built when nobody watches. */
+#define SPF_TRACE(attempt, ...)                                                                    \
+    do {                                                                                           \
+        if ((attempt)->verdict->request.tracer)                                                    \
+            spf_attempt_report(attempt, (struct spf_event){__VA_ARGS__});                          \
+    } while (0)
+
+/* mechanisms.c: a, mx, ptr and exists. */
+enum spf_match spf_match_hosts(struct spf_attempt *attempt, const struct spf_term *term,
+                               struct span target);
+/* The value of %{p}, which lasts as long as the attempt; empty for "unknown". */
+enum spf_match spf_find_validated_name(struct spf_attempt *attempt, struct span domain,
+                                       struct span *name);
+
+/* The engines. Each fills in the verdict, unless it leaves an outcome other than OUTCOME_DONE. */
+void spf_run_native(struct spf_attempt *attempt);
+void spf_run_libspf2(struct spf_attempt *attempt);
+
+#endif
