@@ -28,7 +28,7 @@ static bool refuse_word(struct loader *loader, struct span word, bool may_be_ver
 
 static bool take_variable(struct loader *loader, struct span *text, struct acl_clause *clause)
 {
-    clause->variable = source_take_name(text);
+    clause->variable = span_take_name(text);
     return variable_is_acl_name(clause->variable) ||
            error_set(loader->error,
                      "\"%.*s\" cannot be set; a name starts with acl_c or acl_m, and then a digit "
@@ -60,7 +60,7 @@ static bool compile_clause(struct loader *loader, struct cursor *cursor, struct 
     *clause = (struct acl_clause){.location = loader->location, .written = text};
     clause->negated = span_consume(&text, SPAN("!"));
     text = span_trim_start(text);
-    const struct span word = source_take_name(&text);
+    const struct span word = span_take_name(&text);
     clause->keyword = acl_keyword_find(word);
     if (!clause->keyword)
         return refuse_word(loader, word.length ? word : text, starts_line && !clause->negated);
@@ -93,7 +93,7 @@ static bool compile_line(struct loader *loader, struct cursor *cursor, struct sp
 {
     struct span rest = line;
     enum acl_verb verb;
-    if (!acl_verb_parse(source_take_name(&rest), &verb))
+    if (!acl_verb_parse(span_take_name(&rest), &verb))
         return compile_clause(loader, cursor, line, true);
     return begin_rule(loader, cursor, verb) &&
            (rest.length == 0 || compile_clause(loader, cursor, rest, false));
@@ -118,7 +118,7 @@ static struct acl *add_acl(struct loader *loader, const char *name)
 
 static bool take_heading(struct span *line, struct span *name)
 {
-    *name = source_take_name(line);
+    *name = span_take_name(line);
     return name->length && span_consume(line, SPAN(":"));
 }
 
@@ -170,7 +170,7 @@ bool acls_compile(struct loader *loader, const struct source_line *lines)
 static bool starts_with_verb(struct span text)
 {
     enum acl_verb verb;
-    return acl_verb_parse(source_take_name(&text), &verb);
+    return acl_verb_parse(span_take_name(&text), &verb);
 }
 
 static const struct acl *compile_inline(struct loader *loader, struct span text)
@@ -192,7 +192,7 @@ static bool check_name(void *context, struct marked sketch)
     const struct span name = span_trim(sketch.bytes);
     struct span rest = name;
     enum acl_verb verb;
-    if (acl_verb_parse(source_take_name(&rest), &verb))
+    if (acl_verb_parse(span_take_name(&rest), &verb))
         return rest.length == 0 ||
                error_set(loader->error, "give these rules a name: with expansions, they cannot "
                                         "be written in place");

@@ -5,22 +5,7 @@
 
 #include "acl/loader.h"
 #include "acl/public_error.h"
-
-void *loader_alloc(struct loader *loader, size_t size)
-{
-    void *memory = arena_alloc(&loader->config->arena, size);
-    if (!memory)
-        error_no_memory(loader->error);
-    return memory;
-}
-
-bool loader_take_equals(struct loader *loader, struct span *text, struct span after)
-{
-    if (!span_consume(text, SPAN("=")))
-        return error_set(loader->error, "\"=\" is missing after \"%.*s\"", EXCERPT(after));
-    *text = span_trim_start(*text);
-    return true;
-}
+#include "expand/operation.h"
 
 /* Absolute, so that a daemon may change its directory. Without a file, the current one. */
 static bool find_folder(struct loader *loader, const char *name)
@@ -44,7 +29,7 @@ static bool split_sections(struct loader *loader, struct source_line **main_line
     struct source_line **cut = NULL;
     for (struct source_line **link = main_lines; *link; link = &(*link)->next) {
         struct span section = (*link)->text;
-        if (!span_equal_nocase(source_take_name(&section), SPAN("begin")) ||
+        if (!span_equal_nocase(span_take_name(&section), SPAN("begin")) ||
             span_starts_with(section, SPAN(":")))
             continue;
         loader->location = (*link)->location;
@@ -89,6 +74,8 @@ static bool fill(spfacl_config *config, const char *name, const struct span *tex
         .config = config, .templates = {&config->arena, &config->setup, error, 0}, .error = error};
     struct source_line *lines = NULL;
     config->references = 1;
+    config->setup.vocabulary =
+        (struct vocabulary){search_types, expand_items, expand_operators, expand_predicates};
     config->setup.spf = &config->spf;
     return options_set_defaults(&loader) && find_folder(&loader, name) &&
            (!name || source_read(&config->arena, name, text, &lines, error)) &&

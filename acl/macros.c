@@ -1,6 +1,6 @@
 #include "acl/macros.h"
 
-#include "acl/source.h"
+#include "lookup/context.h"
 #include "lookup/limits.h"
 
 struct macro {
@@ -52,13 +52,13 @@ size_t macros_definition_head(struct span line)
     struct span rest = line;
     if (line.length == 0 || !ascii_is_upper(line.data[0]))
         return 0;
-    source_take_name(&rest);
+    span_take_name(&rest);
     return span_consume(&rest, SPAN("=")) ? line.length - rest.length : 0;
 }
 
 bool macros_define(struct macros *macros, struct span line, struct error *error)
 {
-    const struct span name = source_take_name(&line);
+    const struct span name = span_take_name(&line);
     if (!span_consume(&line, SPAN("==")))
         return add(macros, name, span_drop(line, 1), error);
     for (struct macro *macro = macros->first; macro; macro = macro->next)

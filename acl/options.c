@@ -231,7 +231,7 @@ static const struct list_word *find_list_word(struct span name)
 static bool declare_list(struct loader *loader, const struct list_word *word, struct span line)
 {
     struct lookup_setup *setup = &loader->config->setup;
-    struct span name = source_take_name(&line);
+    struct span name = span_take_name(&line);
     if (name.length == 0)
         return error_set(loader->error, "a name is missing after \"%s\"", word->name);
     if (list_find_named(setup, word->kind, name))
@@ -250,7 +250,7 @@ static bool declare_list(struct loader *loader, const struct list_word *word, st
 
 static bool compile_list(struct loader *loader, const struct list_word *word, struct span line)
 {
-    const struct span name = source_take_name(&line);
+    const struct span name = span_take_name(&line);
     struct named_list *named = list_find_named(&loader->config->setup, word->kind, name);
     struct list_source source = {.kind = word->kind};
     if (!loader_take_equals(loader, &line, name) ||
@@ -270,7 +270,7 @@ static bool is_needed_early(struct span name)
 
 bool options_declare(struct loader *loader, struct span line)
 {
-    const struct span name = source_take_name(&line);
+    const struct span name = span_take_name(&line);
     const struct list_word *word = find_list_word(name);
     if (word)
         return declare_list(loader, word, line);
@@ -279,7 +279,7 @@ bool options_declare(struct loader *loader, struct span line)
 
 bool options_compile(struct loader *loader, struct span line)
 {
-    const struct span name = source_take_name(&line);
+    const struct span name = span_take_name(&line);
     const struct list_word *word = find_list_word(name);
     if (word)
         return compile_list(loader, word, line);

@@ -46,17 +46,6 @@ struct directive_line {
 static bool read_file(struct reader *reader, const char *name, const struct span *given,
                       const struct location *including);
 
-struct span source_take_name(struct span *text)
-{
-    size_t length = 0;
-    while (length < text->length &&
-           (ascii_is_alnum(text->data[length]) || text->data[length] == '_'))
-        length++;
-    const struct span name = span_take(*text, length);
-    *text = span_trim_start(span_drop(*text, length));
-    return name;
-}
-
 bool source_blame(struct location location, struct error *error)
 {
     return error_locate(error, location.file, location.line);
@@ -211,7 +200,7 @@ static bool refuse_directive(const struct reader *reader, struct span word,
 static bool read_dotted_line(struct reader *reader, struct span text, struct directive_line *line)
 {
     line->argument = span_drop(text, 1);
-    struct span word = source_take_name(&line->argument);
+    struct span word = span_take_name(&line->argument);
     if (word.length + 1 < text.length && !ascii_is_space(text.data[word.length + 1]))
         word = span_drop(text, 1);
     for (size_t i = 0; i < COUNT_OF(conditional_words); i++)

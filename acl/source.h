@@ -15,9 +15,6 @@ struct source_line {
 bool source_read(struct arena *arena, const char *name, const struct span *text,
                  struct source_line **lines, struct error *error);
 
-/* Takes letters, digits and underscores, and the white space after them. */
-struct span source_take_name(struct span *text);
-
 /* Puts the place before the cause. Returns false. */
 bool source_blame(struct location location, struct error *error);
 

@@ -79,3 +79,22 @@ bool span_to_number(struct span text, uint64_t max, uint64_t *value)
     *value = total;
     return text.length > 0;
 }
+
+struct span span_take_name(struct span *text)
+{
+    size_t length = 0;
+    while (length < text->length &&
+           (ascii_is_alnum(text->data[length]) || text->data[length] == '_'))
+        length++;
+    const struct span name = span_take(*text, length);
+    *text = span_trim_start(span_drop(*text, length));
+    return name;
+}
+
+size_t span_find_nocase(struct span text, struct span word)
+{
+    size_t at = 0;
+    while (at < text.length && !span_starts_with_nocase(span_drop(text, at), word))
+        at++;
+    return at;
+}

@@ -91,6 +91,8 @@ static inline size_t span_find(struct span text, char byte)
 }
 
 size_t span_find_last(struct span text, char byte);
+/* Where `word` first starts, in any case, or text.length. */
+size_t span_find_nocase(struct span text, struct span word);
 
 bool span_equal_nocase(struct span a, struct span b);
 bool span_starts_with(struct span text, struct span prefix);
@@ -130,6 +132,9 @@ static inline struct span span_split(struct span *rest, char separator)
     *rest = span_drop(*rest, head.length + 1);
     return head;
 }
+
+/* Takes letters, digits and underscores, and the white space after them. */
+struct span span_take_name(struct span *text);
 
 /* Decimal digits and nothing else; false if the value exceeds `max`. */
 bool span_to_number(struct span text, uint64_t max, uint64_t *value);

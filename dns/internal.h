@@ -75,6 +75,9 @@ struct dns_client {
 /* Sees to it that dns_wish_grant is called, perhaps before this returns. */
 void dns_flight_join(struct dns_client *client, struct dns_wish *wish);
 
+/* False when memory runs out. */
+bool dns_view_pin(struct dns_view *view, struct dns_answer *answer, uint64_t hash);
+void dns_wish_drop(struct dns_wish *wish);
 /* Pins the answer, frees the wish and readies its view. NULL means that memory ran out. */
 void dns_wish_grant(struct dns_wish *wish, struct dns_answer *answer);
 

@@ -5,10 +5,7 @@
 #include "base/clock.h"
 #include "dns/internal.h"
 
-enum {
-    FIRST_PIN_CAPACITY = 16,
-    LEAST_PATIENCE_MS = 5000,
-};
+enum { LEAST_PATIENCE_MS = 5000 };
 
 struct dns_view *dns_view_new(struct dns_client *client)
 {
@@ -27,34 +24,6 @@ void dns_view_free(struct dns_view *view)
     free(view);
 }
 
-void dns_view_enqueue(struct dns_view *view, struct dns_view_queue *queue)
-{
-    if (view->queue)
-        TAILQ_REMOVE(view->queue, view, in_queue);
-    view->queue = queue;
-    if (queue)
-        TAILQ_INSERT_TAIL(queue, view, in_queue);
-}
-
-static bool grow_pins(struct dns_view *view)
-{
-    const size_t capacity = view->pin_capacity ? 2 * view->pin_capacity : FIRST_PIN_CAPACITY;
-    struct dns_cache_slot *pins = realloc(view->pins, capacity * sizeof *pins);
-    if (!pins)
-        return false;
-    view->pins = pins;
-    view->pin_capacity = capacity;
-    return true;
-}
-
-static bool pin(struct dns_view *view, struct dns_answer *answer, uint64_t hash)
-{
-    if (view->pin_count == view->pin_capacity && !grow_pins(view))
-        return false;
-    view->pins[view->pin_count++] = (struct dns_cache_slot){hash, dns_answer_retain(answer)};
-    return true;
-}
-
 static struct dns_answer *find_pin(const struct dns_view *view, struct dns_question question,
                                    uint64_t hash)
 {
@@ -63,25 +32,6 @@ static struct dns_answer *find_pin(const struct dns_view *view, struct dns_quest
             dns_question_equal(view->pins[i].answer->question, question))
             return view->pins[i].answer;
     return NULL;
-}
-
-static void drop_wish(struct dns_wish *wish)
-{
-    if (wish->sent)
-        LIST_REMOVE(wish, in_flight);
-    LIST_REMOVE(wish, in_view);
-    free(wish);
-}
-
-void dns_wish_grant(struct dns_wish *wish, struct dns_answer *answer)
-{
-    struct dns_view *view = wish->view;
-    if (!answer || !pin(view, answer, wish->hash))
-        view->out_of_memory = true;
-    drop_wish(wish);
-    view->advanced = true;
-    if (view->queue == &view->client->waiting)
-        dns_view_enqueue(view, &view->client->ready);
 }
 
 static struct dns_wish *find_wish(const struct dns_view *view, struct dns_question question,
@@ -119,7 +69,7 @@ static enum outcome answer_locally(struct dns_view *view, struct dns_question qu
                                    const struct dns_answer **answer)
 {
     struct dns_answer *made = dns_answer_new(question, status, 0);
-    const bool pinned = made && pin(view, made, hash);
+    const bool pinned = made && dns_view_pin(view, made, hash);
     *answer = pinned ? made : NULL;
     dns_answer_release(made);
     return pinned ? OUTCOME_DONE : OUTCOME_FAILED;
@@ -153,7 +103,7 @@ enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
     if (cached) {
         client->counters.cache_hits++;
         *answer = cached;
-        return pin(view, cached, hash) ? OUTCOME_DONE : OUTCOME_FAILED;
+        return dns_view_pin(view, cached, hash) ? OUTCOME_DONE : OUTCOME_FAILED;
     }
     if (view->out_of_memory)
         return OUTCOME_FAILED;
@@ -181,7 +131,7 @@ enum outcome dns_view_get_optional(struct dns_view *view, struct dns_question qu
         view->wake_ms = wish->give_up_ms;
         return OUTCOME_WAIT;
     }
-    drop_wish(wish);
+    dns_wish_drop(wish);
     view->lacking = false;
     return answer_locally(view, question, hash, DNS_FAILED, answer);
 }
@@ -246,7 +196,7 @@ void dns_view_release(struct dns_view *view)
     dns_view_enqueue(view, NULL);
     for (struct dns_wish *wish = LIST_FIRST(&view->wishes), *next; wish; wish = next) {
         next = LIST_NEXT(wish, in_view);
-        drop_wish(wish);
+        dns_wish_drop(wish);
     }
     while (view->pin_count)
         dns_answer_release(view->pins[--view->pin_count].answer);

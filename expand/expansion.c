@@ -60,36 +60,6 @@ struct template_compiler expansion_compiler(struct expansion *expansion)
     return (struct template_compiler){&lookup->arena, lookup->setup, &lookup->error, 0};
 }
 
-enum outcome expansion_spend(struct expansion *expansion, size_t bytes)
-{
-    expansion->attempt.bytes += bytes;
-    if (expansion->attempt.bytes > LIMIT_RUN_BYTES)
-        return LOOKUP_FAIL(&expansion->lookup, "the rules handle more than %d bytes of text",
-                           LIMIT_RUN_BYTES);
-    return OUTCOME_DONE;
-}
-
-enum outcome expansion_push(struct expansion *expansion, struct marked part)
-{
-    if (expansion_top(expansion) + part.bytes.length > LIMIT_VALUE_BYTES)
-        return LOOKUP_FAIL(&expansion->lookup, "an expansion is longer than %d bytes",
-                           LIMIT_VALUE_BYTES);
-    marked_add(&expansion->stack, part);
-    return OUTCOME_DONE;
-}
-
-enum outcome expansion_pop(struct expansion *expansion, size_t start, struct marked *value)
-{
-    struct lookup_context *lookup = &expansion->lookup;
-    return lookup_allocated(lookup, marked_finish(&expansion->stack, start, &lookup->arena, value));
-}
-
-enum outcome expansion_keep_scratch(struct expansion *expansion, bool foreign, struct marked *value)
-{
-    *value = (struct marked){.foreign = foreign};
-    return lookup_keep_scratch(&expansion->lookup, &value->bytes);
-}
-
 bool expansion_take_forced(struct expansion *expansion, enum outcome outcome)
 {
     const bool forced = outcome == OUTCOME_FAILED && expansion->attempt.forced;

@@ -1,30 +1,9 @@
-/* The table of ${name{...}} items, and those that choose between branches. */
+/* The table of ${name{...}} items, and the small ones. */
 #include "expand/operation.h"
 #include "lookup/file_cache.h"
 #include "lookup/split.h"
 
 enum { IF_BRANCH = 1, LOOKUP_BRANCH = 2 };
-
-enum outcome item_choose(const struct call *call, size_t first, const struct lookup_answer *answer,
-                         struct marked *value)
-{
-    struct expansion *expansion = call->expansion;
-    const struct node *node = call->node;
-    if (!answer->found && node->fails) {
-        expansion->attempt.forced = true;
-        return LOOKUP_FAIL(&expansion->lookup, "\"%s\" failed and \"fail\" was requested",
-                           node->operation->name);
-    }
-    if (!answer->found)
-        return expand(expansion, node->arguments[first + 1], value);
-    *value = answer->value;
-    if (node->count == first)
-        return OUTCOME_DONE;
-    expansion->attempt.bindings.value = answer->value;
-    if (answer->captures)
-        expansion->attempt.bindings.captures = answer->captures;
-    return expand(expansion, node->arguments[first], value);
-}
 
 static enum outcome item_if(const struct call *call, struct marked *value)
 {

@@ -178,7 +178,8 @@ static bool parse_argument(struct parser *parser, struct brackets brackets, enum
         return parsed;
     }
     if (kind == ARGUMENT_SEARCH &&
-        !search_parse(take_word(parser, "_-*@,=()."), &node->search, parser->error))
+        !search_parse(parser->compiler->setup, take_word(parser, "_-*@,=()."), &node->search,
+                      parser->error))
         return false;
     return expect(parser, brackets.open) && parse_text(parser, brackets.close, kind, argument);
 }
@@ -223,7 +224,8 @@ static bool parse_test(struct parser *parser, struct brackets brackets, struct n
     const struct span name = take_test_name(parser);
     if (name.length == 0)
         return missing(parser, "a condition");
-    if (!find_operation(parser, expand_predicates, "expansion condition", name, node) ||
+    if (!find_operation(parser, parser->compiler->setup->vocabulary.predicates,
+                        "expansion condition", name, node) ||
         !parse_arguments(parser, brackets, node))
         return false;
     parser->depth--;
@@ -238,7 +240,8 @@ static bool parse_item(struct parser *parser, struct brackets brackets, struct n
     if (skip(parser, ':')) {
         node->kind = NODE_ITEM;
         node->count = 1;
-        return find_operation(parser, expand_operators, "operator", name, node) &&
+        return find_operation(parser, parser->compiler->setup->vocabulary.operators, "operator",
+                              name, node) &&
                parse_text(parser, brackets.close, ARGUMENT_TEXT, &node->arguments[0]);
     }
     if (skip(parser, brackets.close))
@@ -246,7 +249,8 @@ static bool parse_item(struct parser *parser, struct brackets brackets, struct n
     if (parser->rest.bytes.length == 0)
         return expect(parser, brackets.close);
     node->kind = NODE_ITEM;
-    return find_operation(parser, expand_items, "expansion item", name, node) &&
+    return find_operation(parser, parser->compiler->setup->vocabulary.items, "expansion item", name,
+                          node) &&
            parse_arguments(parser, brackets, node) && expect(parser, brackets.close) &&
            prepare(parser, node);
 }

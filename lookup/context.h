@@ -16,8 +16,16 @@
 /* Working memory up to this size, in bytes or pattern steps, is kept for the next attempt. */
 enum { LOOKUP_MODEST_SIZE = 16 << 10 };
 
+/* The tables of words that rules may use. Some rows compile or match in their turn, so the parsers
+ * are handed the tables and do not name them. Each ends with a row of zeros. */
+struct vocabulary {
+    const struct search_type *search_types;
+    const struct operation *items, *operators, *predicates;
+};
+
 /* The part of a configuration that lists, lookups and templates need. */
 struct lookup_setup {
+    struct vocabulary vocabulary;
     const struct spf_options *spf; /* its receiver is primary_hostname */
     const struct list *pass_hosts;
     struct span default_record; /* empty if there is no default rule */

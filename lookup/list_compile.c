@@ -81,7 +81,7 @@ static bool compile_search(const struct list_compiler *compiler, struct marked t
         return error_set(compiler->error, "text from the sender cannot name a lookup type");
     if (holds_hosts(compiler->kind) && !parse_net_prefix(compiler, &type, &item->mask))
         return false;
-    if (!search_parse(type, &item->search, compiler->error))
+    if (!search_parse(compiler->setup, type, &item->search, compiler->error))
         return false;
     if (!item->search.type->reads_file)
         return error_set(compiler->error, "the %s lookup cannot be a list item",

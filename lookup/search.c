@@ -10,13 +10,6 @@ enum {
     LONGEST_PARENT = 4 * DOMAIN_MAX_LENGTH,
 };
 
-static const struct search_type types[] = {
-    {"lsearch", search_lsearch, .reads_file = true},
-    {"nwildlsearch", search_nwildlsearch, .reads_file = true},
-    {"iplsearch", search_iplsearch, .reads_file = true, .takes_address = true},
-    {"spf", search_spf, .reads_file = false},
-};
-
 static bool parse_partial(struct span *text, struct search *search, struct error *error)
 {
     search->partial = span_consume(text, SPAN("partial"));
@@ -38,7 +31,8 @@ static bool drop_suffix(struct span *text, struct span suffix)
     return true;
 }
 
-bool search_parse(struct span text, struct search *search, struct error *error)
+bool search_parse(const struct lookup_setup *setup, struct span text, struct search *search,
+                  struct error *error)
 {
     *search = (struct search){0};
     if (!parse_partial(&text, search, error))
@@ -46,12 +40,12 @@ bool search_parse(struct span text, struct search *search, struct error *error)
     search->tries_domain = drop_suffix(&text, SPAN("*@"));
     search->tries_default = search->tries_domain || drop_suffix(&text, SPAN("*"));
     struct nearest nearest = {.word = text};
-    for (size_t i = 0; i < COUNT_OF(types); i++)
-        if (span_equal(text, span_of(types[i].name)))
-            search->type = &types[i];
+    for (const struct search_type *row = setup->vocabulary.search_types; row->name; row++)
+        if (span_equal(text, span_of(row->name)))
+            search->type = row;
     if (!search->type) {
-        for (size_t i = 0; i < COUNT_OF(types); i++)
-            nearest_offer(&nearest, types[i].name);
+        for (const struct search_type *row = setup->vocabulary.search_types; row->name; row++)
+            nearest_offer(&nearest, row->name);
         return nearest_error(&nearest, "lookup type", error);
     }
     if (!search->type->reads_file && (search->partial || search->tries_default))

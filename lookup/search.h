@@ -15,6 +15,8 @@ struct search_type {
     bool takes_address; /* the key is an IP address */
 };
 
+extern const struct search_type search_types[];
+
 struct search {
     const struct search_type *type;
     bool partial;
@@ -24,7 +26,8 @@ struct search {
 };
 
 /* A type as rules name it, such as "partial-lsearch*". */
-bool search_parse(struct span text, struct search *search, struct error *error);
+bool search_parse(const struct lookup_setup *setup, struct span text, struct search *search,
+                  struct error *error);
 
 /* After a partial or default match, $1 is the wild part of the key and $2 the fixed part. */
 enum outcome search_run(struct lookup_context *context, const struct search *search,

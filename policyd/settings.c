@@ -47,17 +47,6 @@ static const struct option {
     [POLICYD_MACRO_LIST] = {"MacroList", policyd_read_macros, ""},
 };
 
-void policyd_warn(const struct policyd_reader *reader, const char *format, ...)
-{
-    struct error warning;
-    va_list arguments;
-    va_start(arguments, format);
-    (void)vsnprintf(warning.text, sizeof warning.text, format, arguments);
-    va_end(arguments);
-    error_locate(&warning, reader->path, reader->line);
-    reader->warn(reader->context, warning.text);
-}
-
 const char *policyd_option_name(enum policyd_option option)
 {
     return options[option].name;

@@ -2,8 +2,7 @@
 #ifndef SPFACL_POLICYD_SETTINGS_H
 #define SPFACL_POLICYD_SETTINGS_H
 
-#include "base/arena.h"
-#include "base/error.h"
+#include "policyd/reader.h"
 
 enum policyd_option {
     /* A recipient may have its own of these. */
@@ -66,20 +65,6 @@ struct policyd_value {
 struct policyd_settings {
     struct policyd_value of[POLICYD_OPTION_COUNT];
 };
-
-/* Where values are kept, and who hears of those that cannot be used. */
-struct policyd_reader {
-    struct arena *arena;
-    void (*warn)(void *context, const char *message);
-    void *context;
-    const char *path;
-    unsigned line;
-    bool out_of_memory;
-};
-
-/* Warns with the reader's file and line. */
-void policyd_warn(const struct policyd_reader *reader, const char *format, ...)
-    __attribute__((format(printf, 2, 3)));
 
 const char *policyd_option_name(enum policyd_option option);
 bool policyd_is_option(struct span name);

@@ -5,28 +5,6 @@
 #include "acl/keyword.h"
 #include "expand/variables.h"
 
-static size_t find_nocase(struct span text, struct span word)
-{
-    size_t at = 0;
-    while (at < text.length && !span_starts_with_nocase(span_drop(text, at), word))
-        at++;
-    return at;
-}
-
-struct place place_of_clause(const struct acl_clause *clause, struct span word)
-{
-    struct span value = clause->written;
-    span_split(&value, '=');
-    value = span_trim_start(value);
-    const size_t found = word.length ? find_nocase(value, word) : value.length;
-    const bool is_found = found < value.length;
-    const size_t start = clause->written.length - value.length + (is_found ? found : 0);
-    struct place place = place_of_location(clause->location);
-    place.mark =
-        (struct page_mark){clause->written, start, is_found ? word.length : value.length, start};
-    return place;
-}
-
 static void add_results(struct buffer *out, unsigned results, const char *separator)
 {
     static const enum spf_result usual_order[SPF_RESULT_COUNT] = {
@@ -146,7 +124,7 @@ static void read_wording(void *context, const struct node *node)
     const struct span text = node->text.bytes;
     wording->mentions_spf |=
         is_variable(node, "spf_received") ||
-        (node->kind == NODE_LITERAL && find_nocase(text, SPAN("spf")) < text.length);
+        (node->kind == NODE_LITERAL && span_find_nocase(text, SPAN("spf")) < text.length);
     wording->tells_guess_apart |= is_variable(node, "spf_result_guessed");
 }
 

@@ -13,7 +13,7 @@ WORDS = [
     ("spfacl.conf.5", r"\$", TABLE_ROW, ["expand/variables.c"]),
     ("spfacl.conf.5", r"\\fB(\$\{)?", TABLE_ROW,
      ["acl/options.c", "acl/conditions.c", "acl/modifiers.c", "acl/control.c", "expand/items.c",
-      "expand/operators.c", "expand/predicates.c", "lookup/search.c", "lookup/results.c"]),
+      "expand/operators.c", "expand/predicates.c", "lookup/search_types.c", "lookup/results.c"]),
     ("spfacl.1", r"\\fB", r'FINDING_\w+\] = \{"(.*?)"', ["inspect/lint/findings.c"]),
     ("spfacl.1", r"\\fB", r'= \{"([\w-]+)",', ["inspect/compare/cause.c"]),
     ("spfacl.1", r"\\fB", r'COLUMN_\w+\] = \{(?:\.name = )?"(.*?)"', ["inspect/test/table.c"]),

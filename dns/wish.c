@@ -1,0 +1,53 @@
+/* How an answer reaches the view that wants it. */
+#include <stdlib.h>
+
+#include "dns/internal.h"
+
+enum { FIRST_PIN_CAPACITY = 16 };
+
+void dns_view_enqueue(struct dns_view *view, struct dns_view_queue *queue)
+{
+    if (view->queue)
+        TAILQ_REMOVE(view->queue, view, in_queue);
+    view->queue = queue;
+    if (queue)
+        TAILQ_INSERT_TAIL(queue, view, in_queue);
+}
+
+static bool grow_pins(struct dns_view *view)
+{
+    const size_t capacity = view->pin_capacity ? 2 * view->pin_capacity : FIRST_PIN_CAPACITY;
+    struct dns_cache_slot *pins = realloc(view->pins, capacity * sizeof *pins);
+    if (!pins)
+        return false;
+    view->pins = pins;
+    view->pin_capacity = capacity;
+    return true;
+}
+
+bool dns_view_pin(struct dns_view *view, struct dns_answer *answer, uint64_t hash)
+{
+    if (view->pin_count == view->pin_capacity && !grow_pins(view))
+        return false;
+    view->pins[view->pin_count++] = (struct dns_cache_slot){hash, dns_answer_retain(answer)};
+    return true;
+}
+
+void dns_wish_drop(struct dns_wish *wish)
+{
+    if (wish->sent)
+        LIST_REMOVE(wish, in_flight);
+    LIST_REMOVE(wish, in_view);
+    free(wish);
+}
+
+void dns_wish_grant(struct dns_wish *wish, struct dns_answer *answer)
+{
+    struct dns_view *view = wish->view;
+    if (!answer || !dns_view_pin(view, answer, wish->hash))
+        view->out_of_memory = true;
+    dns_wish_drop(wish);
+    view->advanced = true;
+    if (view->queue == &view->client->waiting)
+        dns_view_enqueue(view, &view->client->ready);
+}

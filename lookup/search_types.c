@@ -1,0 +1,10 @@
+/* The lookup types. To add one, add a row. */
+#include "lookup/search.h"
+
+const struct search_type search_types[] = {
+    {"lsearch", search_lsearch, .reads_file = true},
+    {"nwildlsearch", search_nwildlsearch, .reads_file = true},
+    {"iplsearch", search_iplsearch, .reads_file = true, .takes_address = true},
+    {"spf", search_spf, .reads_file = false},
+    {0},
+};
