@@ -103,17 +103,20 @@ static bool compile_line(struct loader *loader, struct cursor *cursor, struct sp
 
 static struct acl *add_acl(struct loader *loader, const char *name)
 {
-    struct acl **link = &loader->config->acls;
     if (++loader->acl_count > LIMIT_NAMES) {
         error_set(loader->error, "there are more than %d ACLs", LIMIT_NAMES);
         return NULL;
     }
-    while (*link)
-        link = &(*link)->next;
-    *link = loader_alloc(loader, sizeof **link);
-    if (*link)
-        **link = (struct acl){.name = name, .location = loader->location};
-    return *link;
+    struct acl *acl = loader_alloc(loader, sizeof *acl);
+    if (!acl)
+        return NULL;
+    *acl = (struct acl){.key = span_of(name), .name = name, .location = loader->location};
+    if (name && !hash_table_add_named(&loader->config->acls_by_name, acl)) {
+        error_no_memory(loader->error);
+        return NULL;
+    }
+    *(loader->last_acl ? &loader->last_acl->next : &loader->config->acls) = acl;
+    return loader->last_acl = acl;
 }
 
 static bool take_heading(struct span *line, struct span *name)

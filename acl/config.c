@@ -109,6 +109,7 @@ void spfacl_config_free(spfacl_config *config)
     if (!config || --config->references)
         return;
     file_cache_free(&config->files);
+    hash_table_free(&config->acls_by_name);
     arena_free(&config->arena);
     free(config);
 }

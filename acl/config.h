@@ -3,6 +3,7 @@
 #define SPFACL_ACL_CONFIG_H
 
 #include "acl/rules.h"
+#include "base/hash_table.h"
 #include "lookup/file_cache.h"
 
 /* Every member of setup.named_lists is one of these. */
@@ -24,7 +25,8 @@ struct spfacl_config {
     size_t dns_cache_size;
     bool observe_only;
 
-    struct acl *acls;                          /* named ones first, in the order of the file */
+    struct acl *acls; /* named ones first, in the order of the file */
+    struct hash_table acls_by_name;
     const struct acl_call *stages[ACL_STAGES]; /* NULL where no ACL is set */
 };
 

@@ -11,6 +11,7 @@ struct loader {
     struct error *error;
     struct location location; /* of the line being compiled; blamed for a failure */
     uint64_t options_set;     /* a bit for each row of the table */
+    struct acl *last_acl;
     size_t acl_count;
     size_t list_count;
 };

@@ -27,10 +27,7 @@ const char *acl_stage_name(spfacl_stage stage)
 
 const struct acl *acl_find(const spfacl_config *config, struct span name)
 {
-    const struct acl *acl = config->acls;
-    while (acl && !(acl->name && span_equal(name, span_of(acl->name))))
-        acl = acl->next;
-    return acl;
+    return hash_table_find_named(&config->acls_by_name, name);
 }
 
 const struct acl *acl_require(const spfacl_config *config, struct span name, struct error *error)

@@ -59,6 +59,7 @@ struct acl_rule {
 };
 
 struct acl {
+    struct span key; /* first, for the table of names */
     struct acl *next;
     const char *name; /* NULL for one that is written in an option or a condition */
     struct location location;

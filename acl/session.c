@@ -30,6 +30,7 @@ void spfacl_session_free(spfacl_session *session)
     if (!session)
         return;
     expansion_free(&session->expansion);
+    hash_table_free(&session->warnings);
     spfacl_config_free(session->config);
     free(session);
 }
@@ -58,7 +59,7 @@ void spfacl_session_on_ready(spfacl_session *session, spfacl_ready_fn *ready, vo
 static void forget(spfacl_session *session, enum lifetime lifetime)
 {
     expansion_forget(&session->expansion, lifetime);
-    session->warnings = NULL;
+    hash_table_clear(&session->warnings);
 }
 
 spfacl_status spfacl_session_connect(spfacl_session *session, const char *ip)

@@ -12,7 +12,7 @@ struct spfacl_session {
     const struct acl_tracer *tracer; /* optional; tools set it directly */
     bool client_unusable;            /* the last connect failed */
     spfacl_decision decision;
-    struct log_line *warnings; /* logged for this message; in the envelope's arena */
+    struct hash_table warnings; /* texts logged for this message; in the envelope's arena */
 };
 
 /* The latest verdict of a condition in this message, or NULL. SLOT_SENDER, SLOT_HELO and

@@ -20,30 +20,18 @@ static enum outcome check_ready(spfacl_session *session, spfacl_stage stage)
     return OUTCOME_DONE;
 }
 
-static bool was_logged(const spfacl_session *session, struct span text)
-{
-    const struct log_line *line = session->warnings;
-    while (line && !span_equal(line->text, text))
-        line = line->next;
-    return line != NULL;
-}
-
 static bool remember_warning(spfacl_session *session, struct span text)
 {
     struct arena *arena = &session->expansion.envelope.arena;
-    struct log_line *line = arena_alloc(arena, sizeof *line);
-    if (!line || !arena_copy(arena, text, &line->text))
-        return false;
-    line->next = session->warnings;
-    session->warnings = line;
-    return true;
+    struct span *kept = arena_alloc(arena, sizeof *kept);
+    return kept && arena_copy(arena, text, kept) && hash_table_add_named(&session->warnings, kept);
 }
 
 static bool drop_repeated_warnings(spfacl_session *session, struct log_line **link)
 {
     while (*link) {
         struct log_line *line = *link;
-        if (line->once && was_logged(session, line->text)) {
+        if (line->once && hash_table_find_named(&session->warnings, line->text)) {
             *link = line->next;
             continue;
         }

@@ -2,18 +2,12 @@
 #ifndef SPFACL_DNS_CACHE_H
 #define SPFACL_DNS_CACHE_H
 
+#include "base/hash_table.h"
 #include "dns/answer.h"
-
-struct dns_cache_slot {
-    uint64_t hash;
-    struct dns_answer *answer;
-};
 
 /* Zeroed, it is empty and keeps nothing. */
 struct dns_cache {
-    struct dns_cache_slot *slots;
-    size_t slot_count; /* a power of two */
-    size_t count;
+    struct hash_table answers;
     size_t hand;
     size_t bytes;
     size_t limit;

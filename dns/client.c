@@ -46,6 +46,7 @@ void dns_client_free(struct dns_client *client)
         return;
     client->resolver->free(client->resolver);
     dns_cache_free(&client->cache);
+    hash_table_free(&client->flights);
     free(client);
 }
 
@@ -58,7 +59,7 @@ struct dns_counters dns_client_counters(const struct dns_client *client)
 {
     struct dns_counters counters = client->counters;
     counters.cache_bytes = client->cache.bytes;
-    counters.queries_in_flight = client->flight_count;
+    counters.queries_in_flight = client->flights.count;
     return counters;
 }
 
@@ -76,7 +77,7 @@ int dns_client_timeout_ms(struct dns_client *client)
         return 0;
     struct dns_resolver *resolver = client->resolver;
     const int retry_ms =
-        client->flight_count && resolver->timeout_ms ? resolver->timeout_ms(resolver) : -1;
+        client->flights.count && resolver->timeout_ms ? resolver->timeout_ms(resolver) : -1;
     if (TAILQ_EMPTY(&client->waiting))
         return retry_ms;
     const uint64_t now_ms = clock_now_us() / 1000;

@@ -17,7 +17,6 @@ struct dns_flight {
     struct dns_question question;
     uint64_t hash;
     uint64_t sent_us;
-    LIST_ENTRY(dns_flight) in_bucket;
     LIST_HEAD(, dns_wish) wishes;
     char name[];
 };
@@ -42,18 +41,18 @@ static void land(void *context, struct dns_answer *answer)
     while (!LIST_EMPTY(&flight->wishes))
         dns_wish_grant(LIST_FIRST(&flight->wishes), answer);
     dns_answer_release(answer);
-    LIST_REMOVE(flight, in_bucket);
-    flight->client->flight_count--;
+    hash_table_remove(&flight->client->flights, flight->hash, flight);
     free(flight);
 }
 
 static struct dns_flight *find_flight(const struct dns_client *client, const struct dns_wish *wish,
                                       uint64_t now_us)
 {
-    struct dns_flight *flight = LIST_FIRST(&client->flights[wish->hash % DNS_FLIGHT_BUCKETS]);
-    while (flight && !(flight->hash == wish->hash && now_us - flight->sent_us < JOINABLE_US &&
-                       dns_question_equal(flight->question, wish->question)))
-        flight = LIST_NEXT(flight, in_bucket);
+    struct dns_flight *flight = NULL;
+    for (size_t tries = 0; (flight = hash_table_next(&client->flights, wish->hash, &tries));)
+        if (now_us - flight->sent_us < JOINABLE_US &&
+            dns_question_equal(flight->question, wish->question))
+            break;
     return flight;
 }
 
@@ -67,7 +66,8 @@ static void launch(struct dns_client *client, struct dns_wish *wish, uint64_t no
 {
     const struct span name = wish->question.name;
     struct dns_flight *flight = malloc(sizeof *flight + name.length);
-    if (!flight) {
+    if (!flight || !hash_table_add(&client->flights, wish->hash, flight)) {
+        free(flight);
         dns_wish_grant(wish, NULL);
         return;
     }
@@ -78,9 +78,8 @@ static void launch(struct dns_client *client, struct dns_wish *wish, uint64_t no
         .sent_us = now_us,
     };
     memcpy(flight->name, name.data, name.length);
-    LIST_INSERT_HEAD(&client->flights[flight->hash % DNS_FLIGHT_BUCKETS], flight, in_bucket);
     board(flight, wish);
-    if (++client->flight_count > MAX_FLIGHTS) {
+    if (client->flights.count > MAX_FLIGHTS) {
         land(flight, dns_answer_new(flight->question, DNS_FAILED, 0));
         return;
     }

@@ -10,10 +10,7 @@
 #include "dns/cache.h"
 #include "dns/view.h"
 
-enum {
-    DNS_FLIGHT_BUCKETS = 4096,
-    DNS_MAX_SOCKETS = 128,
-};
+enum { DNS_MAX_SOCKETS = 128 };
 
 /* One view's want of one answer. */
 struct dns_wish {
@@ -27,11 +24,16 @@ struct dns_wish {
     char name[];
 };
 
+struct dns_pin {
+    uint64_t hash;
+    struct dns_answer *answer;
+};
+
 TAILQ_HEAD(dns_view_queue, dns_view);
 
 struct dns_view {
     struct dns_client *client;
-    struct dns_cache_slot *pins;
+    struct dns_pin *pins;
     size_t pin_count;
     size_t pin_capacity;
     LIST_HEAD(, dns_wish) wishes;
@@ -68,8 +70,7 @@ struct dns_client {
     dns_watch_fn *watch;
     void *watch_context;
 
-    size_t flight_count;
-    LIST_HEAD(, dns_flight) flights[DNS_FLIGHT_BUCKETS];
+    struct hash_table flights;
 };
 
 /* Sees to it that dns_wish_grant is called, perhaps before this returns. */

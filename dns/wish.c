@@ -17,7 +17,7 @@ void dns_view_enqueue(struct dns_view *view, struct dns_view_queue *queue)
 static bool grow_pins(struct dns_view *view)
 {
     const size_t capacity = view->pin_capacity ? 2 * view->pin_capacity : FIRST_PIN_CAPACITY;
-    struct dns_cache_slot *pins = realloc(view->pins, capacity * sizeof *pins);
+    struct dns_pin *pins = realloc(view->pins, capacity * sizeof *pins);
     if (!pins)
         return false;
     view->pins = pins;
@@ -29,7 +29,7 @@ bool dns_view_pin(struct dns_view *view, struct dns_answer *answer, uint64_t has
 {
     if (view->pin_count == view->pin_capacity && !grow_pins(view))
         return false;
-    view->pins[view->pin_count++] = (struct dns_cache_slot){hash, dns_answer_retain(answer)};
+    view->pins[view->pin_count++] = (struct dns_pin){hash, dns_answer_retain(answer)};
     return true;
 }
 

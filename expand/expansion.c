@@ -33,7 +33,7 @@ void expansion_begin_attempt(struct expansion *expansion)
     lookup_begin_attempt(&expansion->lookup);
     expansion->lookup.conclusions = expansion->conclusions;
     expansion->lookup.helo = envelope_text(&expansion->envelope, ENVELOPE_HELO);
-    expansion->store.pending = NULL;
+    store_discard(&expansion->store);
     if (expansion->stack.bytes.capacity > LOOKUP_MODEST_SIZE)
         marked_free(&expansion->stack);
     marked_clear(&expansion->stack);

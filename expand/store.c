@@ -2,43 +2,35 @@
 
 #include <stdlib.h>
 
-struct assignment {
-    struct assignment *next;
-    struct span name;
-    enum lifetime lifetime;
-    struct marked value;
-};
-
 struct stored {
+    struct span name; /* first, as the table's key */
     struct stored *next;
-    struct span name;
     enum lifetime lifetime;
     struct marked_buffer value;
+    bool is_pending;
+    struct marked pending_value; /* in the attempt's arena */
+    struct stored *next_pending;
 };
-
-static struct assignment *find_pending(const struct store *store, struct span name)
-{
-    struct assignment *pending = store->pending;
-    while (pending && !span_equal(pending->name, name))
-        pending = pending->next;
-    return pending;
-}
-
-static struct stored *find_kept(const struct store *store, struct span name)
-{
-    struct stored *kept = store->kept;
-    while (kept && !span_equal(kept->name, name))
-        kept = kept->next;
-    return kept;
-}
 
 struct marked store_get(const struct store *store, struct span name)
 {
-    const struct assignment *pending = find_pending(store, name);
-    if (pending)
-        return pending->value;
-    const struct stored *kept = find_kept(store, name);
-    return kept ? marked_view(&kept->value, 0) : marked_own(SPAN(""));
+    const struct stored *stored = hash_table_find_named(&store->by_name, name);
+    if (!stored)
+        return marked_own(SPAN(""));
+    return stored->is_pending ? stored->pending_value : marked_view(&stored->value, 0);
+}
+
+static struct stored *add_variable(struct store *store, struct span name, enum lifetime lifetime)
+{
+    struct stored *stored = malloc(sizeof *stored);
+    if (!stored)
+        return NULL;
+    *stored = (struct stored){.name = name, .next = store->all, .lifetime = lifetime};
+    if (!hash_table_add_named(&store->by_name, stored)) {
+        free(stored);
+        return NULL;
+    }
+    return store->all = stored;
 }
 
 bool store_assign(struct store *store, struct arena *arena, struct span name,
@@ -46,59 +38,54 @@ bool store_assign(struct store *store, struct arena *arena, struct span name,
 {
     if (value.bytes.length == 0 && store_get(store, name).bytes.length == 0)
         return true;
+    struct stored *stored = hash_table_find_named(&store->by_name, name);
     /* The value may be a view of a variable that the same commit overwrites. */
-    if (!marked_copy(arena, value, &value))
+    if (!marked_copy(arena, value, &value) ||
+        (!stored && !(stored = add_variable(store, name, lifetime))))
         return false;
-    struct assignment *pending = find_pending(store, name);
-    if (!pending) {
-        pending = arena_alloc(arena, sizeof *pending);
-        if (!pending)
-            return false;
-        *pending = (struct assignment){.next = store->pending, .name = name, .lifetime = lifetime};
-        store->pending = pending;
+    if (!stored->is_pending) {
+        stored->next_pending = store->pending;
+        store->pending = stored;
     }
-    pending->value = value;
+    stored->is_pending = true;
+    stored->pending_value = value;
     return true;
 }
 
-static bool keep(struct store *store, const struct assignment *assignment)
+void store_discard(struct store *store)
 {
-    struct stored *kept = find_kept(store, assignment->name);
-    if (!kept) {
-        kept = malloc(sizeof *kept);
-        if (!kept)
-            return false;
-        *kept = (struct stored){
-            .next = store->kept, .name = assignment->name, .lifetime = assignment->lifetime};
-        store->kept = kept;
-    }
-    marked_clear(&kept->value);
-    marked_add(&kept->value, assignment->value);
-    return !marked_failed(&kept->value);
+    for (; store->pending; store->pending = store->pending->next_pending)
+        store->pending->is_pending = false;
 }
 
 bool store_commit(struct store *store)
 {
     bool complete = true;
-    for (; store->pending; store->pending = store->pending->next)
-        if (store->pending->lifetime != LIFETIME_RUN)
-            complete &= keep(store, store->pending);
+    for (struct stored *stored = store->pending; stored; stored = stored->next_pending) {
+        if (stored->lifetime == LIFETIME_RUN)
+            continue;
+        marked_clear(&stored->value);
+        marked_add(&stored->value, stored->pending_value);
+        complete &= !marked_failed(&stored->value);
+    }
+    store_discard(store);
     return complete;
 }
 
 void store_forget(struct store *store, enum lifetime lifetime)
 {
-    for (struct stored *kept = store->kept; kept; kept = kept->next)
-        if (kept->lifetime <= lifetime)
-            marked_clear(&kept->value);
+    for (struct stored *stored = store->all; stored; stored = stored->next)
+        if (stored->lifetime <= lifetime)
+            marked_clear(&stored->value);
 }
 
 void store_free(struct store *store)
 {
-    while (store->kept) {
-        struct stored *kept = store->kept;
-        store->kept = kept->next;
-        marked_free(&kept->value);
-        free(kept);
+    while (store->all) {
+        struct stored *stored = store->all;
+        store->all = stored->next;
+        marked_free(&stored->value);
+        free(stored);
     }
+    hash_table_free(&store->by_name);
 }

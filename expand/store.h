@@ -2,6 +2,7 @@
 #ifndef SPFACL_EXPAND_STORE_H
 #define SPFACL_EXPAND_STORE_H
 
+#include "base/hash_table.h"
 #include "lookup/marked.h"
 
 enum lifetime {
@@ -12,8 +13,9 @@ enum lifetime {
 
 /* A zeroed struct is empty. */
 struct store {
-    struct stored *kept;
-    struct assignment *pending; /* latest first; in the attempt's arena */
+    struct hash_table by_name;
+    struct stored *all;
+    struct stored *pending;
 };
 
 /* Empty if the variable was never set. */
@@ -23,6 +25,8 @@ struct marked store_get(const struct store *store, struct span name);
 bool store_assign(struct store *store, struct arena *arena, struct span name,
                   enum lifetime lifetime, struct marked value);
 bool store_commit(struct store *store);
+/* Forgets what is pending. */
+void store_discard(struct store *store);
 
 /* Empties the variables that live no longer than `lifetime`. */
 void store_forget(struct store *store, enum lifetime lifetime);

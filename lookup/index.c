@@ -1,106 +1,44 @@
 #include "lookup/index.h"
 
-#include <stdlib.h>
-
-enum { FIRST_CAPACITY = 64, MAPPED_PREFIX = 96 };
+enum { MAPPED_PREFIX = 96 };
 
 enum entry_kind { ENTRY_KEY, ENTRY_SUFFIX, ENTRY_NETWORK };
 
-struct index_slot {
-    uint32_t hash;
-    uint32_t end; /* of the entry's head in `entries`, where its text starts; 0 if free */
-};
-
-struct entry_head {
+struct entry {
     uint32_t rank;
     uint32_t length : 30;
     uint32_t kind : 2;
+    char text[];
 };
 
-struct probe {
-    enum entry_kind kind;
-    struct span text;
-    uint32_t hash;
-};
-
-static struct probe make_probe(const struct index *index, enum entry_kind kind, struct span text)
+static const struct entry *find(const struct index *index, enum entry_kind kind, struct span text)
 {
-    return (struct probe){kind, text, (uint32_t)hash_nocase(&index->seed, text) + kind};
-}
-
-static struct entry_head head_of(const struct index *index, const struct index_slot *slot)
-{
-    struct entry_head head;
-    memcpy(&head, index->entries.data + slot->end - sizeof head, sizeof head);
-    return head;
-}
-
-/* The slot that holds the text, or else the free one where it belongs. */
-static struct index_slot *find_slot(const struct index *index, const struct probe *probe)
-{
-    for (size_t at = probe->hash;; at++) {
-        struct index_slot *slot = &index->slots[at & (index->capacity - 1)];
-        if (slot->end == 0)
-            return slot;
-        if (slot->hash != probe->hash)
-            continue;
-        const struct entry_head head = head_of(index, slot);
-        if (head.kind == probe->kind &&
-            span_equal(probe->text, (struct span){index->entries.data + slot->end, head.length}))
-            return slot;
-    }
-}
-
-static bool grow(struct index *index)
-{
-    const size_t capacity = index->capacity ? 2 * index->capacity : FIRST_CAPACITY;
-    struct index_slot *slots = calloc(capacity, sizeof *slots);
-    if (!slots)
-        return false;
-    if (index->capacity == 0)
-        index->seed = hash_key_random();
-    for (size_t i = 0; i < index->capacity; i++) {
-        if (index->slots[i].end == 0)
-            continue;
-        size_t at = index->slots[i].hash & (capacity - 1);
-        while (slots[at].end)
-            at = (at + 1) & (capacity - 1);
-        slots[at] = index->slots[i];
-    }
-    free(index->slots);
-    index->slots = slots;
-    index->capacity = capacity;
-    return true;
+    const uint64_t hash = hash_nocase(&index->entries.key, text) + kind;
+    const struct entry *entry = NULL;
+    for (size_t tries = 0; (entry = hash_table_next(&index->entries, hash, &tries));)
+        if (entry->kind == kind && span_equal(text, (struct span){entry->text, entry->length}))
+            break;
+    return entry;
 }
 
 static bool add(struct index *index, enum entry_kind kind, struct span text, uint32_t rank)
 {
-    if (2 * index->count >= index->capacity && !grow(index))
-        return false;
-    const struct probe probe = make_probe(index, kind, text);
-    struct index_slot *slot = find_slot(index, &probe);
-    if (slot->end)
+    if (find(index, kind, text))
         return true;
-    const struct entry_head head = {rank, (uint32_t)text.length, kind};
-    buffer_add(&index->entries, (struct span){(const char *)&head, sizeof head});
-    const size_t end = index->entries.length;
-    buffer_add(&index->entries, text);
-    if (index->entries.failed || end > UINT32_MAX)
+    struct entry *entry = arena_alloc(&index->arena, sizeof *entry + text.length);
+    if (!entry)
         return false;
-    *slot = (struct index_slot){probe.hash, (uint32_t)end};
-    index->count++;
-    return true;
+    *entry = (struct entry){rank, (uint32_t)text.length, kind};
+    if (text.length)
+        memcpy(entry->text, text.data, text.length);
+    return hash_table_add(&index->entries, hash_table_hash(&index->entries, text) + kind, entry);
 }
 
 static uint32_t lower_rank(const struct index *index, enum entry_kind kind, struct span text,
                            uint32_t best)
 {
-    if (index->count == 0)
-        return best;
-    const struct probe probe = make_probe(index, kind, text);
-    const struct index_slot *slot = find_slot(index, &probe);
-    const uint32_t rank = slot->end ? head_of(index, slot).rank : INDEX_ABSENT;
-    return rank < best ? rank : best;
+    const struct entry *entry = find(index, kind, text);
+    return entry && entry->rank < best ? entry->rank : best;
 }
 
 bool index_add_key(struct index *index, struct span key, uint32_t rank)
@@ -174,7 +112,7 @@ bool index_parse_network(struct span text, struct ip_network *network)
 
 void index_free(struct index *index)
 {
-    free(index->slots);
-    buffer_free(&index->entries);
+    hash_table_free(&index->entries);
+    arena_free(&index->arena);
     *index = (struct index){0};
 }

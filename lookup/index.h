@@ -3,7 +3,8 @@
 #ifndef SPFACL_LOOKUP_INDEX_H
 #define SPFACL_LOOKUP_INDEX_H
 
-#include "base/hash.h"
+#include "base/arena.h"
+#include "base/hash_table.h"
 #include "base/ip.h"
 
 #define INDEX_ABSENT UINT32_MAX
@@ -12,11 +13,8 @@ enum { INDEX_LENGTH_CLASSES = 256 };
 
 /* A zeroed struct is empty. */
 struct index {
-    struct hash_key seed;
-    struct index_slot *slots;
-    size_t capacity;
-    size_t count;
-    struct buffer entries;
+    struct hash_table entries;
+    struct arena arena;
     /* What is worth probing for. */
     size_t suffix_bound;
     bool suffix_lengths[INDEX_LENGTH_CLASSES];

@@ -36,20 +36,32 @@ static bool same_settings(const struct policyd_settings *a, const struct policyd
     return true;
 }
 
+static uint64_t hash_of(struct hash_table *profiles, const struct policyd_settings *settings)
+{
+    uint64_t hash = 0;
+    for (enum policyd_option option = 0; option < POLICYD_FIRST_GLOBAL_OPTION; option++)
+        hash =
+            hash_mix(hash + (unsigned)settings->of[option].number, UINT64_C(0x9e3779b97f4a7c15)) ^
+            hash_table_hash(profiles, settings->of[option].text);
+    return hash;
+}
+
 static const struct policyd_profile *share_profile(struct policyd_file *file,
                                                    const struct policyd_settings *settings)
 {
-    struct policyd_profile *profile = &file->main;
-    while (!same_settings(&profile->settings, settings)) {
-        if (!profile->next) {
-            profile->next = arena_alloc(&file->arena, sizeof *profile);
-            if (!profile->next)
-                return NULL;
-            *profile->next = (struct policyd_profile){*settings, profile->number + 1, NULL};
-        }
-        profile = profile->next;
-    }
-    return profile;
+    if (same_settings(&file->main.settings, settings))
+        return &file->main;
+    const uint64_t hash = hash_of(&file->profiles, settings);
+    struct policyd_profile *profile = NULL;
+    for (size_t tries = 0; (profile = hash_table_next(&file->profiles, hash, &tries));)
+        if (same_settings(&profile->settings, settings))
+            return profile;
+    profile = arena_alloc(&file->arena, sizeof *profile);
+    if (!profile || !hash_table_add(&file->profiles, hash, profile))
+        return NULL;
+    struct policyd_profile *last = file->last_profile ? file->last_profile : &file->main;
+    *profile = (struct policyd_profile){*settings, last->number + 1, NULL};
+    return file->last_profile = last->next = profile;
 }
 
 static bool is_recipient(struct span text)
@@ -139,5 +151,6 @@ bool policyd_file_parse(struct policyd_file *file, const char *path, struct span
 
 void policyd_file_free(struct policyd_file *file)
 {
+    hash_table_free(&file->profiles);
     arena_free(&file->arena);
 }

@@ -2,6 +2,7 @@
 #ifndef SPFACL_POLICYD_FILE_H
 #define SPFACL_POLICYD_FILE_H
 
+#include "base/hash_table.h"
 #include "policyd/settings.h"
 
 /* Settings that one or more recipients share. */
@@ -21,6 +22,8 @@ struct policyd_user {
 struct policyd_file {
     struct arena arena;
     struct policyd_profile main; /* the first of all profiles */
+    struct policyd_profile *last_profile;
+    struct hash_table profiles; /* all but the first */
     struct policyd_user *users;
     bool users_unread; /* Per_User names a file that could not be read */
 };

@@ -4,7 +4,6 @@
 #include "spf/attempt.h"
 
 struct spf_kept {
-    struct spf_kept *next;
     /* Not a check: only values.validated_name was looked up, for spf_expand_macros. */
     bool name_only;
     struct spf_verdict verdict;
@@ -20,7 +19,8 @@ void spf_checker_reset(struct spf_checker *checker)
 {
     dns_view_release(checker->view);
     arena_reset(&checker->arena);
-    checker->kept = NULL;
+    hash_table_clear(&checker->kept);
+    checker->unfinished = NULL;
 }
 
 void spf_checker_free(struct spf_checker *checker)
@@ -28,6 +28,7 @@ void spf_checker_free(struct spf_checker *checker)
     dns_view_free(checker->view);
     arena_free(&checker->arena);
     buffer_free(&checker->scratch);
+    hash_table_free(&checker->kept);
     *checker = (struct spf_checker){0};
 }
 
@@ -46,10 +47,23 @@ static bool same_request(const struct spf_request *a, const struct spf_request *
            same_options(&a->options, &b->options);
 }
 
-static const struct spf_verdict *recall(const struct spf_checker *checker,
+static uint64_t hash_of(struct hash_table *kept, const struct spf_request *request)
+{
+    const struct span texts[] = {request->sender, request->helo, request->domain, request->record};
+    uint64_t hash = request->ip.high ^ request->ip.low;
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        if (texts[i].length)
+            hash =
+                hash_mix(hash + i, UINT64_C(0x9e3779b97f4a7c15)) ^ hash_table_hash(kept, texts[i]);
+    return hash;
+}
+
+static const struct spf_verdict *recall(struct spf_checker *checker,
                                         const struct spf_request *request, bool name_only)
 {
-    for (const struct spf_kept *kept = checker->kept; kept; kept = kept->next)
+    const uint64_t hash = checker->kept.count ? hash_of(&checker->kept, request) : 0;
+    const struct spf_kept *kept = NULL;
+    for (size_t tries = 0; (kept = hash_table_next(&checker->kept, hash, &tries));)
         if (kept->name_only == name_only && same_request(&kept->verdict.request, request))
             return &kept->verdict;
     return NULL;
@@ -194,7 +208,11 @@ static enum outcome run_once(struct spf_checker *checker, const struct spf_reque
     *verdict = recall(checker, request, name_only);
     if (*verdict)
         return OUTCOME_DONE;
-    struct spf_kept *kept = arena_alloc(&checker->arena, sizeof *kept);
+    if (!checker->unfinished)
+        checker->unfinished = arena_alloc(&checker->arena, sizeof *checker->unfinished);
+    else
+        *checker->unfinished = (struct spf_kept){0};
+    struct spf_kept *kept = checker->unfinished;
     if (!kept)
         return OUTCOME_FAILED;
     kept->name_only = name_only;
@@ -202,10 +220,10 @@ static enum outcome run_once(struct spf_checker *checker, const struct spf_reque
     const enum outcome outcome = run_attempt(checker, kept);
     if (outcome != OUTCOME_DONE)
         return outcome;
-    if (!request->result_only) {
-        kept->next = checker->kept;
-        checker->kept = kept;
-    }
+    checker->unfinished = NULL;
+    if (!request->result_only &&
+        !hash_table_add(&checker->kept, hash_of(&checker->kept, request), kept))
+        return OUTCOME_FAILED;
     *verdict = &kept->verdict;
     return outcome;
 }

@@ -6,6 +6,7 @@
 #define SPFACL_SPF_CHECKER_H
 
 #include "base/arena.h"
+#include "base/hash_table.h"
 #include "dns/view.h"
 #include "spf/verdict.h"
 
@@ -13,7 +14,8 @@ struct spf_checker {
     struct dns_view *view;
     struct arena arena;
     struct buffer scratch;
-    struct spf_kept *kept;
+    struct hash_table kept;
+    struct spf_kept *unfinished; /* room that the next attempt uses again */
 };
 
 /* Free it also when this fails. */

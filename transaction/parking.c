@@ -3,26 +3,22 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "base/hash.h"
-
-LIST_HEAD(bucket, mta_transaction);
+#include "base/hash_table.h"
 
 struct mta_parking {
     struct mta_service *service;
-    struct hash_key hash_key;
+    struct hash_table by_key; /* those that have one */
     TAILQ_HEAD(, mta_transaction) by_age;
     size_t count;
     size_t capacity;
-    struct bucket buckets[]; /* `capacity` of them */
 };
 
 struct mta_parking *mta_parking_new(struct mta_service *service, size_t capacity)
 {
-    struct mta_parking *parking = calloc(1, sizeof *parking + capacity * sizeof(struct bucket));
+    struct mta_parking *parking = calloc(1, sizeof *parking);
     if (!parking)
         return NULL;
     parking->service = service;
-    parking->hash_key = hash_key_random();
     parking->capacity = capacity;
     TAILQ_INIT(&parking->by_age);
     return parking;
@@ -37,18 +33,20 @@ void mta_parking_free(struct mta_parking *parking)
         next = TAILQ_NEXT(transaction, age);
         mta_transaction_free(transaction);
     }
+    hash_table_free(&parking->by_key);
     free(parking);
 }
 
-static struct bucket *bucket_of(struct mta_parking *parking, struct span key)
+static uint64_t hash_of(struct mta_parking *parking, const struct mta_transaction *transaction)
 {
-    return &parking->buckets[hash_nocase(&parking->hash_key, key) % parking->capacity];
+    return hash_table_hash(&parking->by_key, buffer_span(&transaction->key));
 }
 
 static struct mta_transaction *withdraw(struct mta_parking *parking,
                                         struct mta_transaction *transaction)
 {
-    LIST_REMOVE(transaction, bucket);
+    if (transaction->key.length)
+        hash_table_remove(&parking->by_key, hash_of(parking, transaction), transaction);
     TAILQ_REMOVE(&parking->by_age, transaction, age);
     parking->count--;
     return transaction;
@@ -68,7 +66,9 @@ static void forget_stale(struct mta_parking *parking, uint64_t now_us)
 void mta_parking_leave(struct mta_parking *parking, struct mta_transaction *transaction)
 {
     /* One that waits would wake a connection that is gone. */
-    if (!transaction || transaction->waiting || transaction->key.failed) {
+    if (!transaction || transaction->waiting || transaction->key.failed ||
+        (transaction->key.length &&
+         !hash_table_add(&parking->by_key, hash_of(parking, transaction), transaction))) {
         mta_transaction_free(transaction);
         return;
     }
@@ -77,18 +77,18 @@ void mta_parking_leave(struct mta_parking *parking, struct mta_transaction *tran
         mta_transaction_free(withdraw(parking, TAILQ_FIRST(&parking->by_age)));
     else
         forget_stale(parking, transaction->parked_at_us);
-    struct bucket *bucket = bucket_of(parking, buffer_span(&transaction->key));
-    LIST_INSERT_HEAD(bucket, transaction, bucket);
     TAILQ_INSERT_TAIL(&parking->by_age, transaction, age);
     parking->count++;
 }
 
 struct mta_transaction *mta_parking_claim(struct mta_parking *parking, struct span key)
 {
-    struct mta_transaction *candidate = key.length ? LIST_FIRST(bucket_of(parking, key)) : NULL;
-    while (candidate && !span_equal(buffer_span(&candidate->key), key))
-        candidate = LIST_NEXT(candidate, bucket);
-    return candidate ? withdraw(parking, candidate) : NULL;
+    const uint64_t hash = hash_table_hash(&parking->by_key, key);
+    struct mta_transaction *candidate = NULL;
+    for (size_t tries = 0; (candidate = hash_table_next(&parking->by_key, hash, &tries));)
+        if (span_equal(buffer_span(&candidate->key), key))
+            return withdraw(parking, candidate);
+    return NULL;
 }
 
 struct mta_transaction *mta_parking_spare(struct mta_parking *parking)

@@ -56,7 +56,6 @@ struct mta_transaction {
     /* For transaction/parking.h. */
     struct buffer key;
     uint64_t parked_at_us;
-    LIST_ENTRY(mta_transaction) bucket;
     TAILQ_ENTRY(mta_transaction) age;
 };
 

@@ -4,7 +4,7 @@
 #include "base/domain.h"
 #include "base/escape.h"
 #include "base/fold.h"
-#include "base/hash.h"
+#include "base/hash_table.h"
 #include "base/ip.h"
 #include "base/nearest.h"
 #include "base/scan.h"
@@ -207,9 +207,34 @@ TEST(sizes_that_overflow_are_refused)
     assert_false(span_to_number(SPAN("18446744073709551616"), UINT64_MAX, &number));
 }
 
+TEST(a_table_finds_what_is_left_after_removals)
+{
+    enum { ITEMS = 500, HASHES = 7 };
+    char items[ITEMS];
+    struct hash_table table = {0};
+    for (size_t i = 0; i < ITEMS; i++)
+        assert_true(hash_table_add(&table, UINT64_MAX - i % HASHES, &items[i]));
+    for (size_t i = 0; i < ITEMS; i += 3)
+        hash_table_remove(&table, UINT64_MAX - i % HASHES, &items[i]);
+    for (size_t i = 0; i < ITEMS; i++) {
+        const char *found = NULL;
+        for (size_t tries = 0; (found = hash_table_next(&table, UINT64_MAX - i % HASHES, &tries));)
+            if (found == &items[i])
+                break;
+        assert_int_equal(found != NULL, i % 3 != 0);
+    }
+    hash_table_clear(&table);
+    struct span name = SPAN("acl_m_a");
+    assert_true(hash_table_add_named(&table, &name));
+    assert_ptr_equal(hash_table_find_named(&table, SPAN("acl_m_a")), &name);
+    assert_null(hash_table_find_named(&table, SPAN("acl_m_A")));
+    hash_table_free(&table);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_table_finds_what_is_left_after_removals),
         cmocka_unit_test(escapers),
         cmocka_unit_test(folding),
         cmocka_unit_test(addresses),

@@ -41,7 +41,7 @@ TEST(nothing_outlives_its_ttl)
 
     store(&cache, 1, 7, NOW + 6000);
     assert_int_equal(find(&cache, 1, NOW + 6000)->ttl, 7);
-    assert_int_equal(cache.count, 1);
+    assert_int_equal(cache.answers.count, 1);
     dns_cache_free(&cache);
 }
 
@@ -57,11 +57,11 @@ TEST(the_limit_holds_and_what_is_in_use_stays)
     size_t found = 0;
     for (unsigned number = 0; number < 2000; number++)
         found += find(&cache, number, NOW) != NULL;
-    assert_int_equal(found, cache.count);
+    assert_int_equal(found, cache.answers.count);
     assert_true(found > 50);
 
     dns_cache_set_limit(&cache, 0);
-    assert_int_equal(cache.count, 0);
+    assert_int_equal(cache.answers.count, 0);
     assert_int_equal(cache.bytes, 0);
     dns_cache_free(&cache);
 }
