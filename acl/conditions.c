@@ -118,7 +118,7 @@ static struct span sender(const struct envelope *envelope)
 
 static struct span sender_domain(const struct envelope *envelope)
 {
-    return address_domain(sender(envelope));
+    return mail_address_parse(sender(envelope)).domain;
 }
 
 static struct span recipient(const struct envelope *envelope)
@@ -128,7 +128,7 @@ static struct span recipient(const struct envelope *envelope)
 
 static struct span recipient_domain(const struct envelope *envelope)
 {
-    return address_domain(envelope_text(envelope, ENVELOPE_LOWER_MAILBOX));
+    return mail_address_parse(envelope_text(envelope, ENVELOPE_LOWER_MAILBOX)).domain;
 }
 
 static struct span recipient_local_part(const struct envelope *envelope)

@@ -61,7 +61,7 @@ static void default_helo(struct acl_run *run, const struct acl_control *control)
     struct expansion *expansion = run->expansion;
     if (expansion->lookup.helo.length == 0)
         expansion->lookup.helo =
-            address_domain(envelope_text(&expansion->envelope, ENVELOPE_SENDER));
+            mail_address_parse(envelope_text(&expansion->envelope, ENVELOPE_SENDER)).domain;
 }
 
 static void observe_only(struct acl_run *run, const struct acl_control *control)

@@ -94,6 +94,11 @@ size_t span_find_last(struct span text, char byte);
 /* Where `word` first starts, in any case, or text.length. */
 size_t span_find_nocase(struct span text, struct span word);
 
+static inline bool span_holds(struct span text, char byte)
+{
+    return span_find(text, byte) < text.length;
+}
+
 bool span_equal_nocase(struct span a, struct span b);
 bool span_starts_with(struct span text, struct span prefix);
 bool span_starts_with_nocase(struct span text, struct span prefix);

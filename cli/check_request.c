@@ -1,23 +1,15 @@
 #include "cli/check_request.h"
 
 #include "acl/config.h"
+#include "base/mail_address.h"
 #include "guess/guess.h"
-
-/* Logs and SMTP show an address in angle brackets, and the null sender as "<>". */
-static struct span bare_address(struct span address)
-{
-    const size_t length = address.length;
-    if (length >= 2 && address.data[0] == '<' && address.data[length - 1] == '>')
-        return (struct span){address.data + 1, length - 2};
-    return address;
-}
 
 static bool set_envelope(struct spf_request *request, struct span ip, struct span sender,
                          struct span helo, struct error *error)
 {
     if (!ip_parse_client(ip, &request->ip))
         return error_set(error, "\"%.*s\" is not an IP address", SPAN_ARGS(span_take(ip, 60)));
-    request->sender = bare_address(span_trim(sender));
+    request->sender = mail_address_unwrap(sender);
     request->helo = span_trim(helo);
     return true;
 }

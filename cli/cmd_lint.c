@@ -1,5 +1,6 @@
 #include "acl/config.h"
 #include "acl/resolver.h"
+#include "base/mail_address.h"
 #include "cli/lint_output.h"
 #include "cli/setup.h"
 #include "inspect/lint/draft_zone.h"
@@ -43,9 +44,7 @@ static enum cli_status lint_one(struct lint_run *run, struct span domain)
 /* People paste addresses as readily as domains. */
 static struct span domain_of(const char *operand)
 {
-    const struct span text = span_trim(span_of(operand));
-    const size_t at = span_find_last(text, '@');
-    return at < text.length ? span_drop(text, at + 1) : text;
+    return mail_address_domain_or_all(mail_address_parse(span_trim(span_of(operand))));
 }
 
 static enum cli_status lint_domains(struct lint_run *run)

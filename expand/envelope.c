@@ -1,17 +1,6 @@
 #include "expand/envelope.h"
 
-#include "base/domain.h"
 #include "lookup/limits.h"
-
-struct span address_local_part(struct span address)
-{
-    return span_take(address, span_find_last(address, '@'));
-}
-
-struct span address_domain(struct span address)
-{
-    return span_drop(address, span_find_last(address, '@') + 1);
-}
 
 bool envelope_set_text(struct envelope *envelope, enum envelope_text which, struct span text,
                        struct error *error)
@@ -46,26 +35,12 @@ bool envelope_connect(struct envelope *envelope, struct span ip, struct error *e
     return !envelope->texts[ENVELOPE_CLIENT].failed || error_no_memory(error);
 }
 
-/* So that a dot after the domain does not slip past a rule that compares text. */
-static struct span without_final_dot(struct span address)
-{
-    return address_domain(address).length > 1 ? domain_without_final_dot(address) : address;
-}
-
-/* RFC 5321 section 4.1.1.3: "@a,@b:" before an address is to be ignored. */
-static struct span without_route(struct span address)
-{
-    const size_t colon = span_find(address, ':');
-    const bool routed =
-        span_starts_with(address, SPAN("@")) && colon < span_find_last(address, '@');
-    return routed ? span_drop(address, colon + 1) : address;
-}
-
 bool envelope_begin_message(struct envelope *envelope, struct span sender, struct error *error)
 {
     envelope_end_message(envelope);
-    envelope->in_message = envelope_set_text(envelope, ENVELOPE_SENDER,
-                                             without_final_dot(without_route(sender)), error);
+    envelope->in_message = envelope_set_text(
+        envelope, ENVELOPE_SENDER,
+        mail_address_without_final_dot(mail_address_without_route(sender)), error);
     return envelope->in_message;
 }
 
@@ -104,16 +79,17 @@ bool envelope_set_recipient(struct envelope *envelope, struct span recipient,
     struct buffer *local_part = &envelope->texts[ENVELOPE_LOCAL_PART];
     struct buffer *lower = &envelope->texts[ENVELOPE_LOWER_MAILBOX];
     forget_recipient(envelope);
-    if (!envelope_set_text(envelope, ENVELOPE_RECIPIENT, without_final_dot(recipient), error))
+    if (!envelope_set_text(envelope, ENVELOPE_RECIPIENT, mail_address_without_final_dot(recipient),
+                           error))
         return false;
-    if (span_find(recipient, '@') == recipient.length) {
+    if (!mail_address_parse(recipient).has_domain) {
         buffer_add_char(whole, '@');
         buffer_add(whole, own_domain);
     }
-    add_unquoted(local_part, address_local_part(buffer_span(whole)));
+    add_unquoted(local_part, mail_address_parse(buffer_span(whole)).local_part);
     buffer_add(lower, buffer_span(local_part));
     buffer_add_char(lower, '@');
-    buffer_add(lower, address_domain(buffer_span(whole)));
+    buffer_add(lower, mail_address_parse(buffer_span(whole)).domain);
     for (size_t i = 0; i < lower->length; i++)
         lower->data[i] = ascii_lower(lower->data[i]);
     if (whole->failed || local_part->failed || lower->failed) {

@@ -5,6 +5,7 @@
 #include "base/arena.h"
 #include "base/error.h"
 #include "base/ip.h"
+#include "base/mail_address.h"
 
 enum envelope_text {
     ENVELOPE_CLIENT,
@@ -76,10 +77,6 @@ bool envelope_settle_recipient(struct envelope *envelope, enum envelope_count ou
 bool envelope_add_header(struct envelope *envelope, struct header_list *list,
                          const struct header *header);
 void header_list_append(struct header_list *list, struct header *header);
-
-/* What precedes and what follows the last "@". Without one, all is local part. */
-struct span address_local_part(struct span address);
-struct span address_domain(struct span address);
 
 void envelope_free(struct envelope *envelope);
 

@@ -25,14 +25,14 @@ static enum outcome read_text(struct expansion *expansion, const struct node *no
 static enum outcome read_local_part(struct expansion *expansion, const struct node *node,
                                     struct marked *value)
 {
-    value->bytes = address_local_part(text_of(expansion, node));
+    value->bytes = mail_address_parse(text_of(expansion, node)).local_part;
     return OUTCOME_DONE;
 }
 
 static enum outcome read_domain(struct expansion *expansion, const struct node *node,
                                 struct marked *value)
 {
-    value->bytes = address_domain(text_of(expansion, node));
+    value->bytes = mail_address_parse(text_of(expansion, node)).domain;
     return OUTCOME_DONE;
 }
 

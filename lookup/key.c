@@ -2,6 +2,7 @@
 
 #include "base/domain.h"
 #include "base/escape.h"
+#include "base/mail_address.h"
 
 static bool is_plain(struct span text)
 {
@@ -33,15 +34,12 @@ static void add_domain(struct buffer *out, struct span name)
 
 static void add_key(struct buffer *out, struct span text, enum key_form form)
 {
-    size_t domain_start = text.length;
-    if (form & KEY_DOMAIN) {
-        const size_t at = span_find_last(text, '@');
-        domain_start = at < text.length ? at + 1 : 0;
-    }
-    buffer_add(out, span_take(text, domain_start));
+    const struct span domain =
+        form & KEY_DOMAIN ? mail_address_domain_or_all(mail_address_parse(text)) : SPAN("");
+    buffer_add(out, span_take(text, text.length - domain.length));
     if (form & KEY_LOWER_CASE)
         lower_from(out, 0);
-    add_domain(out, span_drop(text, domain_start));
+    add_domain(out, domain);
 }
 
 bool key_make(struct arena *arena, struct span text, enum key_form form, struct span *key)

@@ -1,3 +1,4 @@
+#include "base/mail_address.h"
 #include "base/nearest.h"
 #include "lookup/file_cache.h"
 #include "lookup/list.h"
@@ -208,7 +209,7 @@ static bool compile_mailbox(const struct list_compiler *compiler, struct marked 
 static bool compile_address(const struct list_compiler *compiler, struct marked text,
                             struct list_item *item)
 {
-    size_t at = span_find_last(text.bytes, '@');
+    size_t at = mail_address_parse(text.bytes).local_part.length;
     if (at && at + 1 == text.bytes.length && marked_syntax(text, at - 1) == '@')
         at--; /* "user@@": the domain is "@", the local host. */
     if (text.bytes.length == 0 || marked_syntax(text, 0) == '^' || is_address_search(text))

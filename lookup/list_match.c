@@ -1,3 +1,4 @@
+#include "base/mail_address.h"
 #include "lookup/limits.h"
 #include "lookup/list_file.h"
 
@@ -43,7 +44,7 @@ static enum outcome match_text(const struct subject *subject, const struct list_
     if (!answer->found)
         return OUTCOME_DONE;
     if (subject->kind == LIST_ADDRESSES) {
-        answer->found = !is_suffix || span_find(key.bytes, '@') < key.bytes.length;
+        answer->found = !is_suffix || mail_address_parse(key.bytes).has_domain;
         return OUTCOME_DONE;
     }
     const struct marked parts[] = {key, marked_take(key, key.bytes.length - item->key.length)};
@@ -72,12 +73,12 @@ static enum outcome match_pattern(struct subject *subject, const struct list_ite
 static enum outcome match_mailbox(struct lookup_context *context, const struct list_item *item,
                                   struct marked key, struct lookup_answer *answer)
 {
-    const size_t at = span_find_last(key.bytes, '@');
+    const struct mail_address address = mail_address_parse(key.bytes);
     struct lookup_answer domain;
-    if (at == key.bytes.length ||
-        !(item->any_prefix ? ends_with : span_equal)(span_take(key.bytes, at), item->key))
+    if (!address.has_domain ||
+        !(item->any_prefix ? ends_with : span_equal)(address.local_part, item->key))
         return OUTCOME_DONE;
-    TRY(list_match(context, item->domain, marked_drop(key, at + 1), &domain));
+    TRY(list_match(context, item->domain, marked_part(key, address.domain), &domain));
     answer->found = domain.found;
     return OUTCOME_DONE;
 }

@@ -1,6 +1,7 @@
 #include "lookup/search.h"
 
 #include "base/domain.h"
+#include "base/mail_address.h"
 #include "base/nearest.h"
 
 enum {
@@ -111,7 +112,7 @@ static enum outcome try_defaults(const struct query *query)
 {
     const struct search *search = query->search;
     const size_t length = query->key.bytes.length;
-    const size_t at = span_find_last(query->key.bytes, '@');
+    const size_t at = mail_address_parse(query->key.bytes).local_part.length;
     if (search->tries_domain && at > 0 && at < length) {
         TRY(try_key(query, SPAN("*"), at));
         if (query->answer->found)

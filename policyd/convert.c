@@ -1,5 +1,6 @@
 #include "policyd/convert.h"
 
+#include "base/mail_address.h"
 #include "policyd/writer.h"
 
 static void write_options(struct buffer *out, const struct policyd_file *file)
@@ -46,8 +47,7 @@ static const struct policyd_user *write_users(struct buffer *out, const struct p
     struct buffer list = {0};
     for (; user && user->profile == profile; user = user->next) {
         write_literal(&list, user->recipient);
-        if (user->recipient.data[0] != '^' &&
-            span_find(user->recipient, '@') == user->recipient.length)
+        if (user->recipient.data[0] != '^' && !mail_address_parse(user->recipient).has_domain)
             buffer_add_text(&list, "@$primary_hostname");
         buffer_add_char(&list, ';');
     }

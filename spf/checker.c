@@ -1,6 +1,7 @@
 #include "spf/checker.h"
 
 #include "base/escape.h"
+#include "base/mail_address.h"
 #include "spf/attempt.h"
 
 struct spf_kept {
@@ -85,17 +86,15 @@ static void identify(struct spf_attempt *attempt)
 {
     const struct spf_request *request = &attempt->verdict->request;
     struct spf_macro_values *values = &attempt->verdict->values;
-    const size_t at = span_find_last(request->sender, '@');
-    const bool has_at = at < request->sender.length;
-
+    const struct mail_address sender = mail_address_parse(request->sender);
     values->ip = ip_unmap(request->ip);
     values->receiver = request->options.receiver;
     values->helo = ascii_name(attempt, request->helo);
-    values->local_part = has_at && at ? span_take(request->sender, at) : SPAN("postmaster");
-    values->sender_domain =
-        request->sender.length
-            ? ascii_name(attempt, span_drop(request->sender, has_at ? at + 1 : 0))
-            : values->helo;
+    values->local_part =
+        sender.has_domain && sender.local_part.length ? sender.local_part : SPAN("postmaster");
+    values->sender_domain = request->sender.length
+                                ? ascii_name(attempt, mail_address_domain_or_all(sender))
+                                : values->helo;
     values->domain =
         request->domain.length ? ascii_name(attempt, request->domain) : values->sender_domain;
 }

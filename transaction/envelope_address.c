@@ -1,21 +1,18 @@
 #include "transaction/envelope_address.h"
 
+#include "base/mail_address.h"
+
 /* An argument without its comments, spaces and quoting. */
 struct tokens {
     struct buffer text;
     struct buffer shape; /* the same, but with a letter for each byte that was quoted */
 };
 
-static bool holds(struct span text, char byte)
-{
-    return span_find(text, byte) < text.length;
-}
-
 bool mta_address_qualify(struct span *address, struct buffer *room)
 {
     while (span_ends_with_nocase(*address, SPAN("@")))
         address->length--;
-    if (holds(*address, '@'))
+    if (span_holds(*address, '@'))
         return true;
     const size_t bang = span_find(*address, '!');
     const size_t cut = bang < address->length ? bang : span_find_last(*address, '%');
@@ -127,10 +124,8 @@ static void add_unusual(struct buffer *out, struct span text)
 
 static void read_argument(struct buffer *out, struct span argument)
 {
-    struct span address = span_trim(argument);
-    if (span_ends_with_nocase(address, SPAN(">")) && span_consume(&address, SPAN("<")))
-        address = span_trim(span_take(address, address.length - 1));
-    if (span_starts_with(address, SPAN("@")) && holds(address, ':'))
+    struct span address = span_trim(mail_address_unwrap(argument));
+    if (span_starts_with(address, SPAN("@")) && span_holds(address, ':'))
         (void)span_split(&address, ':');
     buffer_clear(out);
     if (is_plain(address))
@@ -141,7 +136,7 @@ static void read_argument(struct buffer *out, struct span argument)
 
 static void prefer(struct buffer *out, struct span resolved)
 {
-    if (out->failed || !holds(resolved, '@'))
+    if (out->failed || !span_holds(resolved, '@'))
         return;
     buffer_clear(out);
     buffer_add(out, resolved);
@@ -151,7 +146,7 @@ static void prefer(struct buffer *out, struct span resolved)
 void mta_sender_from_argument(struct buffer *out, struct span argument, struct span resolved)
 {
     read_argument(out, argument);
-    if (out->length && !holds(buffer_span(out), '@'))
+    if (out->length && !span_holds(buffer_span(out), '@'))
         prefer(out, resolved);
 }
 
@@ -159,8 +154,7 @@ void mta_sender_from_argument(struct buffer *out, struct span argument, struct s
 void mta_recipient_from_argument(struct buffer *out, struct span argument, struct span resolved)
 {
     read_argument(out, argument);
-    const struct span address = buffer_span(out);
-    const size_t at = span_find_last(address, '@');
-    if (at == address.length || after_last(address, at, "@%!"))
+    const struct mail_address address = mail_address_parse(buffer_span(out));
+    if (!address.has_domain || after_last(address.local_part, address.local_part.length, "@%!"))
         prefer(out, resolved);
 }

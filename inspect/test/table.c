@@ -2,6 +2,7 @@
 
 #include "base/escape.h"
 #include "base/ip.h"
+#include "base/mail_address.h"
 #include "base/nearest.h"
 #include "base/text_file.h"
 
@@ -103,10 +104,10 @@ static bool check_value(struct parser *parser, enum column column, struct span t
         return error_set(parser->error, "\"%.*s\" is not an IP address", SPAN_ARGS(shown));
     if (!is_address || (column == COLUMN_SENDER && span_equal(text, SPAN("<>"))))
         return true;
-    const size_t at = span_find_last(text, '@');
-    const bool is_quoted = span_find(text, '"') < at;
-    if (at + 1 >= text.length || span_find(span_drop(text, at), '"') < text.length - at ||
-        (!is_quoted && (span_find(text, '@') < at || span_find(text, ' ') < text.length)))
+    const struct mail_address mailbox = mail_address_parse(text);
+    const bool is_quoted = span_holds(mailbox.local_part, '"');
+    if (mailbox.domain.length == 0 || span_holds(mailbox.domain, '"') ||
+        (!is_quoted && (span_holds(mailbox.local_part, '@') || span_holds(text, ' '))))
         return error_set(parser->error, "the %s must be one address%s, not \"%.*s\"",
                          columns[column].name, column == COLUMN_SENDER ? " or <>" : "",
                          SPAN_ARGS(shown));

@@ -1,0 +1,24 @@
+#include "base/mail_address.h"
+
+#include "base/domain.h"
+
+struct span mail_address_unwrap(struct span text)
+{
+    text = span_trim(text);
+    if (span_ends_with_nocase(text, SPAN(">")) && span_consume(&text, SPAN("<")))
+        text.length--;
+    return text;
+}
+
+struct span mail_address_without_route(struct span text)
+{
+    if (!span_starts_with(text, SPAN("@")))
+        return text;
+    const size_t colon = span_find(text, ':');
+    return colon < mail_address_parse(text).local_part.length ? span_drop(text, colon + 1) : text;
+}
+
+struct span mail_address_without_final_dot(struct span text)
+{
+    return mail_address_parse(text).domain.length > 1 ? domain_without_final_dot(text) : text;
+}

@@ -1,0 +1,33 @@
+/* A mail address, taken apart. Every part of the program splits one here. */
+#ifndef SPFACL_BASE_MAIL_ADDRESS_H
+#define SPFACL_BASE_MAIL_ADDRESS_H
+
+#include "base/span.h"
+
+/* The parts point into the text, with quotes as they were written. */
+struct mail_address {
+    struct span local_part; /* all of the text, if it has no "@" */
+    struct span domain;     /* what follows the last "@" */
+    bool has_domain;        /* whether there is an "@" */
+};
+
+static inline struct mail_address mail_address_parse(struct span text)
+{
+    const size_t at = span_find_last(text, '@');
+    return (struct mail_address){span_take(text, at), span_drop(text, at + 1), at < text.length};
+}
+
+/* For what people give as either an address or a domain. Never for an envelope. */
+static inline struct span mail_address_domain_or_all(struct mail_address address)
+{
+    return address.has_domain ? address.domain : address.local_part;
+}
+
+/* Takes off the white space and the angle brackets that logs and SMTP put around an address. */
+struct span mail_address_unwrap(struct span text);
+/* RFC 5321 section 4.1.1.3: "@a,@b:" before an address is to be ignored. */
+struct span mail_address_without_route(struct span text);
+/* So that a dot after the domain does not slip past a rule that compares text. */
+struct span mail_address_without_final_dot(struct span text);
+
+#endif
