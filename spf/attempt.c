@@ -1,5 +1,7 @@
 #include "spf/attempt.h"
 
+#include "spf/counting.h"
+
 static inline const struct dns_answer *ask(struct spf_attempt *attempt,
                                            struct dns_question question, bool optional)
 {
@@ -53,13 +55,12 @@ enum spf_match spf_attempt_blame_dns(struct spf_attempt *attempt, const struct d
                              answer->question.name);
 }
 
-enum spf_match spf_attempt_count_void(struct spf_attempt *attempt, struct span name)
+enum spf_match spf_attempt_count_void(struct spf_attempt *attempt, const struct dns_answer *answer)
 {
     struct spf_verdict *verdict = attempt->verdict;
-    if (!domain_is_queryable(name)) /* Nothing was looked up. */
-        return SPF_NO_MATCH;
-    if (++verdict->void_lookups > verdict->request.options.max_void_lookups)
-        return spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_VOIDS, name);
+    if (spf_is_void_lookup(answer) &&
+        !spf_count_void(&verdict->void_lookups, &verdict->request.options))
+        return spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_VOIDS, answer->question.name);
     return SPF_NO_MATCH;
 }
 

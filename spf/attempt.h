@@ -43,7 +43,7 @@ enum spf_match spf_attempt_blame(struct spf_attempt *attempt, enum spf_problem p
 enum spf_match spf_attempt_blame_dns(struct spf_attempt *attempt, const struct dns_answer *answer);
 
 /* Counts one void lookup, and gives SPF_NO_MATCH unless that was one too many. */
-enum spf_match spf_attempt_count_void(struct spf_attempt *attempt, struct span name);
+enum spf_match spf_attempt_count_void(struct spf_attempt *attempt, const struct dns_answer *answer);
 
 /* Copies the scratch buffer to the arena. */
 struct span spf_attempt_keep_scratch(struct spf_attempt *attempt);

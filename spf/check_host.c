@@ -2,6 +2,8 @@
 #include <stdlib.h>
 
 #include "spf/attempt.h"
+#include "spf/counting.h"
+#include "spf/selection.h"
 
 /* A term's target; `room` holds it if it came from macros. */
 struct target {
@@ -49,22 +51,13 @@ static bool expand(struct spf_attempt *attempt, struct span text, enum spf_macro
     return attempt->outcome == OUTCOME_DONE;
 }
 
-/* Section 7.3: a name that is too long loses labels on the left. */
-static struct span shorten(struct span name)
-{
-    name = domain_without_final_dot(name);
-    while (name.length > DOMAIN_MAX_LENGTH)
-        span_split(&name, '.');
-    return name;
-}
-
 static bool find_target(struct spf_attempt *attempt, const struct spf_term *term,
                         struct span domain, struct target *target)
 {
     if (!term->has_macros) {
-        target->name = term->target.length ? shorten(term->target) : domain;
+        target->name = term->target.length ? spf_shorten_name(term->target) : domain;
     } else if (expand(attempt, term->target, SPF_MACRO_IN_TERM, domain)) {
-        const struct span name = shorten(buffer_span(&attempt->checker->scratch));
+        const struct span name = spf_shorten_name(buffer_span(&attempt->checker->scratch));
         target->name = (struct span){memcpy(target->room, name.data, name.length), name.length};
     } else {
         return false;
@@ -102,7 +95,7 @@ static enum spf_match begin_dns_term(struct spf_attempt *attempt, const struct s
 {
     struct spf_verdict *verdict = attempt->verdict;
     target->name = domain;
-    if (++verdict->dns_terms > verdict->request.options.max_dns_terms)
+    if (!spf_count_term(&verdict->dns_terms, &verdict->request.options))
         return spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_TERMS, domain);
     /* A name made from the envelope is sent out only once it is known to be needed. */
     if (attempt->outcome != OUTCOME_DONE && (term->has_macros || term->kind == SPF_TERM_PTR))
@@ -254,32 +247,18 @@ static enum spf_result evaluate_text(struct spf_attempt *attempt, struct span te
     return result;
 }
 
-static size_t select_records(const struct dns_answer *texts, enum spf_scope scope,
-                             struct span *selected)
-{
-    size_t count = 0;
-    for (size_t i = 0; i < texts->count; i++) {
-        const struct span text = texts->records[i].text;
-        if (spf_record_is_for(text, scope)) {
-            *selected = text;
-            count++;
-        }
-    }
-    return count;
-}
-
 /* Section 4.5. For Sender ID, v=spf1 serves where no spf2.0 record does (RFC 4406 section 4.4). */
 static enum spf_result evaluate_published(struct spf_attempt *attempt,
                                           const struct dns_answer *texts, struct span domain)
 {
     const enum spf_scope scope = attempt->verdict->request.scope;
     struct span text = SPAN("");
-    size_t count = scope == SPF_SCOPE_SPF ? 0 : select_records(texts, scope, &text);
+    size_t count = scope == SPF_SCOPE_SPF ? 0 : spf_select_record(texts, scope, &text);
     const bool is_spf = count == 0;
     if (is_spf && texts->compiled)
         return evaluate(attempt, texts->compiled, domain);
     if (is_spf)
-        count = select_records(texts, SPF_SCOPE_SPF, &text);
+        count = spf_select_record(texts, SPF_SCOPE_SPF, &text);
     if (count != 1)
         return give_up(attempt, count ? SPF_PROBLEM_SEVERAL_RECORDS : SPF_PROBLEM_NO_RECORD,
                        domain);
@@ -307,8 +286,7 @@ static enum spf_result evaluate_given(struct spf_attempt *attempt, struct span d
 /* Sections 4.3 and 4.4. */
 static enum spf_result look_up_and_evaluate(struct spf_attempt *attempt, struct span domain)
 {
-    if (span_find(domain, '.') == domain.length || domain.data[0] == '[' ||
-        (attempt->verdict->dns_terms == 0 && !span_is_ascii(domain)))
+    if (!spf_can_publish(domain) || (attempt->verdict->dns_terms == 0 && !span_is_ascii(domain)))
         return give_up(attempt, SPF_PROBLEM_MALFORMED_DOMAIN, domain);
     if (is_given(attempt, domain))
         return evaluate_given(attempt, domain);

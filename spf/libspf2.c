@@ -1,5 +1,6 @@
 /* The second engine: libspf2 itself, reading DNS through our view. */
 #include "spf/attempt.h"
+#include "spf/selection.h"
 
 #ifndef HAVE_LIBSPF2
 
@@ -203,9 +204,8 @@ static void read_response(const struct dns_layer *layer, SPF_response_t *respons
 
     /* The library does not say which record it read. */
     verdict->record = verdict->request.record;
-    for (size_t i = 0; !verdict->record.length && layer->first && i < layer->first->count; i++)
-        if (spf_record_is_for(layer->first->records[i].text, SPF_SCOPE_SPF))
-            verdict->record = layer->first->records[i].text;
+    if (!verdict->record.length && layer->first)
+        (void)spf_select_record(layer->first, SPF_SCOPE_SPF, &verdict->record);
 }
 
 static void query(const struct dns_layer *layer, SPF_request_t *request)

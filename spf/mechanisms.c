@@ -1,9 +1,10 @@
 /* The mechanisms that look up hosts: a, mx, ptr and exists (RFC 7208 section 5). */
 #include "spf/attempt.h"
+#include "spf/counting.h"
 
 static enum dns_type address_type(const struct spf_attempt *attempt)
 {
-    return attempt->verdict->values.ip.family == IP_V6 ? DNS_AAAA : DNS_A;
+    return spf_address_type(attempt->verdict->values.ip.family);
 }
 
 static bool lists_client(const struct spf_attempt *attempt, const struct dns_answer *addresses,
@@ -28,7 +29,7 @@ static enum spf_match require_records(struct spf_attempt *attempt, const struct 
     if (dns_answer_is_error(answer))
         return spf_attempt_blame_dns(attempt, answer);
     if (dns_answer_is_void(answer))
-        return spf_attempt_count_void(attempt, answer->question.name);
+        return spf_attempt_count_void(attempt, answer);
     return SPF_MATCH;
 }
 
@@ -43,9 +44,7 @@ static enum spf_match match_a(struct spf_attempt *attempt, const struct spf_term
                                                                               : SPF_NO_MATCH;
 }
 
-/* A limit must not depend on the order of hosts of equal preference. So hosts without an address
- * make one void lookup between them, and none if another host matches; and too many hosts are an
- * error even if an early one would match. A DNS error ends the check, as section 5 requires. */
+/* A DNS error ends the check, as section 5 requires. */
 static enum spf_match match_mx(struct spf_attempt *attempt, const struct spf_term *term,
                                struct span name)
 {
@@ -53,27 +52,23 @@ static enum spf_match match_mx(struct spf_attempt *attempt, const struct spf_ter
     const enum spf_match found = require_records(attempt, hosts);
     if (found != SPF_MATCH)
         return found;
-    if (hosts->count > SPF_MAX_HOSTS)
+    if (spf_mx_has_too_many(hosts))
         return spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_MX, name);
 
-    const struct dns_answer *empty = NULL;
-    for (size_t i = 0; i < hosts->count; i++) {
-        if (hosts->records[i].text.length == 0) /* A null MX (RFC 7505) names no host. */
-            continue;
-        const struct dns_answer *addresses =
-            spf_attempt_ask(attempt, hosts->records[i].text, address_type(attempt));
+    struct spf_mx_hosts walk = {.hosts = hosts};
+    for (struct span host; spf_mx_next(&walk, &host);) {
+        const struct dns_answer *addresses = spf_attempt_ask(attempt, host, address_type(attempt));
         if (!addresses)
             continue;
         if (dns_answer_is_error(addresses))
             return spf_attempt_blame_dns(attempt, addresses);
         if (lists_client(attempt, addresses, prefix_for_client(attempt, term)))
             return SPF_MATCH;
-        if (!empty && dns_answer_is_void(addresses))
-            empty = addresses;
+        spf_mx_note(&walk, addresses);
     }
     if (attempt->outcome != OUTCOME_DONE)
         return spf_attempt_skip(attempt);
-    return empty ? spf_attempt_count_void(attempt, empty->question.name) : SPF_NO_MATCH;
+    return walk.void_lookup ? spf_attempt_count_void(attempt, walk.void_lookup) : SPF_NO_MATCH;
 }
 
 static const struct dns_answer *ask_client_names(struct spf_attempt *attempt)
@@ -125,7 +120,7 @@ static enum spf_match match_ptr(struct spf_attempt *attempt, struct span domain)
     if (!names)
         return spf_attempt_skip(attempt);
     if (dns_answer_is_void(names))
-        return spf_attempt_count_void(attempt, names->question.name);
+        return spf_attempt_count_void(attempt, names);
     struct span confirmed;
     return confirm_name(attempt, names, domain, WITHIN, &confirmed);
 }

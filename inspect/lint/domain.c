@@ -1,6 +1,7 @@
 /* The walk: once for each address family, along the path of a client that matches nothing. */
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
+#include "spf/counting.h"
 
 /* Past any limit that can be set. It bounds the time, the depth and the queries of a walk. */
 enum { MOST_TERMS_WALKED = SPF_MAX_DNS_TERMS_CEILING + 20 };
@@ -35,7 +36,9 @@ static bool count_term(struct lint *lint, const struct source *source, const str
         return false;
     }
     lint->steps++;
-    if (++lint->counts.dns_terms == lint->report->limits.max_dns_terms + 1)
+    const struct spf_options *limits = &lint->report->limits;
+    const bool was_within = lint->counts.dns_terms <= limits->max_dns_terms;
+    if (!spf_count_term(&lint->counts.dns_terms, limits) && was_within)
         lint->first_excess_term = place_of_term(source, term);
     raise_to(lint->peak, lint->counts);
     return true;

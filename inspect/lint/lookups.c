@@ -1,8 +1,9 @@
-/* The DNS lookups of single terms, counted as spf/mechanisms.c counts them. */
+/* The DNS lookups of single terms, and what they count for. */
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
+#include "spf/counting.h"
+#include "spf/selection.h"
 
-/* RFC 7208 section 4.6.4. */
 /* The first macro letter of `letters` that the valid domain-spec uses, or NUL. */
 static char find_macro(struct span text, const char *letters)
 {
@@ -40,10 +41,7 @@ static bool expand_for_domain(struct lint *lint, const struct source *source,
     struct buffer text = {0};
     spf_macro_expand(&text, term->target.length ? term->target : SPAN("%{d}"), SPF_MACRO_IN_TERM,
                      &(struct spf_macro_values){.domain = source->domain});
-    /* RFC 7208 section 7.3. */
-    struct span name = domain_without_final_dot(buffer_span(&text));
-    while (name.length > DOMAIN_MAX_LENGTH)
-        span_split(&name, '.');
+    const struct span name = spf_shorten_name(buffer_span(&text));
     lint->findings->failed |= text.failed || !arena_copy(&lint->findings->arena, name, target);
     buffer_free(&text);
     return !lint->findings->failed;
@@ -77,8 +75,11 @@ static void count_void(struct lint *lint, const struct source *source, const str
                        const struct dns_answer *answer)
 {
     const struct place place = place_of_term(source, term);
-    const unsigned count = ++lint->counts.void_lookups;
-    if (count == lint->report->limits.max_void_lookups + 1)
+    const struct spf_options *limits = &lint->report->limits;
+    if (!spf_is_void_lookup(answer))
+        return;
+    const bool was_within = lint->counts.void_lookups <= limits->max_void_lookups;
+    if (!spf_count_void(&lint->counts.void_lookups, limits) && was_within)
         lint->first_excess_void = place;
     buffer_printf(&lint->void_terms, "%s%s %.*s", lint->void_terms.length ? ", " : "",
                   dns_type_name(answer->question.type), SPAN_ARGS(answer->question.name));
@@ -97,14 +98,8 @@ static const struct dns_answer *require_records(struct lint *lint, const struct 
     const struct dns_answer *answer = lint_ask(lint, question.name, question.type);
     if (lint_is_unanswered(lint, place_of_term(source, term), answer))
         return NULL;
-    if (dns_answer_is_void(answer))
-        count_void(lint, source, term, answer);
+    count_void(lint, source, term, answer);
     return dns_answer_is_void(answer) ? NULL : answer;
-}
-
-static enum dns_type address_type(const struct lint *lint)
-{
-    return lint->family == IP_V6 ? DNS_AAAA : DNS_A;
 }
 
 /* True if some host has an address. */
@@ -114,7 +109,7 @@ static bool look_up_mx(struct lint *lint, const struct source *source, const str
     const struct place place = place_of_term(source, term);
     const struct dns_answer *hosts =
         require_records(lint, source, term, (struct dns_question){name, DNS_MX});
-    if (hosts && hosts->count > SPF_MAX_HOSTS) {
+    if (hosts && spf_mx_has_too_many(hosts)) {
         lint_advise(lint,
                     findings_add(lint->findings, FINDING_TOO_MANY_MX, place,
                                  "%.*s has %u MX hosts, and more than %d give permerror",
@@ -122,20 +117,17 @@ static bool look_up_mx(struct lint *lint, const struct source *source, const str
                     SPF_PROBLEM_TOO_MANY_MX, name);
         return false;
     }
-    const struct dns_answer *empty = NULL;
+    struct spf_mx_hosts walk = {.hosts = hosts};
     bool has_address = false;
-    for (size_t i = 0; hosts && i < hosts->count; i++) {
-        const struct span host = hosts->records[i].text;
-        const struct dns_answer *addresses =
-            host.length ? lint_ask(lint, host, address_type(lint)) : NULL;
+    for (struct span host; hosts && spf_mx_next(&walk, &host);) {
+        const struct dns_answer *addresses = lint_ask(lint, host, spf_address_type(lint->family));
         if (!addresses || lint_is_unanswered(lint, place, addresses))
             continue;
         has_address |= addresses->count > 0;
-        if (!empty && dns_answer_is_void(addresses))
-            empty = addresses;
+        spf_mx_note(&walk, addresses);
     }
-    if (empty)
-        count_void(lint, source, term, empty);
+    if (walk.void_lookup)
+        count_void(lint, source, term, walk.void_lookup);
     return has_address;
 }
 
@@ -152,7 +144,8 @@ bool lint_look_up_hosts(struct lint *lint, const struct source *source, const st
         term->kind == SPF_TERM_MX
             ? look_up_mx(lint, source, term, target)
             : require_records(lint, source, term,
-                              (struct dns_question){target, address_type(lint)}) != NULL;
+                              (struct dns_question){target, spf_address_type(lint->family)}) !=
+                  NULL;
     return has_address && (lint->family == IP_V6 ? term->prefix6 : term->prefix4) == 0;
 }
 

@@ -2,6 +2,7 @@
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
 #include "inspect/records.h"
+#include "spf/selection.h"
 
 /* RFC 1035 section 4, and the size that resolvers commonly offer with EDNS. */
 enum {
@@ -133,13 +134,7 @@ static void choose_record(struct lint *lint, struct source *source)
 {
     const struct dns_answer *texts = source->texts;
     struct span chosen = SPAN("");
-    size_t count = 0;
-    for (size_t i = 0; i < texts->count; i++) {
-        if (spf_record_is_for(texts->records[i].text, SPF_SCOPE_SPF)) {
-            chosen = texts->records[i].text;
-            count++;
-        }
-    }
+    const size_t count = spf_select_record(texts, SPF_SCOPE_SPF, &chosen);
     for (size_t i = 0; i < texts->count; i++)
         source->has_near_miss |= report_near_miss(lint, source, texts->records[i].text,
                                                   count ? FINDING_IGNORED_RECORD : FINDING_SYNTAX);
@@ -171,8 +166,7 @@ static void use_published(struct lint *lint, struct source *source)
 
 static bool is_malformed(struct span domain)
 {
-    return span_find(domain, '.') == domain.length || domain.data[0] == '[' ||
-           !domain_is_queryable(domain) || !span_is_ascii(domain);
+    return !spf_can_publish(domain) || !domain_is_queryable(domain) || !span_is_ascii(domain);
 }
 
 struct source *lint_read_source(struct lint *lint, struct span domain, struct span given_record)
