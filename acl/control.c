@@ -34,10 +34,8 @@ static bool read_address(struct acl_control *control, struct error *error)
 
 static bool read_action(struct acl_control *control, struct error *error)
 {
-    bool valid = control->text.length > 0;
-    for (size_t i = 0; i < control->text.length; i++)
-        valid &= ascii_is_printable(control->text.data[i]);
-    return valid || error_set(error, "a Postfix action is one line of printable ASCII");
+    return (control->text.length && span_is_printable(control->text)) ||
+           error_set(error, "a Postfix action is one line of printable ASCII");
 }
 
 static void set_timeout(struct acl_run *run, const struct acl_control *control)

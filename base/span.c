@@ -98,3 +98,11 @@ size_t span_find_nocase(struct span text, struct span word)
         at++;
     return at;
 }
+
+bool span_is_printable(struct span text)
+{
+    for (size_t i = 0; i < text.length; i++)
+        if (!ascii_is_printable(text.data[i]))
+            return false;
+    return true;
+}

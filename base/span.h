@@ -104,6 +104,7 @@ bool span_starts_with(struct span text, struct span prefix);
 bool span_starts_with_nocase(struct span text, struct span prefix);
 bool span_ends_with_nocase(struct span text, struct span suffix);
 bool span_is_ascii(struct span text);
+bool span_is_printable(struct span text);
 /* Not empty, and nothing but ASCII letters, digits and the bytes given. */
 bool span_is_word(struct span text, const char *besides_alphanumerics);
 

@@ -148,7 +148,8 @@ spfacl_config *cli_load_rules(const char *path, struct mta_settings *settings, s
         config = load_translated(path, buffer_span(&text), settings, error);
     } else {
         spfacl_error *cause = NULL;
-        config = spfacl_config_load(path, &cause);
+        config = is_read ? spfacl_config_parse(path, buffer_text(&text), text.length, &cause)
+                         : spfacl_config_load(path, &cause);
         checked(config, cause, error);
     }
     buffer_free(&text);

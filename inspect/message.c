@@ -26,10 +26,7 @@ static struct span take_field(struct span *text, unsigned *line_number)
 
 static bool is_name(struct span name)
 {
-    for (size_t i = 0; i < name.length; i++)
-        if (name.data[i] == ' ' || !ascii_is_printable(name.data[i]))
-            return false;
-    return name.length > 0;
+    return name.length && span_is_printable(name) && !span_holds(name, ' ');
 }
 
 static bool add_field(struct saved_message *message, struct span field, struct error *error)

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <time.h>
 
+#include "base/file_status.h"
 #include "base/text_file.h"
 #include "lookup/limits.h"
 
@@ -92,17 +93,6 @@ static bool load(struct lookup_context *context, struct cached_file *file)
     return complete;
 }
 
-static bool same_time(struct timespec a, struct timespec b)
-{
-    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
-}
-
-static bool same_status(const struct stat *a, const struct stat *b)
-{
-    return a->st_dev == b->st_dev && a->st_ino == b->st_ino && a->st_size == b->st_size &&
-           same_time(a->st_mtim, b->st_mtim) && same_time(a->st_ctim, b->st_ctim);
-}
-
 static bool has_settled(struct timespec changed)
 {
     struct timespec now = {0};
@@ -119,7 +109,7 @@ static bool refresh(struct lookup_context *context, struct cached_file *file)
         return error_from_errno(&context->error, file->path);
     if (!S_ISREG(status.st_mode))
         return error_set(&context->error, "%s: not a regular file", file->path);
-    if (file->trusted && same_status(&status, &file->status))
+    if (file->trusted && file_status_equal(&status, &file->status))
         return true;
     const bool settled = has_settled(status.st_ctim);
     if (!load(context, file))

@@ -14,6 +14,7 @@ struct profile_writer {
     const struct policyd_settings *settings;
     const struct policyd_value *of;
     struct span client; /* a template */
+    struct policyd_calls *calls;
 };
 
 static const struct identity {
@@ -21,8 +22,11 @@ static const struct identity {
     const char *name;
     enum policyd_option policy;
     enum policyd_option restriction;
-} helo = {"spf_helo", "helo", POLICYD_HELO_REJECT, POLICYD_HELO_PASS_RESTRICTION},
-  mail_from = {"spf", "mailfrom", POLICYD_MAIL_FROM_REJECT, POLICYD_MAIL_FROM_PASS_RESTRICTION};
+    enum policyd_record record;
+} helo = {"spf_helo", "helo", POLICYD_HELO_REJECT, POLICYD_HELO_PASS_RESTRICTION,
+          POLICYD_RECORD_HELO},
+  mail_from = {"spf", "mailfrom", POLICYD_MAIL_FROM_REJECT, POLICYD_MAIL_FROM_PASS_RESTRICTION,
+               POLICYD_RECORD_MAIL_FROM};
 
 static enum policyd_policy policy_of(const struct profile_writer *writer,
                                      const struct identity *identity)
@@ -52,9 +56,10 @@ static struct span begin_option(const struct profile_writer *writer, enum policy
 
 static void record_skip(const struct profile_writer *writer, enum policyd_option option)
 {
-    const char *suffix = policyd_header_suffix(writer->settings);
-    if (suffix)
-        write_clause(writer->out, "acl = record_skip%s %s", suffix, policyd_option_name(option));
+    if (policyd_adds_header(writer->settings))
+        write_clause(writer->out, "acl = %s %s",
+                     policyd_call_record(writer->calls, writer->settings, POLICYD_RECORD_SKIP),
+                     policyd_option_name(option));
 }
 
 static void note_skip(const struct profile_writer *writer, const char *reason)
@@ -254,9 +259,9 @@ static void write_restriction(const struct profile_writer *writer, const struct 
 static void record_result(const struct profile_writer *writer, const struct identity *identity,
                           const char *verb)
 {
-    const char *suffix = policyd_header_suffix(writer->settings);
-    if (suffix && is_checked(writer, identity))
-        write_rule(writer->out, verb, "acl = record_%s%s", identity->name, suffix);
+    if (policyd_adds_header(writer->settings) && is_checked(writer, identity))
+        write_rule(writer->out, verb, "acl = %s",
+                   policyd_call_record(writer->calls, writer->settings, identity->record));
     else if (verb[0])
         buffer_printf(writer->out, "  %s\n", verb);
 }
@@ -274,7 +279,7 @@ static void write_sender_rules(const struct profile_writer *writer)
     write_restriction(writer, &helo, false);
     write_refusals(writer, &mail_from);
     buffer_add_char(out, '\n');
-    if (is_checked(writer, &helo) && policyd_header_suffix(writer->settings)) {
+    if (is_checked(writer, &helo) && policyd_adds_header(writer->settings)) {
         buffer_add_text(out, "  # Record the HELO name's result if the sender has none.\n");
         write_rule(out, "accept", "spf = none");
         write_clause(out, "spf_helo = !none");
@@ -300,13 +305,13 @@ static void write_controls(const struct profile_writer *writer, const struct pol
 }
 
 void policyd_write_profile(struct buffer *out, const struct policyd_file *file,
-                           const struct policyd_profile *profile)
+                           const struct policyd_profile *profile, struct policyd_calls *calls)
 {
     const struct policyd_value *of = profile->settings.of;
     const struct span prospective = of[POLICYD_PROSPECTIVE].text;
-    const struct profile_writer writer = {out, &profile->settings, of,
-                                          prospective.length ? prospective
-                                                             : SPAN("$sender_host_address")};
+    const struct profile_writer writer = {
+        out, &profile->settings, of,
+        prospective.length ? prospective : SPAN("$sender_host_address"), calls};
     buffer_printf(out, "\npolicy_%u:\n", profile->number);
     if (prospective.length == 0) {
         write_rule(out, "accept", "hosts = :");

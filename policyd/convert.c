@@ -88,8 +88,9 @@ void policyd_convert(struct buffer *out, const struct policyd_file *file)
     buffer_add_text(out, "\nacl_smtp_mail = check_mail\nacl_smtp_rcpt = check_rcpt\n\nbegin acl\n");
     write_mail_acl(out, &file->main.settings);
     write_rcpt_acl(out, file);
+    struct policyd_calls calls = {0};
     for (const struct policyd_profile *profile = &file->main; profile; profile = profile->next)
-        policyd_write_profile(out, file, profile);
-    policyd_write_header_acls(out);
+        policyd_write_profile(out, file, profile, &calls);
+    policyd_write_header_acls(out, &calls);
     policyd_write_milter_acls(out, &file->main.settings);
 }

@@ -1,6 +1,4 @@
 /* The rules that add a header, once a message. Its shape is the one that filters already parse. */
-#include <stdio.h>
-
 #include "policyd/writer.h"
 
 static const struct identity {
@@ -15,15 +13,21 @@ static enum policyd_header header_type(const struct policyd_settings *settings)
     return (enum policyd_header)settings->of[POLICYD_HEADER_TYPE].number;
 }
 
-static const char *suffix_of(enum policyd_header type)
+static const char *const acl_names[POLICYD_HEADER_NONE][POLICYD_RECORD_SKIP + 1] = {
+    [POLICYD_HEADER_SPF] = {"record_helo", "record_mailfrom", "record_skip"},
+    [POLICYD_HEADER_AR] = {"record_helo_ar", "record_mailfrom_ar", "record_skip_ar"},
+};
+
+bool policyd_adds_header(const struct policyd_settings *settings)
 {
-    return type == POLICYD_HEADER_AR ? "_ar" : "";
+    return header_type(settings) != POLICYD_HEADER_NONE;
 }
 
-/* What ends the names of the ACLs that these settings call; NULL if they add no header. */
-const char *policyd_header_suffix(const struct policyd_settings *settings)
+const char *policyd_call_record(struct policyd_calls *calls,
+                                const struct policyd_settings *settings, enum policyd_record record)
 {
-    return header_type(settings) == POLICYD_HEADER_NONE ? NULL : suffix_of(header_type(settings));
+    calls->made[header_type(settings)][record] = true;
+    return acl_names[header_type(settings)][record];
 }
 
 static bool is_used(const struct policyd_file *file, enum policyd_header type)
@@ -51,26 +55,19 @@ void policyd_write_header_macros(struct buffer *out, const struct policyd_file *
                              "    none=None temperror=Temperror permerror=Permerror\n");
 }
 
-/* False, having written nothing, if no rule so far calls that ACL. */
-static bool begin_acl(struct buffer *out, const char *name, enum policyd_header type,
+static void begin_acl(struct buffer *out, enum policyd_record record, enum policyd_header type,
                       const char *field)
 {
-    char call[40];
-    (void)snprintf(call, sizeof call, "acl = record_%s%s%c", name, suffix_of(type),
-                   strcmp(name, "skip") == 0 ? ' ' : '\n');
-    if (!strstr(buffer_text(out), call))
-        return false;
-    buffer_printf(out, "\nrecord_%s%s:\n", name, suffix_of(type));
+    buffer_printf(out, "\n%s:\n", acl_names[type][record]);
     write_rule(out, "accept", "set acl_m_header = %s \\",
                type == POLICYD_HEADER_AR ? "Authentication-Results: $primary_hostname;" : field);
-    return true;
 }
 
-static void write_result_acl(struct buffer *out, const struct identity *identity,
+static void write_result_acl(struct buffer *out, enum policyd_record record,
                              enum policyd_header type)
 {
-    if (!begin_acl(out, identity->name, type, "Received-SPF:"))
-        return;
+    const struct identity *identity = &identities[record];
+    begin_acl(out, record, type, "Received-SPF:");
     if (type == POLICYD_HEADER_AR) {
         write_clause(out, "    spf=$%s_result smtp.%s=${header_value:$%s_used_domain} \\",
                      identity->prefix, identity->name, identity->prefix);
@@ -85,20 +82,22 @@ static void write_result_acl(struct buffer *out, const struct identity *identity
 
 static void write_skip_acl(struct buffer *out, enum policyd_header type)
 {
-    if (!begin_acl(out, "skip", type, "X-Comment:"))
-        return;
+    begin_acl(out, POLICYD_RECORD_SKIP, type, "X-Comment:");
     write_clause(out, type == POLICYD_HEADER_AR ? "    none (%s)" : "    %s",
                  "SPF skipped by $acl_arg1 - HEADER_ENVELOPE");
     write_clause(out, "acl = add_once");
 }
 
-void policyd_write_header_acls(struct buffer *out)
+void policyd_write_header_acls(struct buffer *out, const struct policyd_calls *calls)
 {
     const size_t start = out->length;
     for (enum policyd_header type = POLICYD_HEADER_SPF; type < POLICYD_HEADER_NONE; type++) {
-        for (size_t i = 0; i < COUNT_OF(identities); i++)
-            write_result_acl(out, &identities[i], type);
-        write_skip_acl(out, type);
+        for (enum policyd_record record = POLICYD_RECORD_HELO; record < POLICYD_RECORD_SKIP;
+             record++)
+            if (calls->made[type][record])
+                write_result_acl(out, record, type);
+        if (calls->made[type][POLICYD_RECORD_SKIP])
+            write_skip_acl(out, type);
     }
     if (out->length == start)
         return;

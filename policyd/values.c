@@ -166,9 +166,8 @@ bool policyd_read_host_name(const struct policyd_field *field)
 
 bool policyd_read_action(const struct policyd_field *field)
 {
-    for (size_t i = 0; i < field->given.length; i++)
-        if (!ascii_is_printable(field->given.data[i]))
-            return refuse(field, "a Postfix action");
+    if (!span_is_printable(field->given))
+        return refuse(field, "a Postfix action");
     if (span_equal_nocase(field->given, SPAN("OK")) ||
         span_equal_nocase(field->given, SPAN("permit")))
         policyd_warn(field->reader,

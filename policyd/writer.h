@@ -20,15 +20,26 @@ void write_list(struct buffer *out, struct span list, const char *after);
 /* Adds text so that a template gives it back unchanged. */
 void write_literal(struct buffer *out, struct span text);
 
+/* What a header can record. Each has an ACL for each type of header. */
+enum policyd_record { POLICYD_RECORD_HELO, POLICYD_RECORD_MAIL_FROM, POLICYD_RECORD_SKIP };
+
+/* Those ACLs that the rules so far call. */
+struct policyd_calls {
+    bool made[POLICYD_HEADER_NONE][POLICYD_RECORD_SKIP + 1];
+};
+
 /* checks.c: the ACL policy_NUMBER. */
 void policyd_write_profile(struct buffer *out, const struct policyd_file *file,
-                           const struct policyd_profile *profile);
+                           const struct policyd_profile *profile, struct policyd_calls *calls);
 
 /* headers.c */
-const char *policyd_header_suffix(const struct policyd_settings *settings);
+bool policyd_adds_header(const struct policyd_settings *settings);
+/* The name of the ACL that records this, for settings that add a header. Notes the call. */
+const char *policyd_call_record(struct policyd_calls *calls,
+                                const struct policyd_settings *settings,
+                                enum policyd_record record);
 void policyd_write_header_macros(struct buffer *out, const struct policyd_file *file);
-/* Those that the rules in `out` call. */
-void policyd_write_header_acls(struct buffer *out);
+void policyd_write_header_acls(struct buffer *out, const struct policyd_calls *calls);
 
 /* milter_rules.c: the ACL internal_host, and listed_macro if there is a MacroList. */
 void policyd_write_milter_acls(struct buffer *out, const struct policyd_settings *settings);

@@ -2,6 +2,18 @@
 
 #include "spf/counting.h"
 
+struct spf_attempt *spf_attempt_aside(struct spf_aside *aside, const struct spf_attempt *check)
+{
+    aside->verdict =
+        (struct spf_verdict){.request = check->verdict->request, .values = check->verdict->values};
+    aside->verdict.request.tracer = NULL;
+    aside->attempt = (struct spf_attempt){.checker = check->checker,
+                                          .verdict = &aside->verdict,
+                                          .chain = check->chain,
+                                          .subject = aside->subject};
+    return &aside->attempt;
+}
+
 static inline const struct dns_answer *ask(struct spf_attempt *attempt,
                                            struct dns_question question, bool optional)
 {

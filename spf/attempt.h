@@ -20,6 +20,15 @@ struct spf_attempt {
 
 enum { SPF_MAX_CHAIN = SPF_MAX_DNS_TERMS_CEILING + 2 };
 
+/* An attempt beside a check, whose problem, counts and trace it must not change. */
+struct spf_aside {
+    struct spf_attempt attempt;
+    struct spf_verdict verdict;
+    char subject[DOMAIN_MAX_LENGTH];
+};
+
+struct spf_attempt *spf_attempt_aside(struct spf_aside *aside, const struct spf_attempt *check);
+
 enum spf_match {
     SPF_NO_MATCH,
     SPF_MATCH,

@@ -113,17 +113,15 @@ static bool replies_need_validated_name(const struct spf_verdict *verdict)
     return false;
 }
 
-/* Apart from the check, whose problem and trace it must not change. */
 static void find_validated_name(struct spf_attempt *attempt)
 {
-    char subject[DOMAIN_MAX_LENGTH];
+    struct spf_aside room;
+    struct spf_attempt *aside = spf_attempt_aside(&room, attempt);
     struct spf_macro_values *values = &attempt->verdict->values;
-    struct spf_verdict aside = {.values = *values};
-    struct spf_attempt side_attempt = {
-        .checker = attempt->checker, .verdict = &aside, .subject = subject};
+    room.verdict.request.options.fetch_ahead = false;
     if (values->ip.family != IP_NONE)
-        spf_find_validated_name(&side_attempt, values->domain, &values->validated_name);
-    attempt->outcome = side_attempt.outcome;
+        spf_find_validated_name(aside, values->domain, &values->validated_name);
+    attempt->outcome = aside->outcome;
 }
 
 static void run_engine(struct spf_attempt *attempt)
@@ -163,21 +161,42 @@ static void keep_chain(struct spf_attempt *attempt)
         span_take(verdict->chain, attempt->chain_length ? attempt->chain[0].length : 0);
 }
 
-/* Cuts the verdict loose from the caller's texts and from the pinned answers. */
+/* Cuts the verdict loose from the pinned answers. */
 static void detach(struct spf_attempt *attempt)
 {
     struct spf_verdict *verdict = attempt->verdict;
-    struct spf_request *request = &verdict->request;
-    request->tracer = NULL;
-    struct span *const key[] = {&request->sender, &request->helo, &request->domain,
-                                &request->record, &request->options.receiver};
-    for (size_t i = 0; i < COUNT_OF(key); i++)
-        keep_span(attempt, key[i]);
+    verdict->request.tracer = NULL;
     keep_span(attempt, &verdict->record);
     keep_span(attempt, &verdict->problem_subject);
     keep_span(attempt, &verdict->values.validated_name);
     keep_chain(attempt);
-    identify(attempt);
+}
+
+/* Makes the request the checker's unfinished one, with its identity worked out. */
+static enum outcome take_request(struct spf_checker *checker, const struct spf_request *given,
+                                 bool name_only)
+{
+    struct spf_kept *kept = checker->unfinished;
+    /* The texts of a request for the result only are the caller's, and may have moved. */
+    if (kept && !kept->verdict.request.result_only && !given->result_only &&
+        kept->name_only == name_only && same_request(&kept->verdict.request, given)) {
+        kept->verdict =
+            (struct spf_verdict){.request = kept->verdict.request, .values = kept->verdict.values};
+        kept->verdict.values.validated_name = SPAN("");
+        return OUTCOME_DONE;
+    }
+    if (!kept && !(kept = arena_alloc(&checker->arena, sizeof *kept)))
+        return OUTCOME_FAILED;
+    *kept = (struct spf_kept){name_only, {.request = *given}};
+    struct spf_attempt attempt = {.checker = checker, .verdict = &kept->verdict};
+    struct spf_request *request = &kept->verdict.request;
+    struct span *const texts[] = {&request->sender, &request->helo, &request->domain,
+                                  &request->record, &request->options.receiver};
+    for (size_t i = 0; i < COUNT_OF(texts) && !request->result_only; i++)
+        keep_span(&attempt, texts[i]);
+    identify(&attempt);
+    checker->unfinished = attempt.outcome == OUTCOME_DONE ? kept : NULL;
+    return attempt.outcome;
 }
 
 static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *kept)
@@ -189,10 +208,9 @@ static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *ke
     const struct spf_options *options = &kept->verdict.request.options;
     dns_view_begin(checker->view, options->timeout_ms, options->max_dns_terms);
 
-    identify(&attempt);
-    if (attempt.outcome == OUTCOME_DONE && kept->name_only)
+    if (kept->name_only)
         find_validated_name(&attempt);
-    else if (attempt.outcome == OUTCOME_DONE)
+    else
         run_engine(&attempt);
     if (attempt.outcome == OUTCOME_DONE && !kept->verdict.request.result_only)
         detach(&attempt);
@@ -207,15 +225,9 @@ static enum outcome run_once(struct spf_checker *checker, const struct spf_reque
     *verdict = recall(checker, request, name_only);
     if (*verdict)
         return OUTCOME_DONE;
-    if (!checker->unfinished)
-        checker->unfinished = arena_alloc(&checker->arena, sizeof *checker->unfinished);
-    else
-        *checker->unfinished = (struct spf_kept){0};
-    struct spf_kept *kept = checker->unfinished;
-    if (!kept)
+    if (take_request(checker, request, name_only) != OUTCOME_DONE)
         return OUTCOME_FAILED;
-    kept->name_only = name_only;
-    kept->verdict.request = *request;
+    struct spf_kept *kept = checker->unfinished;
     const enum outcome outcome = run_attempt(checker, kept);
     if (outcome != OUTCOME_DONE)
         return outcome;

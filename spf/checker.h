@@ -15,7 +15,7 @@ struct spf_checker {
     struct arena arena;
     struct buffer scratch;
     struct hash_table kept;
-    struct spf_kept *unfinished; /* room that the next attempt uses again */
+    struct spf_kept *unfinished; /* the check that waits, if any */
 };
 
 /* Free it also when this fails. */

@@ -160,19 +160,12 @@ static enum spf_result translate(SPF_result_t result, bool dns_failed)
 /* Debian's 1.2.10 turns the spaces of an explanation into "%" and skips the macro after each. */
 static void explain_natively(struct spf_attempt *attempt)
 {
-    char subject[DOMAIN_MAX_LENGTH];
-    struct spf_verdict aside = {.request = attempt->verdict->request,
-                                .values = attempt->verdict->values};
-    struct spf_attempt side_attempt = {.checker = attempt->checker,
-                                       .verdict = &aside,
-                                       .chain = attempt->chain,
-                                       .subject = subject};
-    aside.request.tracer = NULL;
-    if (aside.request.result_only)
+    struct spf_aside aside;
+    if (attempt->verdict->request.result_only)
         return;
-    spf_run_native(&side_attempt);
-    attempt->outcome = side_attempt.outcome;
-    attempt->verdict->explanation = aside.explanation;
+    spf_run_native(spf_attempt_aside(&aside, attempt));
+    attempt->outcome = aside.attempt.outcome;
+    attempt->verdict->explanation = aside.verdict.explanation;
 }
 
 static void read_response(const struct dns_layer *layer, SPF_response_t *response,

@@ -3,6 +3,7 @@
 #include "acl/config.h"
 #include "acl/resolver.h"
 #include "base/clock.h"
+#include "base/file_status.h"
 #include "base/hash.h"
 
 enum { RETRY_MS = 1000 };
@@ -12,12 +13,6 @@ static struct stat watched_status(const struct mta_settings *settings)
     struct stat status;
     return settings->watched_file && stat(settings->watched_file, &status) == 0 ? status
                                                                                 : (struct stat){0};
-}
-
-static bool same_status(const struct stat *a, const struct stat *b)
-{
-    return a->st_ino == b->st_ino && a->st_size == b->st_size &&
-           a->st_ctim.tv_sec == b->st_ctim.tv_sec && a->st_ctim.tv_nsec == b->st_ctim.tv_nsec;
 }
 
 void mta_service_init(struct mta_service *service, spfacl_config *config,
@@ -74,7 +69,7 @@ void mta_service_follow_file(struct mta_service *service)
     if (!service->settings.watched_file || clock_coarse_ms() < service->retry_ms)
         return;
     const struct stat status = watched_status(&service->settings);
-    if (same_status(&status, &service->watched))
+    if (file_status_equal(&status, &service->watched))
         return;
     if (reload(service, false)) {
         service->watched = status;
