@@ -113,3 +113,13 @@ void spfacl_config_free(spfacl_config *config)
     arena_free(&config->arena);
     free(config);
 }
+
+const char *spfacl_config_hostname(const spfacl_config *config)
+{
+    return config->spf.receiver.data;
+}
+
+bool spfacl_config_observes_only(const spfacl_config *config)
+{
+    return config->observe_only;
+}

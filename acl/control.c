@@ -108,7 +108,8 @@ bool acl_prepare_control(const struct template_compiler *compiler, struct acl_cl
     if (!control)
         return error_no_memory(compiler->error);
     clause->control = control;
-    control->text = text.bytes;
+    if (!arena_copy(compiler->arena, text.bytes, &control->text))
+        return error_no_memory(compiler->error);
     struct nearest nearest = {.word = span_split(&control->text, '/')};
     for (size_t i = 0; i < COUNT_OF(kinds); i++) {
         control->kind = &kinds[i];

@@ -145,3 +145,18 @@ const char *spfacl_decision_log(const spfacl_decision *decision, size_t index)
         line = line->next;
     return line ? line->text.data : NULL;
 }
+
+bool spfacl_decision_is_fault(const spfacl_decision *decision)
+{
+    return decision->broken;
+}
+
+const char *spfacl_decision_postfix_action(const spfacl_decision *decision)
+{
+    return decision->postfix.action.length ? decision->postfix.action.data : "";
+}
+
+bool spfacl_decision_defers_if_permit(const spfacl_decision *decision)
+{
+    return decision->postfix.defer_if_permit;
+}

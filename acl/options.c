@@ -50,7 +50,8 @@ static bool set_hostname(struct loader *loader, struct span value, void *field)
 {
     struct span *name = field;
     *name = domain_without_final_dot(value);
-    if (!span_is_ascii(value) && !key_make(&loader->config->arena, value, KEY_USUAL, name))
+    if ((!span_is_ascii(value) && !key_make(&loader->config->arena, value, KEY_USUAL, name)) ||
+        !arena_copy(&loader->config->arena, *name, name))
         return error_no_memory(loader->error);
     return (domain_is_queryable(*name) && span_is_word(*name, "-._")) ||
            error_set(loader->error, "\"%.*s\" is not a host name", EXCERPT(value));

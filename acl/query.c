@@ -194,6 +194,28 @@ spfacl_result spfacl_check_result(const spfacl_check *check)
     return (spfacl_result)((const struct spf_verdict *)check)->result;
 }
 
+const spfacl_check *spfacl_session_check(const spfacl_session *session, spfacl_subject subject)
+{
+    static const enum check_slot slots[] = {[SPFACL_CHECKED_LAST] = SLOT_LAST,
+                                            [SPFACL_CHECKED_SENDER] = SLOT_SENDER,
+                                            [SPFACL_CHECKED_HELO] = SLOT_HELO};
+    return (size_t)subject < COUNT_OF(slots)
+               ? (const spfacl_check *)session_verdict(session, slots[subject])
+               : NULL;
+}
+
+bool spfacl_check_is_guess(const spfacl_check *check)
+{
+    return spf_verdict_is_guess((const struct spf_verdict *)check);
+}
+
+const char *spfacl_check_term(const spfacl_check *check, size_t *length)
+{
+    const struct span term = ((const struct spf_verdict *)check)->mechanism;
+    *length = term.length;
+    return term.length ? term.data : "";
+}
+
 const char *spfacl_check_text(spfacl_session *session, const spfacl_check *check, spfacl_text text)
 {
     static void (*const writers[])(struct buffer *, const struct spf_verdict *) = {

@@ -1,7 +1,5 @@
 #include "acl/reply.h"
 
-#include "lookup/limits.h"
-
 static size_t count_digits(struct span text, size_t start)
 {
     size_t end = start;
@@ -47,12 +45,12 @@ static struct span take_line(struct marked *text)
     const struct marked line = marked_take(*text, marked_find(*text, '\n'));
     size_t end = line.bytes.length;
     size_t next = end;
-    if (end > REPLY_LONGEST_LINE) {
-        for (end = REPLY_LONGEST_LINE; end && marked_syntax(line, end) != ' ';)
+    if (end > SPFACL_MAX_REPLY_LINE) {
+        for (end = SPFACL_MAX_REPLY_LINE; end && marked_syntax(line, end) != ' ';)
             end--;
         next = end;
-        if (marked_find(marked_drop(line, end + 1), ' ') > REPLY_LONGEST_LINE || end == 0) {
-            end = REPLY_LONGEST_LINE;
+        if (marked_find(marked_drop(line, end + 1), ' ') > SPFACL_MAX_REPLY_LINE || end == 0) {
+            end = SPFACL_MAX_REPLY_LINE;
             next = end + marked_find(marked_drop(line, end), ' ');
         }
     }
@@ -65,7 +63,7 @@ void reply_write_text(struct buffer *out, struct marked message, int code)
     message = marked_trim(message);
     if (marked_has_foreign(marked_take(message, enhanced_code_length(message.bytes))))
         buffer_printf(out, "%d.0.0 ", code / 100);
-    for (size_t count = 0; message.bytes.length && count < LIMIT_REPLY_LINES; count++) {
+    for (size_t count = 0; message.bytes.length && count < SPFACL_MAX_REPLY_LINES; count++) {
         const struct span line = take_line(&message);
         buffer_add(out, count ? SPAN("\n") : SPAN(""));
         char *room = buffer_reserve(out, line.length);

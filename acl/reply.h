@@ -2,10 +2,9 @@
 #ifndef SPFACL_ACL_REPLY_H
 #define SPFACL_ACL_REPLY_H
 
-#include "lookup/marked.h"
+#include <spfacl.h>
 
-/* RFC 5321 section 4.5.3.1.5 allows 512, with the code, an enhanced code and CRLF. */
-enum { REPLY_LONGEST_LINE = 490 };
+#include "lookup/marked.h"
 
 /* Takes a leading reply code, and gives it; 0 if there is none. A code that is not of the class
  * of `usual` is taken with its enhanced code, and gives -1. */

@@ -51,3 +51,24 @@ void spfacl_resolver_process(spfacl_resolver *resolver, int socket, int events)
 {
     dns_client_process(resolver->client, socket, events);
 }
+
+void spfacl_resolver_wait(spfacl_resolver *resolver)
+{
+    (void)dns_client_poll(resolver->client, -1);
+}
+
+void spfacl_resolver_reload(spfacl_resolver *resolver, const spfacl_config *config)
+{
+    dns_client_resize_cache(resolver->client, config->dns_cache_size);
+}
+
+uint64_t spfacl_resolver_count(const spfacl_resolver *resolver, spfacl_counter counter)
+{
+    const struct dns_counters counters = dns_client_counters(resolver->client);
+    const uint64_t values[] = {[SPFACL_CACHE_HITS] = counters.cache_hits,
+                               [SPFACL_CACHE_MISSES] = counters.cache_misses,
+                               [SPFACL_CACHE_BYTES] = counters.cache_bytes,
+                               [SPFACL_DNS_QUERIES] = counters.queries,
+                               [SPFACL_DNS_ERRORS] = counters.errors};
+    return (size_t)counter < COUNT_OF(values) ? values[counter] : 0;
+}

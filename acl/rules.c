@@ -3,7 +3,6 @@
 #include "acl/config.h"
 #include "acl/keyword.h"
 #include "base/nearest.h"
-#include "expand/variables.h"
 
 const char *acl_verb_name(enum acl_verb verb)
 {
@@ -57,55 +56,4 @@ bool acl_clause_adds_header(const struct acl_rule *rule, const struct acl_clause
 {
     return clause->keyword->role == ACL_ROLE_ADD_HEADER ||
            (clause->keyword->role == ACL_ROLE_MESSAGE && rule->verb == ACL_WARN);
-}
-
-typedef bool clause_filter_fn(const struct acl_rule *rule, const struct acl_clause *clause);
-
-static const struct acl_clause *find_clause(const spfacl_config *config, clause_filter_fn *wanted,
-                                            size_t index)
-{
-    for (const struct acl *acl = config->acls; acl; acl = acl->next)
-        for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next)
-            for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next)
-                if (wanted(rule, clause) && index-- == 0)
-                    return clause;
-    return NULL;
-}
-
-static void note_header_variable(void *found, const struct node *node)
-{
-    *(bool *)found |= node->variable == &header_variable;
-}
-
-static bool reads_headers(const struct acl_rule *rule, const struct acl_clause *clause)
-{
-    bool found = clause->keyword->reads_headers;
-    (void)rule;
-    acl_clause_walk(clause, note_header_variable, &found);
-    return found;
-}
-
-const struct location *acl_find_header_reader(const spfacl_config *config)
-{
-    const struct acl_clause *clause = find_clause(config, reads_headers, 0);
-    bool found = false;
-    if (clause)
-        return &clause->location;
-    for (const struct named_list *list = config->setup.named_lists; list; list = list->next) {
-        template_walk(list->template, note_header_variable, &found);
-        if (found)
-            return &((const struct acl_named_list *)list)->location;
-    }
-    for (size_t stage = 0; stage < ACL_STAGES; stage++) {
-        const struct acl_call *call = config->stages[stage];
-        template_walk(call ? call->name : NULL, note_header_variable, &found);
-        if (call && found)
-            return &call->location;
-    }
-    return NULL;
-}
-
-const struct acl_clause *acl_find_header_adder(const spfacl_config *config, size_t index)
-{
-    return find_clause(config, acl_clause_adds_header, index);
 }

@@ -80,9 +80,4 @@ void acl_clause_walk(const struct acl_clause *clause, template_visit_fn *visit, 
 /* add_header, and the old form of it: `message` in a warn rule. */
 bool acl_clause_adds_header(const struct acl_rule *rule, const struct acl_clause *clause);
 
-/* For front ends whose protocol has limits. Each gives NULL if there is no such place. */
-const struct location *acl_find_header_reader(const spfacl_config *config);
-/* The clause number `index`, counted from 0, of those that add headers. */
-const struct acl_clause *acl_find_header_adder(const spfacl_config *config, size_t index);
-
 #endif

@@ -56,6 +56,12 @@ void spfacl_session_on_ready(spfacl_session *session, spfacl_ready_fn *ready, vo
     session->ready_context = context;
 }
 
+void spfacl_session_set_front_end(spfacl_session *session, const char *name,
+                                  spfacl_attribute_fn *attribute, const void *context)
+{
+    session->expansion.front_end = (struct front_end){name, attribute, context};
+}
+
 static void forget(spfacl_session *session, enum lifetime lifetime)
 {
     expansion_forget(&session->expansion, lifetime);

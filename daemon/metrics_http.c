@@ -1,6 +1,5 @@
 /* One HTTP request for the metrics, then the connection closes. libevent's own HTTP server cannot
  * limit its connections, so scrapers could use up the descriptors that mail needs. */
-#include "acl/resolver.h"
 #include "daemon/framing.h"
 #include "daemon/protocol.h"
 
@@ -11,8 +10,7 @@ static const char *write_body(struct buffer *body, const struct mta_service *ser
         return "405 Method Not Allowed";
     if (!span_equal(path, SPAN("/metrics")) && !span_equal(path, SPAN("/")))
         return "404 Not Found";
-    const struct dns_counters dns = dns_client_counters(service->resolver->client);
-    mta_metrics_write(body, &service->metrics, &dns);
+    mta_metrics_write(body, &service->metrics, service->resolver);
     if (!body->failed)
         return "200 OK";
     buffer_clear(body);

@@ -2,6 +2,8 @@
 #ifndef SPFACL_EXPAND_EXPANSION_H
 #define SPFACL_EXPAND_EXPANSION_H
 
+#include <spfacl.h>
+
 #include "expand/envelope.h"
 #include "expand/store.h"
 #include "expand/template.h"
@@ -22,8 +24,7 @@ struct bindings {
 /* What the mail server's own protocol says, beyond the envelope. Zeroed where there is none. */
 struct front_end {
     const char *name;
-    /* Empty if there is no such attribute. The value lasts for the attempt. */
-    struct span (*attribute)(const void *context, struct span name);
+    spfacl_attribute_fn *attribute;
     const void *context;
 };
 

@@ -50,9 +50,12 @@ static enum outcome item_length(const struct call *call, struct marked *value)
 static enum outcome item_attribute(const struct call *call, struct marked *value)
 {
     const struct front_end *front_end = &call->expansion->front_end;
-    *value = marked_foreign(front_end->attribute
-                                ? front_end->attribute(front_end->context, call->arguments[0].bytes)
-                                : SPAN(""));
+    const struct span name = call->arguments[0].bytes;
+    struct span found = {0};
+    if (front_end->attribute)
+        found.data =
+            front_end->attribute(front_end->context, name.data, name.length, &found.length);
+    *value = marked_foreign(found.data ? found : SPAN(""));
     return OUTCOME_DONE;
 }
 

@@ -34,6 +34,14 @@ typedef enum spfacl_status {
 
 const char *spfacl_version(void);
 
+enum {
+    SPFACL_MAX_REPLY_LINES = 20,
+    /* RFC 5321 section 4.5.3.1.5 allows 512 bytes, with the code, an enhanced code and CRLF. */
+    SPFACL_MAX_REPLY_LINE = 490,
+    SPFACL_MAX_HEADER_BYTES = 1 << 20, /* of one message */
+    SPFACL_MAX_ADDRESS_BYTES = 16 << 10
+};
+
 /* ---- Errors. Constructors return NULL and, unless `error` is NULL, store one to free. ---- */
 
 /* One line: "FILE:LINE: cause" where a file is at fault. */
@@ -50,6 +58,26 @@ spfacl_config *spfacl_config_parse(const char *name, const char *text, size_t le
 /* Sessions keep their configuration alive, so a reload may free the old one at once. */
 void spfacl_config_free(spfacl_config *config);
 
+/* primary_hostname. */
+const char *spfacl_config_hostname(const spfacl_config *config);
+bool spfacl_config_observes_only(const spfacl_config *config);
+
+/* What rules may need of a front end. */
+typedef enum spfacl_need {
+    SPFACL_NEEDS_MAIL = 0, /* the stage has an ACL; these three equal their spfacl_stage */
+    SPFACL_NEEDS_RCPT = 1,
+    SPFACL_NEEDS_DATA = 2,
+    SPFACL_NEEDS_HEADERS = 3,       /* a rule reads the message's header */
+    SPFACL_NEEDS_SECOND_HEADER = 4, /* a message may get more than one new field */
+    SPFACL_NEEDS_VARIABLES = 5,     /* a rule sets a variable */
+    SPFACL_NEEDS_RCPT_VARIABLES = 6 /* and does so at RCPT */
+} spfacl_need;
+
+/* If true, gives the first place that has the need. `file` and `line` may be NULL. It reads all
+ * the rules, so keep the answer. */
+bool spfacl_config_needs(const spfacl_config *config, spfacl_need need, const char **file,
+                         unsigned *line);
+
 /* ---- DNS ---- */
 
 /* `server` is ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT; NULL means the system's resolvers. The
@@ -59,6 +87,19 @@ spfacl_resolver *spfacl_resolver_new(const spfacl_config *config, const char *se
 /* Free its sessions first. */
 void spfacl_resolver_free(spfacl_resolver *resolver);
 
+/* After a reload: takes on what the new configuration says about DNS. */
+void spfacl_resolver_reload(spfacl_resolver *resolver, const spfacl_config *config);
+
+typedef enum spfacl_counter {
+    SPFACL_CACHE_HITS = 0,
+    SPFACL_CACHE_MISSES = 1,
+    SPFACL_CACHE_BYTES = 2,
+    SPFACL_DNS_QUERIES = 3,
+    SPFACL_DNS_ERRORS = 4
+} spfacl_counter;
+
+uint64_t spfacl_resolver_count(const spfacl_resolver *resolver, spfacl_counter counter);
+
 /* For an event loop. `events` is POLLIN, POLLOUT or both, or 0 to stop watching the socket. */
 typedef void spfacl_watch_fn(void *context, int socket, int events);
 void spfacl_resolver_watch(spfacl_resolver *resolver, spfacl_watch_fn *watch, void *context);
@@ -66,6 +107,8 @@ void spfacl_resolver_watch(spfacl_resolver *resolver, spfacl_watch_fn *watch, vo
 int spfacl_resolver_timeout(spfacl_resolver *resolver);
 /* Handles a ready socket, or the timeout if `socket` is -1, and runs sessions' callbacks. */
 void spfacl_resolver_process(spfacl_resolver *resolver, int socket, int events);
+/* In place of a loop: blocks until a socket is ready or the timeout has passed, and processes. */
+void spfacl_resolver_wait(spfacl_resolver *resolver);
 
 /* ---- Sessions: the envelope. Texts are copied. ---- */
 
@@ -79,6 +122,14 @@ const char *spfacl_session_error(const spfacl_session *session);
 /* Makes calls return SPFACL_PENDING where they would block; NULL makes them block again. */
 typedef void spfacl_ready_fn(void *context);
 void spfacl_session_on_ready(spfacl_session *session, spfacl_ready_fn *ready, void *context);
+
+/* Gives the value of ${mta_attribute{NAME}} and its length, or NULL. Neither text needs to end with
+ * a NUL. The value must last until the call on the session returns. */
+typedef const char *spfacl_attribute_fn(const void *context, const char *name, size_t name_length,
+                                        size_t *length);
+/* `name` is $front_end, and is not copied. `attribute` may be NULL. */
+void spfacl_session_set_front_end(spfacl_session *session, const char *name,
+                                  spfacl_attribute_fn *attribute, const void *context);
 
 /* Starts a connection, forgetting the one before. An empty `ip` is a local submission. */
 spfacl_status spfacl_session_connect(spfacl_session *session, const char *ip);
@@ -149,6 +200,12 @@ const char *spfacl_decision_observed_message(const spfacl_decision *decision);
 const char *spfacl_decision_header(const spfacl_decision *decision, size_t index, bool *at_start);
 /* The lines that this run logged. NULL past the last. */
 const char *spfacl_decision_log(const spfacl_decision *decision, size_t index);
+/* Whether a fault in a rule deferred it. The last lines of the log have the cause. */
+bool spfacl_decision_is_fault(const spfacl_decision *decision);
+/* What `control = postfix_action` gave, or "". It lasts as long as the session. */
+const char *spfacl_decision_postfix_action(const spfacl_decision *decision);
+/* Whether `control = defer_if_permit` was reached. */
+bool spfacl_decision_defers_if_permit(const spfacl_decision *decision);
 
 /* ---- Plain checks, without rules ---- */
 
@@ -183,7 +240,19 @@ typedef enum spfacl_text {
     SPFACL_TEXT_RECEIVED = 4
 } spfacl_text;
 
+typedef enum spfacl_subject {
+    SPFACL_CHECKED_LAST = 0, /* by any condition or lookup: what the $spf_ variables show */
+    SPFACL_CHECKED_SENDER = 1,
+    SPFACL_CHECKED_HELO = 2
+} spfacl_subject;
+
+/* The latest such check that the message's rules made, or NULL. */
+const spfacl_check *spfacl_session_check(const spfacl_session *session, spfacl_subject subject);
+
 spfacl_result spfacl_check_result(const spfacl_check *check);
+bool spfacl_check_is_guess(const spfacl_check *check);
+/* The deciding term alone, and its length, which is 0 if none decided. No NUL need follow it. */
+const char *spfacl_check_term(const spfacl_check *check, size_t *length);
 /* What the $spf_ variable of that name would hold, until the next call on the session. NULL when
  * memory runs out. */
 const char *spfacl_check_text(spfacl_session *session, const spfacl_check *check, spfacl_text text);

@@ -1,6 +1,8 @@
-/* The language's limits on size, nesting and work. doc/language.md lists them. */
+/* The language's limits on size, nesting and work. doc/limits.md lists them. */
 #ifndef SPFACL_LOOKUP_LIMITS_H
 #define SPFACL_LOOKUP_LIMITS_H
+
+#include <spfacl.h>
 
 enum {
     /* At load. */
@@ -24,11 +26,11 @@ enum {
     LIMIT_PATTERN_HEAP_KIB = 16 << 10,
 
     /* Of one message. */
-    LIMIT_ENVELOPE_TEXT_BYTES = 16 << 10, /* an address, a HELO name or a user name */
+    LIMIT_ENVELOPE_TEXT_BYTES =
+        SPFACL_MAX_ADDRESS_BYTES, /* an address, a HELO name or a user name */
     LIMIT_RECIPIENTS_BYTES = 1 << 20,
-    LIMIT_HEADER_BYTES = 1 << 20, /* received; and again for those that rules add */
+    LIMIT_HEADER_BYTES = SPFACL_MAX_HEADER_BYTES, /* received; and again for those that rules add */
     LIMIT_ADDED_HEADERS = 1000,
-    LIMIT_REPLY_LINES = 20,
 
     LIMIT_LOOKUP_FILE_BYTES = 256 << 20,
 };

@@ -47,7 +47,7 @@ static void add_latencies(struct buffer *out, const struct mta_metrics *metrics)
 }
 
 static void add_totals(struct buffer *out, const struct mta_metrics *metrics,
-                       const struct dns_counters *dns)
+                       const spfacl_resolver *resolver)
 {
     const struct {
         const char *name;
@@ -55,11 +55,16 @@ static void add_totals(struct buffer *out, const struct mta_metrics *metrics,
         uint64_t value;
         const char *help;
     } totals[] = {
-        {"cache_hits_total", "counter", dns->cache_hits, "DNS answers found in the cache."},
-        {"cache_misses_total", "counter", dns->cache_misses, "DNS answers not in the cache."},
-        {"cache_bytes", "gauge", dns->cache_bytes, "Size of the cache."},
-        {"dns_queries_total", "counter", dns->queries, "DNS queries sent."},
-        {"dns_errors_total", "counter", dns->errors, "DNS queries that failed or timed out."},
+        {"cache_hits_total", "counter", spfacl_resolver_count(resolver, SPFACL_CACHE_HITS),
+         "DNS answers found in the cache."},
+        {"cache_misses_total", "counter", spfacl_resolver_count(resolver, SPFACL_CACHE_MISSES),
+         "DNS answers not in the cache."},
+        {"cache_bytes", "gauge", spfacl_resolver_count(resolver, SPFACL_CACHE_BYTES),
+         "Size of the cache."},
+        {"dns_queries_total", "counter", spfacl_resolver_count(resolver, SPFACL_DNS_QUERIES),
+         "DNS queries sent."},
+        {"dns_errors_total", "counter", spfacl_resolver_count(resolver, SPFACL_DNS_ERRORS),
+         "DNS queries that failed or timed out."},
         {"connections", "gauge", metrics->connections, "Open connections."},
         {"connections_refused_total", "counter", metrics->connections_refused,
          "Connections closed because of a limit."},
@@ -74,16 +79,16 @@ static void add_totals(struct buffer *out, const struct mta_metrics *metrics,
 }
 
 void mta_metrics_write(struct buffer *out, const struct mta_metrics *metrics,
-                       const struct dns_counters *dns)
+                       const spfacl_resolver *resolver)
 {
     describe(out, "results_total", "counter", "SPF results, once a message.");
-    for (enum spf_result result = 0; result <= SPF_PERMERROR; result++)
-        add_sample(out, "results_total", "result", spf_result_name(result),
+    for (spfacl_result result = 0; result <= SPFACL_PERMERROR; result++)
+        add_sample(out, "results_total", "result", spfacl_result_name(result),
                    metrics->results[result]);
     describe(out, "actions_total", "counter", "Decisions.");
     for (spfacl_action action = 0; action <= SPFACL_DROP; action++)
         add_sample(out, "actions_total", "action", mta_action_name(action),
                    metrics->actions[action]);
     add_latencies(out, metrics);
-    add_totals(out, metrics, dns);
+    add_totals(out, metrics, resolver);
 }

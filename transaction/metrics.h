@@ -3,17 +3,16 @@
 #define SPFACL_TRANSACTION_METRICS_H
 
 #include "base/buffer.h"
-#include "dns/client.h"
-#include "spf/result.h"
 #include "transaction/settings.h"
 
 enum {
+    MTA_RESULT_COUNT = SPFACL_PERMERROR + 1,
     MTA_ACTION_COUNT = SPFACL_DROP + 1,
     MTA_LATENCY_BUCKETS = 12,
 };
 
 struct mta_metrics {
-    uint64_t results[SPF_RESULT_COUNT];
+    uint64_t results[MTA_RESULT_COUNT];
     uint64_t actions[MTA_ACTION_COUNT];
     uint64_t latencies[MTA_LATENCY_BUCKETS];
     uint64_t latency_sum_us;
@@ -26,6 +25,6 @@ struct mta_metrics {
 
 void mta_metrics_add_latency(struct mta_metrics *metrics, uint64_t microseconds);
 void mta_metrics_write(struct buffer *out, const struct mta_metrics *metrics,
-                       const struct dns_counters *dns);
+                       const spfacl_resolver *resolver);
 
 #endif

@@ -1,7 +1,5 @@
 #include "transaction/reply.h"
 
-#include "acl/decision.h"
-
 const char *mta_action_name(spfacl_action action)
 {
     static const char *const names[] = {[SPFACL_ACCEPT] = "accept",
@@ -24,7 +22,7 @@ void mta_reply_copy(struct mta_reply *reply, const spfacl_decision *decision)
 {
     mta_reply_set(reply, spfacl_decision_action(decision), spfacl_decision_code(decision));
     reply->observed = spfacl_decision_observed_action(decision);
-    reply->defer_if_permit = decision->postfix.defer_if_permit;
+    reply->defer_if_permit = spfacl_decision_defers_if_permit(decision);
     /* Without memory for the words, the decision still stands. */
     buffer_add_text(&reply->message, spfacl_decision_message(decision));
     buffer_add_text(&reply->rule, spfacl_decision_rule(decision));

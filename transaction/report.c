@@ -1,13 +1,13 @@
 #include "transaction/report.h"
 
-#include "acl/session.h"
 #include "base/clock.h"
 #include "base/escape.h"
 
 void mta_report_rule_lines(struct mta_transaction *transaction, const spfacl_decision *decision)
 {
     struct mta_log *log = &transaction->service->log;
-    const enum mta_log_level level = decision->broken ? MTA_LOG_WARNING : MTA_LOG_NOTICE;
+    const enum mta_log_level level =
+        spfacl_decision_is_fault(decision) ? MTA_LOG_WARNING : MTA_LOG_NOTICE;
     const char *text = NULL;
     struct buffer *line = NULL;
     for (size_t i = 0;
@@ -18,28 +18,29 @@ void mta_report_rule_lines(struct mta_transaction *transaction, const spfacl_dec
 }
 
 /* After a failure the session may still hold the verdict of an earlier message. */
-static const struct spf_verdict *verdict_in(const struct mta_transaction *transaction,
-                                            enum check_slot slot)
+static const spfacl_check *verdict_in(const struct mta_transaction *transaction,
+                                      spfacl_subject subject)
 {
-    return transaction->failed ? NULL : session_verdict(transaction->session, slot);
+    return transaction->failed ? NULL : spfacl_session_check(transaction->session, subject);
 }
 
-static const struct spf_verdict *envelope_verdict(const struct mta_transaction *transaction)
+static const spfacl_check *envelope_verdict(const struct mta_transaction *transaction)
 {
-    const struct spf_verdict *verdict = verdict_in(transaction, SLOT_SENDER);
-    return verdict ? verdict : verdict_in(transaction, SLOT_HELO);
+    const spfacl_check *verdict = verdict_in(transaction, SPFACL_CHECKED_SENDER);
+    return verdict ? verdict : verdict_in(transaction, SPFACL_CHECKED_HELO);
 }
 
 /* Returns the time that the request took. */
 static uint64_t count(struct mta_transaction *transaction)
 {
     struct mta_metrics *metrics = &transaction->service->metrics;
-    const struct spf_verdict *verdict = envelope_verdict(transaction);
+    const spfacl_check *verdict = envelope_verdict(transaction);
     const uint64_t microseconds = clock_now_us() - transaction->asked_at_us;
     mta_metrics_add_latency(metrics, microseconds);
     /* A guess is made only where SPF says none. */
     if (verdict && !transaction->result_counted)
-        metrics->results[spf_verdict_is_guess(verdict) ? SPF_NONE : verdict->result]++;
+        metrics->results[spfacl_check_is_guess(verdict) ? SPFACL_NONE
+                                                        : spfacl_check_result(verdict)]++;
     transaction->result_counted |= verdict != NULL;
     return microseconds;
 }
@@ -68,13 +69,16 @@ static void add_envelope(struct buffer *line, const struct mta_transaction *tran
     mta_log_field(line, SPAN("sender"), buffer_span(&transaction->sender));
 }
 
-static void add_verdict(struct buffer *line, const struct spf_verdict *verdict)
+static void add_verdict(struct buffer *line, const spfacl_check *verdict)
 {
     buffer_add(line, SPAN(" result="));
-    buffer_add_text(line, verdict ? spf_result_name(verdict->result) : "-");
-    if (verdict && spf_verdict_is_guess(verdict))
+    buffer_add_text(line, verdict ? spfacl_result_name(spfacl_check_result(verdict)) : "-");
+    if (verdict && spfacl_check_is_guess(verdict))
         buffer_add(line, SPAN(" guessed=yes"));
-    mta_log_field(line, SPAN("mechanism"), or_dash(verdict ? verdict->mechanism : SPAN("")));
+    struct span term = SPAN("");
+    if (verdict)
+        term.data = spfacl_check_term(verdict, &term.length);
+    mta_log_field(line, SPAN("mechanism"), or_dash(term));
 }
 
 static void end_line(struct mta_log *log, struct buffer *line, uint64_t microseconds)
@@ -133,6 +137,6 @@ void mta_report_call(struct mta_transaction *transaction, const char *front, con
     mta_log_field(line, SPAN("argument"), argument);
     mta_log_field(line, SPAN("value"), value);
     add_envelope(line, transaction);
-    add_verdict(line, verdict_in(transaction, SLOT_LAST));
+    add_verdict(line, verdict_in(transaction, SPFACL_CHECKED_LAST));
     end_line(log, line, microseconds);
 }

@@ -1,7 +1,5 @@
 #include "transaction/service.h"
 
-#include "acl/config.h"
-#include "acl/resolver.h"
 #include "base/clock.h"
 #include "base/file_status.h"
 #include "base/hash.h"
@@ -33,8 +31,9 @@ static void replace(struct mta_service *service, spfacl_config *config,
     service->config = config;
     service->settings = *settings;
     service->generation++;
+    service->needs_asked = service->needs = 0;
     mta_log_configure(&service->log, settings);
-    dns_client_resize_cache(service->resolver->client, config->dns_cache_size);
+    spfacl_resolver_reload(service->resolver, config);
 }
 
 /* A reload that nobody asked for must not take a file that is missing or half written for a change
@@ -77,6 +76,15 @@ void mta_service_follow_file(struct mta_service *service)
     } else {
         service->retry_ms = clock_coarse_ms() + RETRY_MS;
     }
+}
+
+bool mta_service_needs(struct mta_service *service, spfacl_need need)
+{
+    const unsigned bit = 1U << need;
+    if (!(service->needs_asked & bit) && spfacl_config_needs(service->config, need, NULL, NULL))
+        service->needs |= bit;
+    service->needs_asked |= bit;
+    return service->needs & bit;
 }
 
 void mta_service_free(struct mta_service *service)

@@ -2,11 +2,8 @@
 
 #include <stdlib.h>
 
-#include "acl/config.h"
-#include "acl/session.h"
 #include "base/clock.h"
 #include "transaction/report.h"
-#include "transaction/rule_state.h"
 
 const char *mta_text(struct buffer *buffer, struct span text)
 {
@@ -48,11 +45,6 @@ void mta_transaction_fail(struct mta_transaction *transaction, const char *cause
     if (!transaction->failed)
         (void)mta_text(&transaction->cause, span_of(cause));
     transaction->failed = true;
-}
-
-const char *mta_transaction_fault(struct mta_transaction *transaction)
-{
-    return transaction->cause.length ? buffer_text(&transaction->cause) : "out of memory";
 }
 
 static bool succeeded(struct mta_transaction *transaction, spfacl_status status)
@@ -211,8 +203,8 @@ static void adopt(struct mta_transaction *transaction, const struct mta_question
     transaction->settled |= settles;
     transaction->has_run[stage] |= !question->acl;
     transaction->recipients_accepted += stage == SPFACL_STAGE_RCPT && !refused;
-    if (decision->postfix.action.length)
-        transaction->postfix_action = decision->postfix.action;
+    if (*spfacl_decision_postfix_action(decision))
+        transaction->postfix_action = span_of(spfacl_decision_postfix_action(decision));
     keep_headers(transaction, decision);
     mta_report_rule_lines(transaction, decision);
 }
@@ -225,14 +217,14 @@ static bool is_unsafe_refusal(const struct mta_transaction *transaction,
     const spfacl_action action = spfacl_decision_action(decision);
     return action != SPFACL_ACCEPT && action != SPFACL_DEFER &&
            transaction->recipients_accepted < question->recipient_count &&
-           mta_rcpt_rules_set_variables(transaction->session->config);
+           mta_service_needs(transaction->service, SPFACL_NEEDS_RCPT_VARIABLES);
 }
 
 static bool needs_lost_state(const struct mta_transaction *transaction,
                              const struct mta_question *question)
 {
     return transaction->state_lost && question->stage != SPFACL_STAGE_MAIL &&
-           mta_rules_set_variables(transaction->service->config);
+           mta_service_needs(transaction->service, SPFACL_NEEDS_VARIABLES);
 }
 
 /* True if the stage accepted. */
@@ -291,8 +283,8 @@ bool mta_transaction_decide(struct mta_transaction *transaction,
                                  "the variables of the message's earlier stages are gone");
     }
     if (mta_transaction_prepare(transaction, question->waker)) {
-        transaction->session->expansion.front_end =
-            (struct front_end){question->front, question->attribute, question->attribute_context};
+        spfacl_session_set_front_end(transaction->session, question->front, question->attribute,
+                                     question->attribute_context);
         if (question->acl)
             (void)run(transaction, question, question->stage);
         else
@@ -301,7 +293,7 @@ bool mta_transaction_decide(struct mta_transaction *transaction,
     if (transaction->waiting)
         return false;
     if (transaction->failed) {
-        const bool observes = transaction->service->config->observe_only;
+        const bool observes = spfacl_config_observes_only(transaction->service->config);
         mta_reply_set(&transaction->latest, observes ? SPFACL_ACCEPT : SPFACL_DEFER,
                       observes ? 250 : 451);
         transaction->latest.observed = SPFACL_DEFER;

@@ -85,7 +85,7 @@ struct mta_question {
     const char *acl;          /* runs this ACL alone; NULL for the stage's, after any not yet run */
     struct mta_waker waker;
     /* Optional, for ${mta_attribute}. */
-    struct span (*attribute)(const void *context, struct span name);
+    spfacl_attribute_fn *attribute;
     const void *attribute_context;
 };
 
@@ -101,7 +101,11 @@ const char *mta_transaction_take_header(struct mta_transaction *transaction, boo
  * after a fault; outcome takes the status that the attempt gave. */
 bool mta_transaction_prepare(struct mta_transaction *transaction, struct mta_waker waker);
 enum outcome mta_transaction_outcome(struct mta_transaction *transaction, spfacl_status status);
-const char *mta_transaction_fault(struct mta_transaction *transaction);
+
+static inline const char *mta_transaction_fault(struct mta_transaction *transaction)
+{
+    return transaction->cause.length ? buffer_text(&transaction->cause) : "out of memory";
+}
 
 /* Replaces the buffer's content with a C string in which '?' stands for each NUL, so that a name
  * is never cut down to another one. NULL when memory runs out. */

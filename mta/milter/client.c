@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "acl/config.h"
 #include "daemon/protocol.h"
 #include "mta/milter/text.h"
 
@@ -81,7 +80,7 @@ static void find_forged(struct milter_client *client, const struct mta_service *
 {
     struct buffer ours = {0};
     struct buffer claimed = {0};
-    add_identifier(&ours, service->config->spf.receiver);
+    add_identifier(&ours, span_of(spfacl_config_hostname(service->config)));
     add_identifier(&ours, span_of(service->settings.authserv_id));
     for (struct span rest = buffer_span(&client->additions); rest.length;) {
         struct span field = span_split(&rest, '\0');

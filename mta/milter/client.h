@@ -17,7 +17,7 @@ struct milter_client {
     bool same_connection; /* as for the message before */
     spfacl_stage stage;
     /* Looks up a macro, with this client as its context. */
-    struct span (*attribute)(const void *client, struct span name);
+    spfacl_attribute_fn *attribute;
     void *milter_context;
 
     /* From the job. */

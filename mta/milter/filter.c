@@ -46,15 +46,19 @@ static void set_address(struct buffer *text, const struct sockaddr *peer)
 }
 
 /* Runs on the event loop, while the connection's own thread waits and so changes no macro. */
-static struct span find_attribute(const void *context, struct span name)
+static const char *find_attribute(const void *context, const char *name, size_t name_length,
+                                  size_t *length)
 {
     const struct milter_client *client = context;
-    if (span_equal(name, SPAN("client_name")))
-        return buffer_span(&client->name);
+    const struct span wanted = {name, name_length};
+    struct span value = {0};
     char braced[80];
-    const int length = snprintf(braced, sizeof braced, "{%.*s}", SPAN_ARGS(name));
-    return span_of((size_t)length < sizeof braced ? macro(client->milter_context, braced).data
-                                                  : NULL);
+    if (span_equal(wanted, SPAN("client_name")))
+        value = buffer_span(&client->name);
+    else if ((size_t)snprintf(braced, sizeof braced, "{%.*s}", SPAN_ARGS(wanted)) < sizeof braced)
+        value = macro(client->milter_context, braced);
+    *length = value.length;
+    return value.data;
 }
 
 /* Without this, libmilter hangs up on a host that cannot skip each step that has no callback. */
@@ -104,11 +108,11 @@ static sfsistat refuse(SMFICTX *context, const struct mta_reply *reply)
     const struct span enhanced = mta_refusal_status(&refusal);
     char code[12];
     char status[sizeof "5.123.123"];
-    char *line[LIMIT_REPLY_LINES + 1];
+    char *line[SPFACL_MAX_REPLY_LINES + 1];
     struct buffer room = {0};
     (void)snprintf(code, sizeof code, "%d", refusal.code);
     (void)snprintf(status, sizeof status, "%.*s", SPAN_ARGS(enhanced));
-    _Static_assert(LIMIT_REPLY_LINES == 20, "the call below lists the lines");
+    _Static_assert(SPFACL_MAX_REPLY_LINES == 20, "the call below lists the lines");
     if (milter_reply_lines(refusal.text, &room, line))
         (void)smfi_setmlreply(context, code, status, line[0], line[1], line[2], line[3], line[4],
                               line[5], line[6], line[7], line[8], line[9], line[10], line[11],
@@ -154,7 +158,7 @@ static sfsistat on_header(SMFICTX *context, char *name, char *value)
     if (!client)
         return SMFIS_TEMPFAIL;
     const struct span parts[] = {span_of(name), span_of(value)};
-    client->fields_too_long |= client->fields.length > LIMIT_HEADER_BYTES;
+    client->fields_too_long |= client->fields.length > SPFACL_MAX_HEADER_BYTES;
     for (size_t i = 0; i < COUNT_OF(parts) && !client->fields_too_long; i++) {
         buffer_add(&client->fields, parts[i]);
         buffer_add_char(&client->fields, '\0');

@@ -1,9 +1,8 @@
 #include "mta/milter/text.h"
 
-#include "acl/reply.h"
 #include "base/domain.h"
 
-_Static_assert(2 * REPLY_LONGEST_LINE <= 980, "libmilter must take a line of doubled % signs");
+_Static_assert(2 * SPFACL_MAX_REPLY_LINE <= 980, "libmilter must take a line of doubled % signs");
 
 /* RFC 5322 section 3.2.2. */
 static struct span skip_comments(struct span text)
@@ -48,13 +47,14 @@ void milter_authserv_id(struct buffer *out, struct span value)
     buffer_free(&word);
 }
 
-bool milter_reply_lines(struct span text, struct buffer *room, char *lines[LIMIT_REPLY_LINES + 1])
+bool milter_reply_lines(struct span text, struct buffer *room,
+                        char *lines[SPFACL_MAX_REPLY_LINES + 1])
 {
     size_t count = 0;
     buffer_clear(room);
-    for (; text.length && count < LIMIT_REPLY_LINES; count++) {
+    for (; text.length && count < SPFACL_MAX_REPLY_LINES; count++) {
         const struct span line =
-            span_take(span_take(text, REPLY_LONGEST_LINE), span_find(text, '\n'));
+            span_take(span_take(text, SPFACL_MAX_REPLY_LINE), span_find(text, '\n'));
         for (size_t i = 0; i < line.length; i++) {
             buffer_add_char(room, (char)(ascii_is_printable(line.data[i]) ? line.data[i] : '?'));
             if (line.data[i] == '%')
@@ -68,7 +68,7 @@ bool milter_reply_lines(struct span text, struct buffer *room, char *lines[LIMIT
         return false;
     for (size_t i = 0, at = 0; i < count; at += strlen(lines[i++]) + 1)
         lines[i] = room->data + at;
-    for (; count <= LIMIT_REPLY_LINES; count++)
+    for (; count <= SPFACL_MAX_REPLY_LINES; count++)
         lines[count] = NULL;
     return true;
 }

@@ -2,8 +2,9 @@
 #ifndef SPFACL_MTA_MILTER_TEXT_H
 #define SPFACL_MTA_MILTER_TEXT_H
 
+#include <spfacl.h>
+
 #include "base/buffer.h"
-#include "lookup/limits.h"
 
 /* Adds the authserv-id that starts the value of an Authentication-Results field (RFC 8601 section
  * 2.2), without quotes, in the form in which domain names are compared. */
@@ -11,6 +12,7 @@ void milter_authserv_id(struct buffer *out, struct span value);
 
 /* Cuts a reply into lines for libmilter, with each % doubled. They point into `room`, and a NULL
  * follows the last. False when memory runs out. */
-bool milter_reply_lines(struct span text, struct buffer *room, char *lines[LIMIT_REPLY_LINES + 1]);
+bool milter_reply_lines(struct span text, struct buffer *room,
+                        char *lines[SPFACL_MAX_REPLY_LINES + 1]);
 
 #endif

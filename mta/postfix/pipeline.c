@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "acl/resolver.h"
 #include "daemon/framing.h"
 #include "mta/postfix/wire.h"
 
@@ -159,7 +158,7 @@ void mta_pipeline_wait(struct mta_pipeline *pipeline, struct buffer *output)
 {
     struct lane *lanes = pipeline->lanes;
     while (resume_lanes(pipeline))
-        (void)dns_client_poll(pipeline->service->resolver->client, -1);
+        spfacl_resolver_wait(pipeline->service->resolver);
     for (size_t i = 0; i <= pipeline->current; i++) {
         buffer_add(output, buffer_span(&lanes[i].output));
         output->failed |= lanes[i].output.failed;

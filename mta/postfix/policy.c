@@ -1,5 +1,4 @@
 /* Postfix policy requests, mapped to transactions. */
-#include "acl/config.h"
 #include "daemon/framing.h"
 #include "daemon/protocol.h"
 #include "mta/postfix/wire.h"
@@ -76,7 +75,7 @@ static void report_gaps(struct mta_transaction *transaction, const struct postfi
     struct mta_log *log = &transaction->service->log;
     const char *client = buffer_text(&transaction->client);
     if (request->stage == SPFACL_STAGE_DATA && !transaction->has_run[SPFACL_STAGE_RCPT] &&
-        transaction->service->config->stages[SPFACL_STAGE_RCPT])
+        mta_service_needs(transaction->service, SPFACL_NEEDS_RCPT))
         mta_log(log, MTA_LOG_WARNING,
                 "the RCPT rules did not run for a message from %s: Postfix did not name its "
                 "recipients; call the policy service in smtpd_recipient_restrictions",
@@ -116,9 +115,13 @@ static void answer(struct mta_transaction *transaction, const struct postfix_req
         postfix_write_dunno(output);
 }
 
-static struct span find_attribute(const void *block, struct span name)
+static const char *find_attribute(const void *block, const char *name, size_t name_length,
+                                  size_t *length)
 {
-    return postfix_find_attribute(*(const struct span *)block, name);
+    const struct span value =
+        postfix_find_attribute(*(const struct span *)block, (struct span){name, name_length});
+    *length = value.length;
+    return value.data;
 }
 
 /* A message that has reached DATA has at least one. */

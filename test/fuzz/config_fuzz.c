@@ -12,7 +12,7 @@ static void check_step(void *context, const struct cli_step *step)
     for (struct span lines = span_of(spfacl_decision_message(decision)); lines.length;) {
         const struct span line = span_split(&lines, '\n');
         require_printable(line);
-        require(line.length <= REPLY_LONGEST_LINE + SPAN("5.0.0 ").length);
+        require(line.length <= SPFACL_MAX_REPLY_LINE + SPAN("5.0.0 ").length);
     }
     for (size_t i = 0; spfacl_decision_header(decision, i, NULL); i++)
         require_one_header(span_of(spfacl_decision_header(decision, i, NULL)));

@@ -11,8 +11,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     require(room.length <= size);
     milter_authserv_id(&room, text);
 
-    char *lines[LIMIT_REPLY_LINES + 1];
-    require(milter_reply_lines(text, &room, lines) && !lines[LIMIT_REPLY_LINES]);
+    char *lines[SPFACL_MAX_REPLY_LINES + 1];
+    require(milter_reply_lines(text, &room, lines) && !lines[SPFACL_MAX_REPLY_LINES]);
     for (char **line = lines; *line; line++) {
         require_printable(span_of(*line));
         require(strlen(*line) <= 980);

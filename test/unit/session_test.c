@@ -186,12 +186,14 @@ TEST(tools_can_ask_what_the_rules_do_with_headers)
                    "deny message = no\n condition = ${if def:h_a:}\n");
     const spfacl_config *config = rig.session->config;
     assert_int_equal(config->dns_cache_size, 2048);
-    assert_int_equal(acl_find_header_adder(config, 1)->location.line, 6);
-    assert_null(acl_find_header_adder(config, 2));
-    assert_int_equal(acl_find_header_reader(config)->line, 8);
+    unsigned line = 0;
+    assert_true(spfacl_config_needs(config, SPFACL_NEEDS_SECOND_HEADER, NULL, &line));
+    assert_int_equal(line, 6);
+    assert_true(spfacl_config_needs(config, SPFACL_NEEDS_HEADERS, NULL, &line));
+    assert_int_equal(line, 8);
     rig_close(&rig);
     rig_open(&rig, RCPT_RULES "deny spf = fail\n");
-    assert_null(acl_find_header_reader(rig.session->config));
+    assert_false(spfacl_config_needs(rig.session->config, SPFACL_NEEDS_HEADERS, NULL, NULL));
     rig_close(&rig);
 }
 

@@ -1,0 +1,169 @@
+/* What a configuration's rules need of a front end. */
+#include "acl/config.h"
+#include "acl/keyword.h"
+#include "expand/variables.h"
+
+enum { MOST_ACLS_FOLLOWED = 64 };
+
+typedef bool clause_filter_fn(const struct acl_clause *clause);
+
+static const struct location *find_in(const struct acl *acl, clause_filter_fn *wanted)
+{
+    for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next)
+        for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next)
+            if (wanted(clause))
+                return &clause->location;
+    return NULL;
+}
+
+static const struct location *find_anywhere(const spfacl_config *config, clause_filter_fn *wanted)
+{
+    const struct location *place = NULL;
+    for (const struct acl *acl = config->acls; acl && !place; acl = acl->next)
+        place = find_in(acl, wanted);
+    return place;
+}
+
+struct reach {
+    const struct acl *acls[MOST_ACLS_FOLLOWED];
+    size_t count;
+    bool unknown; /* so that any ACL may run */
+};
+
+static void follow(struct reach *reach, const struct acl_call *call)
+{
+    for (size_t i = 0; i < reach->count; i++)
+        if (reach->acls[i] == call->target)
+            return;
+    if (call->target && reach->count < MOST_ACLS_FOLLOWED)
+        reach->acls[reach->count++] = call->target;
+    else
+        reach->unknown = true;
+}
+
+static void follow_calls(struct reach *reach, const struct acl *acl)
+{
+    for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next)
+        for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next)
+            if (clause->keyword->role == ACL_ROLE_CALL)
+                follow(reach, clause->call);
+}
+
+/* In the stage's ACL and those that it may call. */
+static const struct location *find_at_stage(const spfacl_config *config, spfacl_stage stage,
+                                            clause_filter_fn *wanted)
+{
+    struct reach reach = {0};
+    const struct location *place = NULL;
+    if (config->stages[stage])
+        follow(&reach, config->stages[stage]);
+    for (size_t i = 0; i < reach.count && !place; i++) {
+        place = find_in(reach.acls[i], wanted);
+        follow_calls(&reach, reach.acls[i]);
+    }
+    return !place && reach.unknown ? find_anywhere(config, wanted) : place;
+}
+
+static bool sets_variable(const struct acl_clause *clause)
+{
+    return clause->keyword->role == ACL_ROLE_SET;
+}
+
+static void note_header_variable(void *found, const struct node *node)
+{
+    *(bool *)found |= node->variable == &header_variable;
+}
+
+static bool reads_headers(const struct acl_clause *clause)
+{
+    bool found = clause->keyword->reads_headers;
+    acl_clause_walk(clause, note_header_variable, &found);
+    return found;
+}
+
+static const struct location *find_header_reader(const spfacl_config *config)
+{
+    const struct location *place = find_anywhere(config, reads_headers);
+    bool found = false;
+    if (place)
+        return place;
+    for (const struct named_list *list = config->setup.named_lists; list; list = list->next) {
+        template_walk(list->template, note_header_variable, &found);
+        if (found)
+            return &((const struct acl_named_list *)list)->location;
+    }
+    for (size_t stage = 0; stage < ACL_STAGES; stage++) {
+        const struct acl_call *call = config->stages[stage];
+        template_walk(call ? call->name : NULL, note_header_variable, &found);
+        if (call && found)
+            return &call->location;
+    }
+    return NULL;
+}
+
+static void note_second_field(void *found, const struct node *node)
+{
+    struct span text = node->kind == NODE_LITERAL ? node->text.bytes : SPAN("");
+    for (span_split(&text, '\n'); text.length; span_split(&text, '\n'))
+        *(bool *)found |= !ascii_is_space(text.data[0]);
+}
+
+static bool adds_several(const struct acl_clause *clause)
+{
+    bool found = false;
+    acl_clause_walk(clause, note_second_field, &found);
+    return found;
+}
+
+/* `added` says whether a header may have been added before this ACL, and then after it. */
+static const struct acl_clause *find_second_header(const struct acl *acl, bool *added)
+{
+    bool carried = *added; /* into the next rule */
+    for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next) {
+        bool added_here = false;
+        for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next) {
+            carried |= added_here && acl_keyword_is_condition(clause->keyword);
+            if (!acl_clause_adds_header(rule, clause))
+                continue;
+            if (carried || added_here || adds_several(clause))
+                return clause;
+            added_here = *added = true;
+        }
+        carried |= added_here && (rule->verb == ACL_WARN || rule->verb == ACL_REQUIRE);
+    }
+    return NULL;
+}
+
+static const struct location *find_need(const spfacl_config *config, spfacl_need need)
+{
+    const struct acl_clause *second = NULL;
+    bool added = false;
+    switch (need) {
+    case SPFACL_NEEDS_MAIL:
+    case SPFACL_NEEDS_RCPT:
+    case SPFACL_NEEDS_DATA:
+        return config->stages[need] ? &config->stages[need]->location : NULL;
+    case SPFACL_NEEDS_HEADERS:
+        return find_header_reader(config);
+    case SPFACL_NEEDS_SECOND_HEADER:
+        for (const struct acl *acl = config->acls; acl && !second; acl = acl->next)
+            second = find_second_header(acl, &added);
+        return second ? &second->location : NULL;
+    case SPFACL_NEEDS_VARIABLES:
+        return find_anywhere(config, sets_variable);
+    case SPFACL_NEEDS_RCPT_VARIABLES:
+        return find_at_stage(config, SPFACL_STAGE_RCPT, sets_variable);
+    }
+    return NULL;
+}
+
+bool spfacl_config_needs(const spfacl_config *config, spfacl_need need, const char **file,
+                         unsigned *line)
+{
+    const struct location *place = find_need(config, need);
+    if (place && file)
+        *file = place->file;
+    if (place && line)
+        *line = place->line;
+    return place != NULL;
+}
