@@ -1,5 +1,15 @@
 #include "cli/serving.h"
 #include "daemon/server.h"
+#include "mta/exim/socket.h"
+#include "mta/milter/relay.h"
+#include "mta/postfix/policy.h"
+
+static const struct mta_protocol *const protocols[MTA_FRONT_COUNT] = {
+    [MTA_POSTFIX] = &mta_postfix_protocol,
+    [MTA_EXIM] = &mta_exim_protocol,
+    [MTA_MILTER] = &mta_milter_protocol,
+    [MTA_METRICS] = &mta_metrics_protocol,
+};
 
 static enum cli_status serve(const struct cli_command *command, struct cli_serving *flags)
 {
@@ -15,7 +25,7 @@ static enum cli_status serve(const struct cli_command *command, struct cli_servi
         return cli_wrong_usage(command, "name a socket with --postfix, --exim or --milter");
     }
     const struct mta_loader loader = {cli_serving_load, flags};
-    return mta_serve(config, &settings, flags->setup.resolver, loader, &error)
+    return mta_serve(protocols, config, &settings, flags->setup.resolver, loader, &error)
                ? CLI_DONE
                : cli_fail("%s", error.text);
 }

@@ -2,7 +2,9 @@
 #ifndef SPFACL_DAEMON_PROTOCOL_H
 #define SPFACL_DAEMON_PROTOCOL_H
 
-#include "transaction/parking.h"
+#include "transaction/transaction.h"
+
+struct event_base;
 
 enum mta_step {
     MTA_STEP_DONE,     /* something was handled; there may be more */
@@ -29,13 +31,15 @@ struct mta_protocol {
     enum mta_step (*step)(void *state, const struct mta_link *link, struct span *input,
                           struct buffer *output);
     void (*close)(void *state, const struct mta_link *link); /* may be NULL */
+
+    /* Optional: what the connections of one socket share. Start gives NULL if it fails. */
+    void *(*start)(struct event_base *base, struct mta_service *service, struct error *error);
+    void (*stop)(void *shared);
+    /* Optional: runs once the rules are loaded, and after each reload. */
+    void (*review_rules)(void *shared, struct mta_service *service);
+    bool needs_rules; /* without an ACL it checks nothing */
 };
 
-/* These two share a struct mta_parking. */
-extern const struct mta_protocol mta_postfix_protocol;
-extern const struct mta_protocol mta_exim_protocol;
-/* Shares a struct mta_milter. */
-extern const struct mta_protocol mta_milter_protocol;
 extern const struct mta_protocol mta_metrics_protocol;
 
 #endif

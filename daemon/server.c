@@ -9,14 +9,11 @@
 #include "daemon/connection.h"
 #include "daemon/dns_events.h"
 #include "daemon/process.h"
-#include "mta/milter/host.h"
 #include "transaction/rule_limits.h"
 
 enum {
     ACCEPTS_PER_TURN = 64,
     ACCEPT_PAUSE_MS = 100,
-    PARKED_POSTFIX_MESSAGES = 128,
-    PARKED_EXIM_CONNECTIONS = 16384,
 };
 
 static const int handled_signals[] = {SIGHUP, SIGTERM, SIGINT};
@@ -90,12 +87,19 @@ static void close_listener(struct listener *listener)
         mta_socket_close(&listener->socket);
 }
 
-static void report_limits(struct server *server)
+static void review_rules(struct server *server)
 {
-    if (server->listeners[MTA_POSTFIX].server || server->listeners[MTA_MILTER].server)
+    bool needs_rules = false;
+    for (size_t i = 0; i < MTA_FRONT_COUNT; i++) {
+        const struct mta_endpoint *endpoint = &server->listeners[i].endpoint;
+        if (!server->listeners[i].server)
+            continue;
+        needs_rules |= endpoint->protocol->needs_rules;
+        if (endpoint->protocol->review_rules)
+            endpoint->protocol->review_rules(endpoint->shared, &server->service);
+    }
+    if (needs_rules)
         mta_report_missing_rules(&server->service);
-    if (server->listeners[MTA_POSTFIX].server)
-        mta_report_postfix_limits(&server->service);
 }
 
 static void reload(struct server *server)
@@ -103,9 +107,7 @@ static void reload(struct server *server)
     struct mta_service *service = &server->service;
     if (!mta_service_reload(service))
         return;
-    mta_parking_forget_outdated(server->listeners[MTA_POSTFIX].endpoint.shared);
-    mta_parking_forget_outdated(server->listeners[MTA_EXIM].endpoint.shared);
-    report_limits(server);
+    review_rules(server);
     mta_log(&service->log, MTA_LOG_NOTICE, "reloaded");
 }
 
@@ -155,12 +157,6 @@ static bool prepare_loop(struct server *server)
 static bool open_listener(struct server *server, enum mta_front front,
                           const struct mta_socket_access *access, struct error *error)
 {
-    static const struct mta_protocol *const protocols[] = {
-        [MTA_POSTFIX] = &mta_postfix_protocol,
-        [MTA_EXIM] = &mta_exim_protocol,
-        [MTA_MILTER] = &mta_milter_protocol,
-        [MTA_METRICS] = &mta_metrics_protocol,
-    };
     struct listener *listener = &server->listeners[front];
     const char *name = server->service.settings.sockets[front];
     if (!name)
@@ -168,7 +164,6 @@ static bool open_listener(struct server *server, enum mta_front front,
     if (!mta_socket_listen(&listener->socket, name, access, error))
         return false;
     listener->server = server;
-    listener->endpoint.protocol = protocols[front];
     listener->readable = event_new(server->base, listener->socket.descriptor, EV_READ | EV_PERSIST,
                                    on_listener, listener);
     listener->pause = evtimer_new(server->base, on_listener, listener);
@@ -178,14 +173,11 @@ static bool open_listener(struct server *server, enum mta_front front,
 
 static bool open_shared_state(struct server *server, enum mta_front front, struct error *error)
 {
-    void **shared = &server->listeners[front].endpoint.shared;
-    if (!server->listeners[front].server || front == MTA_METRICS)
+    struct mta_endpoint *endpoint = &server->listeners[front].endpoint;
+    if (!server->listeners[front].server || !endpoint->protocol->start)
         return true;
-    if (front == MTA_MILTER)
-        return (*shared = mta_milter_start(server->base, &server->service, error)) != NULL;
-    *shared = mta_parking_new(&server->service, front == MTA_EXIM ? PARKED_EXIM_CONNECTIONS
-                                                                  : PARKED_POSTFIX_MESSAGES);
-    return *shared || error_no_memory(error);
+    endpoint->shared = endpoint->protocol->start(server->base, &server->service, error);
+    return endpoint->shared != NULL;
 }
 
 static bool write_pid_file(struct server *server, struct error *error)
@@ -204,7 +196,7 @@ static void announce(struct server *server)
     struct mta_service *service = &server->service;
     if (geteuid() == 0)
         mta_log(&service->log, MTA_LOG_WARNING, "running as root: name an account with --user");
-    report_limits(server);
+    review_rules(server);
     for (size_t i = 0; i < MTA_FRONT_COUNT; i++)
         if (server->listeners[i].server)
             mta_log(&service->log, MTA_LOG_NOTICE, "%s: listening on %s",
@@ -237,9 +229,11 @@ static void release(struct server *server)
     for (size_t i = 0; i < MTA_FRONT_COUNT; i++)
         close_listener(&server->listeners[i]);
     mta_connections_free(server->connections);
-    mta_milter_stop(server->listeners[MTA_MILTER].endpoint.shared);
-    mta_parking_free(server->listeners[MTA_POSTFIX].endpoint.shared);
-    mta_parking_free(server->listeners[MTA_EXIM].endpoint.shared);
+    for (size_t i = 0; i < MTA_FRONT_COUNT; i++) {
+        const struct mta_endpoint *endpoint = &server->listeners[i].endpoint;
+        if (endpoint->shared)
+            endpoint->protocol->stop(endpoint->shared);
+    }
     mta_dns_events_free(server->dns);
     for (size_t i = 0; i < COUNT_OF(handled_signals); i++)
         if (server->signals[i])
@@ -252,12 +246,15 @@ static void release(struct server *server)
     mta_service_free(&server->service);
 }
 
-bool mta_serve(spfacl_config *config, const struct mta_settings *settings,
-               spfacl_resolver *resolver, struct mta_loader loader, struct error *error)
+bool mta_serve(const struct mta_protocol *const protocols[MTA_FRONT_COUNT], spfacl_config *config,
+               const struct mta_settings *settings, spfacl_resolver *resolver,
+               struct mta_loader loader, struct error *error)
 {
     struct server server = {0};
     mta_service_init(&server.service, config, settings, resolver);
     server.service.loader = loader;
+    for (size_t i = 0; i < MTA_FRONT_COUNT; i++)
+        server.listeners[i].endpoint.protocol = protocols[i];
     const bool served = start(&server, error) && (event_base_dispatch(server.base) == 0 ||
                                                   error_from_errno(error, "the event loop"));
     release(&server);

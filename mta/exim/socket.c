@@ -1,6 +1,8 @@
 /* Exim's ${readsocket} requests, mapped to transactions. Each comes on a connection of its own. */
-#include "daemon/protocol.h"
+#include "mta/exim/socket.h"
 #include "mta/exim/wire.h"
+
+enum { PARKED_CONNECTIONS = 16384 };
 
 struct dialogue {
     struct mta_transaction *transaction; /* set once the request has been parsed */
@@ -79,6 +81,26 @@ static void close_dialogue(void *state, const struct mta_link *link)
     buffer_free(&dialogue->request_room);
 }
 
+static void *start(struct event_base *base, struct mta_service *service, struct error *error)
+{
+    (void)base;
+    struct mta_parking *parking = mta_parking_new(service, PARKED_CONNECTIONS);
+    if (!parking)
+        error_no_memory(error);
+    return parking;
+}
+
+static void stop(void *parking)
+{
+    mta_parking_free(parking);
+}
+
+static void review_rules(void *parking, struct mta_service *service)
+{
+    (void)service;
+    mta_parking_forget_outdated(parking);
+}
+
 const struct mta_protocol mta_exim_protocol = {
     .name = "exim",
     .idle_seconds = 60,
@@ -86,4 +108,7 @@ const struct mta_protocol mta_exim_protocol = {
     .state_size = sizeof(struct dialogue),
     .step = step,
     .close = close_dialogue,
+    .start = start,
+    .stop = stop,
+    .review_rules = review_rules,
 };

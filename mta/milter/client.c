@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "daemon/protocol.h"
 #include "mta/milter/text.h"
 
 struct milter_client *milter_client_new(void)
@@ -120,7 +119,7 @@ static bool decide(struct milter_guest *guest, struct mta_waker waker)
     struct mta_transaction *transaction = guest->transaction;
     if (!transaction->waiting)
         hand_over(client);
-    const struct mta_question question = {.front = mta_milter_protocol.name,
+    const struct mta_question question = {.front = "milter",
                                           .stage = client->stage,
                                           .recipient = buffer_span(&client->recipient),
                                           .queue_id = buffer_span(&client->queue_id),

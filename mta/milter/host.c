@@ -164,7 +164,7 @@ static void *run_libmilter(void *unused)
     return NULL;
 }
 
-static bool open_private_socket(struct error *error)
+static bool open_private_socket(bool (*register_callbacks)(void), struct error *error)
 {
     const char *parent = getenv("TMPDIR");
     char name[sizeof host.folder + sizeof "unix:/milter"];
@@ -180,7 +180,7 @@ static bool open_private_socket(struct error *error)
         return false;
     /* The relay limits time and size. */
     (void)smfi_setmaxdatasize(MTA_LONGEST_REQUEST);
-    return (smfi_setconn(name) == MI_SUCCESS && mta_milter_register() &&
+    return (smfi_setconn(name) == MI_SUCCESS && register_callbacks() &&
             smfi_settimeout(MTA_LONGEST_IDLE_SECONDS) == MI_SUCCESS &&
             smfi_setbacklog(SOMAXCONN) == MI_SUCCESS && smfi_opensocket(false) == MI_SUCCESS) ||
            error_set(error, "libmilter cannot listen on %s", name);
@@ -226,13 +226,13 @@ static bool await_libmilter(struct error *error)
 }
 
 struct mta_milter *mta_milter_start(struct event_base *base, struct mta_service *service,
-                                    struct error *error)
+                                    bool (*register_callbacks)(void), struct error *error)
 {
     host.base = base;
     host.service = service;
     host.open = true;
     TAILQ_INIT(&host.queue);
-    if (open_private_socket(error) && open_bell(error) && start_thread(error) &&
+    if (open_private_socket(register_callbacks, error) && open_bell(error) && start_thread(error) &&
         await_libmilter(error))
         return &host;
     mta_milter_stop(&host);

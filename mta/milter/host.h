@@ -16,7 +16,7 @@ struct mta_milter;
 
 /* libmilter is global, so this works once in a process. */
 struct mta_milter *mta_milter_start(struct event_base *base, struct mta_service *service,
-                                    struct error *error);
+                                    bool (*register_callbacks)(void), struct error *error);
 /* Accepts NULL. libmilter needs seconds to stop, so its threads are left for the exit to end. */
 void mta_milter_stop(struct mta_milter *milter);
 

@@ -7,8 +7,8 @@
 #include <libmilter/mfdef.h>
 #include <unistd.h>
 
-#include "daemon/protocol.h"
 #include "mta/milter/host.h"
+#include "mta/milter/relay.h"
 
 enum {
     BACKLOG_LIMIT = 256 * 1024,
@@ -147,6 +147,16 @@ static void close_relay(void *state, const struct mta_link *link)
         bufferevent_free(relay->inner);
 }
 
+static void *start(struct event_base *base, struct mta_service *service, struct error *error)
+{
+    return mta_milter_start(base, service, mta_milter_register, error);
+}
+
+static void stop(void *milter)
+{
+    mta_milter_stop(milter);
+}
+
 const struct mta_protocol mta_milter_protocol = {
     .name = "milter",
     /* A mail server says nothing while it receives a message, however long that takes. */
@@ -155,4 +165,7 @@ const struct mta_protocol mta_milter_protocol = {
     .state_size = sizeof(struct relay),
     .step = step,
     .close = close_relay,
+    .start = start,
+    .stop = stop,
+    .needs_rules = true,
 };

@@ -3,7 +3,7 @@
 #ifndef SPFACL_MTA_POSTFIX_PIPELINE_H
 #define SPFACL_MTA_POSTFIX_PIPELINE_H
 
-#include "daemon/protocol.h"
+#include "mta/postfix/policy.h"
 
 struct mta_pipeline;
 

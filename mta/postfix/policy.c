@@ -1,7 +1,10 @@
 /* Postfix policy requests, mapped to transactions. */
+#include "mta/postfix/policy.h"
 #include "daemon/framing.h"
-#include "daemon/protocol.h"
 #include "mta/postfix/wire.h"
+#include "transaction/rule_limits.h"
+
+enum { PARKED_MESSAGES = 128 };
 
 struct dialogue {
     struct mta_transaction *transaction;
@@ -213,6 +216,26 @@ static void close_dialogue(void *state, const struct mta_link *link)
     buffer_free(&dialogue->room);
 }
 
+static void *start(struct event_base *base, struct mta_service *service, struct error *error)
+{
+    (void)base;
+    struct mta_parking *parking = mta_parking_new(service, PARKED_MESSAGES);
+    if (!parking)
+        error_no_memory(error);
+    return parking;
+}
+
+static void stop(void *parking)
+{
+    mta_parking_free(parking);
+}
+
+static void review_rules(void *parking, struct mta_service *service)
+{
+    mta_report_postfix_limits(service);
+    mta_parking_forget_outdated(parking);
+}
+
 const struct mta_protocol mta_postfix_protocol = {
     .name = "postfix",
     /* Postfix itself hangs up after 300 seconds. */
@@ -221,4 +244,8 @@ const struct mta_protocol mta_postfix_protocol = {
     .state_size = sizeof(struct dialogue),
     .step = step,
     .close = close_dialogue,
+    .start = start,
+    .stop = stop,
+    .review_rules = review_rules,
+    .needs_rules = true,
 };

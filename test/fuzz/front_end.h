@@ -3,7 +3,8 @@
 #define SPFACL_TEST_FUZZ_FRONT_END_H
 
 #include "acl/resolver.h"
-#include "daemon/protocol.h"
+#include "mta/exim/socket.h"
+#include "mta/postfix/policy.h"
 #include "test/fuzz/fuzz.h"
 #include "zone/zone.h"
 

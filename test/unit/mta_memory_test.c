@@ -2,7 +2,8 @@
 #include <stdlib.h>
 
 #include "acl/resolver.h"
-#include "daemon/protocol.h"
+#include "mta/exim/socket.h"
+#include "mta/postfix/policy.h"
 #include "test/support/failing_malloc.h"
 #include "test/support/held_dns.h"
 #include "test/support/unit.h"
