@@ -80,11 +80,12 @@ void acl_report_event(void *context, const struct acl_event *event)
     append(report, report->trace, entry);
 }
 
-static void put_reply(struct acl_report *report, json_t *object, const struct acl_reply *reply)
+static void put_reply(struct acl_report *report, json_t *object, spfacl_action action, int code,
+                      struct span message)
 {
-    put(report, object, "code", json_integer(reply->code));
-    put_text(report, object, "message", reply->message);
-    put_text(report, object, "action", cli_action_name(reply->action));
+    put(report, object, "code", json_integer(code));
+    put(report, object, "message", cli_json_text(message));
+    put_text(report, object, "action", mta_action_name(action));
 }
 
 static void put_verdict(struct acl_report *report, json_t *entry)
@@ -101,36 +102,43 @@ static void put_verdict(struct acl_report *report, json_t *entry)
 }
 
 /* Headers are listed in the order that they would have in the message. */
-static void add_effects(struct acl_report *report, const spfacl_decision *decision, json_t *entry)
+void acl_report_header(void *context, const char *field, bool at_start)
 {
+    struct acl_report *report = context;
     json_t *headers = json_object_get(report->document, "headers");
+    report->failed |= json_array_insert_new(headers, at_start ? 0 : json_array_size(headers),
+                                            cli_json_text(span_of(field))) != 0;
+}
+
+static void put_log(struct acl_report *report, const struct rehearsal_step *step, json_t *entry)
+{
     json_t *log = json_array();
-    for (const struct header *header = decision->headers; header; header = header->next)
-        report->failed |=
-            json_array_insert_new(headers, header->at_start ? 0 : json_array_size(headers),
-                                  cli_json_text(span_of(header->name.data))) != 0;
-    for (const struct log_line *line = decision->log; line; line = line->next)
+    if (!step->decision)
+        append(report, log, cli_json_text(span_of(step->fault)));
+    for (const struct log_line *line = step->decision ? step->decision->log : NULL; line;
+         line = line->next)
         append(report, log, cli_json_text(line->text));
     report->failed |= json_array_extend(json_object_get(report->document, "log"), log) != 0;
     put(report, entry, "log", log);
 }
 
-void acl_report_step(void *context, const struct cli_step *step)
+void acl_report_step(void *context, const struct rehearsal_step *step)
 {
     struct acl_report *report = context;
     const spfacl_decision *decision = step->decision;
     json_t *entry = json_object();
-    put_text(report, entry, "stage", cli_stage_name(step->stage));
-    put_reply(report, entry, &decision->reply);
-    put_text(report, entry, "address", step->address);
-    put_text(report, entry, "rule", decision->rule);
-    if (decision->observed.action != decision->reply.action) {
+    put_text(report, entry, "stage", mta_stage_name(step->stage));
+    put_reply(report, entry, step->action, step->code, step->message);
+    put(report, entry, "address", cli_json_text(step->address));
+    put_text(report, entry, "rule", decision ? decision->rule : "");
+    if (decision && decision->observed.action != decision->reply.action) {
         json_t *observed = json_object();
-        put_reply(report, observed, &decision->observed);
+        put_reply(report, observed, decision->observed.action, decision->observed.code,
+                  span_of(decision->observed.message));
         put(report, entry, "observed", observed);
     }
     put_verdict(report, entry);
-    add_effects(report, decision, entry);
+    put_log(report, step, entry);
     if (report->trace)
         put(report, entry, "trace", json_copy(report->trace));
     append(report, json_object_get(report->document, "steps"), entry);

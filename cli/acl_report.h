@@ -4,7 +4,7 @@
 
 #include "acl/session.h"
 #include "cli/json.h"
-#include "cli/transaction.h"
+#include "cli/script.h"
 
 /* Both forms are made from one JSON document, so they cannot disagree. */
 struct acl_report {
@@ -15,8 +15,9 @@ struct acl_report {
 };
 
 void acl_report_begin(struct acl_report *report, const spfacl_session *session, bool with_trace);
-/* A cli_step_fn and a tracer's function; the context is the report. */
-void acl_report_step(void *context, const struct cli_step *step);
+/* An audience's functions, and a tracer's; the context is the report. */
+void acl_report_step(void *context, const struct rehearsal_step *step);
+void acl_report_header(void *context, const char *field, bool at_start);
 void acl_report_event(void *context, const struct acl_event *event);
 enum cli_status acl_report_print(const struct acl_report *report, bool as_json);
 void acl_report_free(struct acl_report *report);

@@ -3,28 +3,39 @@
 
 struct arguments {
     struct cli_setup setup;
-    struct cli_envelope envelope;
+    struct rehearsal_script script;
     struct cli_list recipients;
     const char *message_path;
+    const char *front_end;
     bool trace;
     bool json;
 };
 
-static enum cli_status decide(const struct arguments *given)
+static enum cli_status report_on(struct rehearsal *rehearsal, const struct arguments *given)
 {
-    spfacl_session *session = spfacl_session_new(given->setup.config, given->setup.resolver);
-    if (!session)
-        return cli_fail("out of memory");
+    struct error error;
     struct acl_report report;
     const struct acl_tracer tracer = {acl_report_event, &report};
-    acl_report_begin(&report, session, given->trace);
-    session->tracer = given->trace ? &tracer : NULL;
-    const enum cli_status status =
-        cli_transaction_run(session, &given->envelope, acl_report_step, &report)
-            ? acl_report_print(&report, given->json)
-            : cli_fail("%s", spfacl_session_error(session));
+    const struct rehearsal_audience audience = {acl_report_step, acl_report_header, &report};
+    acl_report_begin(&report, rehearsal->session, given->trace);
+    rehearsal->session->tracer = given->trace ? &tracer : NULL;
+    const enum cli_status status = rehearsal_run(rehearsal, audience, &error)
+                                       ? acl_report_print(&report, given->json)
+                                       : cli_fail("%s", error.text);
+    rehearsal->session->tracer = NULL;
     acl_report_free(&report);
-    spfacl_session_free(session);
+    return status;
+}
+
+static enum cli_status decide(const struct arguments *given)
+{
+    struct error error;
+    struct rehearsal rehearsal;
+    const enum cli_status status = rehearsal_begin(&rehearsal, &given->script, given->setup.config,
+                                                   given->setup.resolver, &error)
+                                       ? report_on(&rehearsal, given)
+                                       : cli_fail("%s", error.text);
+    rehearsal_free(&rehearsal);
     return status;
 }
 
@@ -32,19 +43,20 @@ static const char *missing_option(const struct arguments *given)
 {
     if (!given->setup.config_path)
         return "-C";
-    if (!given->envelope.ip)
+    if (!given->script.ip)
         return "--ip";
-    return given->envelope.sender ? NULL : "--sender";
+    return given->script.sender ? NULL : "--sender";
 }
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {
     struct saved_message message = {0};
-    struct arguments given = {.envelope.message = &message};
+    struct arguments given = {.script.message = &message};
     const struct cli_option options[] = {
-        CLI_ENVELOPE_OPTIONS(&given.envelope),
+        CLI_SCRIPT_OPTIONS(&given.script),
         {"rcpt", "ADDR", "a recipient; repeat it for more", .list = &given.recipients},
         {"message", "FILE", "the message, for the DATA rules", .value = &given.message_path},
+        CLI_FRONT_END_OPTION(&given.front_end),
         {"trace", NULL, "show each rule and condition that is tried", .flag = &given.trace},
         {"json", NULL, "print JSON", .flag = &given.json},
         CLI_SETUP_OPTIONS(&given.setup),
@@ -55,9 +67,11 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         return status;
     if (missing_option(&given))
         return cli_wrong_usage(command, "%s is missing", missing_option(&given));
-    given.envelope.recipients = given.recipients.items;
-    given.envelope.recipient_count = given.recipients.count;
-    status = cli_envelope_open(command, &given.envelope, given.message_path, &message);
+    given.script.recipients = given.recipients.items;
+    given.script.recipient_count = given.recipients.count;
+    status = cli_find_front_end(command, given.front_end, &given.script.front_end);
+    if (status == CLI_DONE)
+        status = cli_script_open(command, &given.script, given.message_path, &message);
     if (status == CLI_DONE)
         status = cli_setup_open(command, &given.setup);
     if (status == CLI_DONE)
@@ -71,7 +85,7 @@ const struct cli_command cli_acl_command = {
     .name = "acl",
     .summary = "put one transaction through the rules",
     .usage = "-C FILE --ip IP --helo NAME --sender ADDR --rcpt ADDR...\n"
-             "           [--message FILE] [--trace] [--json] [OPTION]...",
+             "           [--message FILE] [--front-end NAME] [--trace] [--json] [OPTION]...",
     .example = "spfacl acl -C spfacl.conf --ip 192.0.2.1 --helo mail.example.org \\\n"
                "    --sender ann@example.org --rcpt bob@example.net --trace",
     .run = run,

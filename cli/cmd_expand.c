@@ -1,12 +1,12 @@
 #include <unistd.h>
 
 #include "base/escape.h"
+#include "cli/script.h"
 #include "cli/setup.h"
-#include "cli/transaction.h"
 
 struct arguments {
     struct cli_setup setup;
-    struct cli_envelope envelope;
+    struct rehearsal_script script;
     const char *recipient;
     const char *message_path;
     struct cli_operands strings;
@@ -49,25 +49,23 @@ static enum cli_status expand_all(spfacl_session *session, const struct cli_oper
 
 static enum cli_status expand_in_session(const struct arguments *given)
 {
-    spfacl_session *session = spfacl_session_new(given->setup.config, given->setup.resolver);
-    if (!session)
-        return cli_fail("out of memory");
-    const bool ready =
-        cli_envelope_begin(session, &given->envelope) &&
-        (!given->recipient || cli_envelope_set_recipient(session, given->recipient)) &&
-        cli_envelope_add_headers(session, &given->envelope);
-    const enum cli_status status = ready ? expand_all(session, &given->strings)
-                                         : cli_fail("%s", spfacl_session_error(session));
-    spfacl_session_free(session);
+    struct error error;
+    struct rehearsal rehearsal;
+    const bool ready = rehearsal_begin(&rehearsal, &given->script, given->setup.config,
+                                       given->setup.resolver, &error) &&
+                       rehearsal_fill_session(&rehearsal, &error);
+    const enum cli_status status =
+        ready ? expand_all(rehearsal.session, &given->strings) : cli_fail("%s", error.text);
+    rehearsal_free(&rehearsal);
     return status;
 }
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {
     struct saved_message message = {0};
-    struct arguments given = {.envelope.message = &message};
+    struct arguments given = {.script.message = &message};
     const struct cli_option options[] = {
-        CLI_ENVELOPE_OPTIONS(&given.envelope),
+        CLI_SCRIPT_OPTIONS(&given.script),
         {"rcpt", "ADDR", "the recipient, for $local_part and $domain", .value = &given.recipient},
         {"message", "FILE", "a message, for $h_NAME:", .value = &given.message_path},
         CLI_SETUP_OPTIONS(&given.setup),
@@ -78,7 +76,9 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         return status;
     if (given.strings.count == 0)
         return cli_wrong_usage(command, "give a string to expand");
-    status = cli_envelope_open(command, &given.envelope, given.message_path, &message);
+    given.script.recipients = &given.recipient;
+    given.script.recipient_count = given.recipient != NULL;
+    status = cli_script_open(command, &given.script, given.message_path, &message);
     if (status == CLI_DONE)
         status = cli_setup_open(command, &given.setup);
     if (status == CLI_DONE)

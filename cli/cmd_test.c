@@ -1,10 +1,13 @@
 #include "base/escape.h"
 #include "cli/inspect_json.h"
+#include "cli/script.h"
+#include "cli/setup.h"
 #include "cli/terminal.h"
 #include "inspect/test/case.h"
 
 struct test_run {
     struct cli_setup setup;
+    const struct mta_front_end *front_end;
     const char *path;
     bool json;
     struct table table;
@@ -139,7 +142,8 @@ static enum cli_status run_case(struct test_run *run, const struct table_row *ro
 {
     struct case_outcome outcome = {0};
     struct error error;
-    const bool has_run = case_run(&run->setup, row, &outcome, &error);
+    const struct case_setup setup = {run->setup.config, run->setup.resolver, run->front_end};
+    const bool has_run = case_run(&setup, row, &outcome, &error);
     if (has_run)
         report_case(run, row, &outcome);
     case_outcome_free(&outcome);
@@ -186,7 +190,9 @@ static enum cli_status run_table(struct test_run *run)
 static enum cli_status run_test(const struct cli_command *command, int argc, char **argv)
 {
     struct test_run run = {0};
+    const char *front_end = NULL;
     const struct cli_option options[] = {
+        CLI_FRONT_END_OPTION(&front_end),
         {"json", NULL, "print JSON, not TAP", .flag = &run.json},
         CLI_SETUP_OPTIONS(&run.setup),
         {0},
@@ -197,6 +203,8 @@ static enum cli_status run_test(const struct cli_command *command, int argc, cha
         return status;
     if (files.count != 1)
         return cli_wrong_usage(command, "name one file with a table of cases");
+    if (cli_find_front_end(command, front_end, &run.front_end) != CLI_DONE)
+        return CLI_WRONG_USAGE;
     run.path = files.items[0];
     run.page = terminal_page();
     run.cases = json_array();

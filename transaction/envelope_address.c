@@ -8,7 +8,9 @@ struct tokens {
     struct buffer shape; /* the same, but with a letter for each byte that was quoted */
 };
 
-bool mta_address_qualify(struct span *address, struct buffer *room)
+/* Postfix queues site!user and user%site as user@site, and drops a final @. The address may come to
+ * point into `room`. False when memory runs out. */
+static bool resolve_route(struct span *address, struct buffer *room)
 {
     while (span_ends_with_nocase(*address, SPAN("@")))
         address->length--;
@@ -114,8 +116,7 @@ static void add_unusual(struct buffer *out, struct span text)
     struct buffer room = {0};
     scan(&tokens, text);
     struct span address = find_address(&tokens);
-    out->failed |=
-        tokens.text.failed || tokens.shape.failed || !mta_address_qualify(&address, &room);
+    out->failed |= tokens.text.failed || tokens.shape.failed || !resolve_route(&address, &room);
     buffer_add(out, address);
     buffer_free(&tokens.text);
     buffer_free(&tokens.shape);
@@ -143,7 +144,7 @@ static void prefer(struct buffer *out, struct span resolved)
 }
 
 /* Resolving strips the server's own domains, so it serves only to complete a bare local part. */
-void mta_sender_from_argument(struct buffer *out, struct span argument, struct span resolved)
+static void sender_from_argument(struct buffer *out, struct span argument, struct span resolved)
 {
     read_argument(out, argument);
     if (out->length && !span_holds(buffer_span(out), '@'))
@@ -151,10 +152,26 @@ void mta_sender_from_argument(struct buffer *out, struct span argument, struct s
 }
 
 /* A local part that routes the mail onward would borrow the rules of the domain after it. */
-void mta_recipient_from_argument(struct buffer *out, struct span argument, struct span resolved)
+static void recipient_from_argument(struct buffer *out, struct span argument, struct span resolved)
 {
     read_argument(out, argument);
     const struct mail_address address = mail_address_parse(buffer_span(out));
     if (!address.has_domain || after_last(address.local_part, address.local_part.length, "@%!"))
         prefer(out, resolved);
+}
+
+void mta_address_as_queued(struct buffer *out, enum mta_address_form form,
+                           struct mta_given_address given)
+{
+    struct buffer room = {0};
+    buffer_clear(out);
+    if (form == MTA_ADDRESS_ARGUMENT) {
+        (given.is_recipient ? recipient_from_argument : sender_from_argument)(out, given.text,
+                                                                              given.resolved);
+        return;
+    }
+    if (form == MTA_ADDRESS_UNRESOLVED && !given.is_recipient)
+        out->failed = !resolve_route(&given.text, &room);
+    buffer_add(out, given.text);
+    buffer_free(&room);
 }

@@ -4,14 +4,16 @@
 #define SPFACL_TRANSACTION_ENVELOPE_ADDRESS_H
 
 #include "base/buffer.h"
+#include "transaction/front_end.h"
 
-/* Postfix queues site!user and user%site as user@site, and drops a final @. The address may come to
- * point into `room`. False when memory runs out. */
-bool mta_address_qualify(struct span *address, struct buffer *room);
+struct mta_given_address {
+    struct span text;
+    struct span resolved; /* where the server would deliver to it; empty if it did not say */
+    bool is_recipient;
+};
 
-/* Each replaces `out` with the address in a command's argument, as the client wrote it. `resolved`
- * is where the server would deliver to that address; its data is NULL if the server did not say. */
-void mta_sender_from_argument(struct buffer *out, struct span argument, struct span resolved);
-void mta_recipient_from_argument(struct buffer *out, struct span argument, struct span resolved);
+/* Replaces the content of `out`. */
+void mta_address_as_queued(struct buffer *out, enum mta_address_form form,
+                           struct mta_given_address given);
 
 #endif

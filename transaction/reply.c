@@ -9,6 +9,12 @@ const char *mta_action_name(spfacl_action action)
     return names[action];
 }
 
+const char *mta_stage_name(spfacl_stage stage)
+{
+    static const char *const names[] = {"mail", "rcpt", "data"};
+    return names[stage];
+}
+
 void mta_reply_set(struct mta_reply *reply, spfacl_action action, int code)
 {
     reply->action = reply->observed = action;

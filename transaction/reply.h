@@ -22,7 +22,9 @@ struct mta_refusal {
     struct span text;   /* never empty; may have several lines */
 };
 
+/* In lower case, as logs and tables spell them. */
 const char *mta_action_name(spfacl_action action);
+const char *mta_stage_name(spfacl_stage stage);
 
 void mta_reply_copy(struct mta_reply *reply, const spfacl_decision *decision);
 /* A reply with no text or rule, which needs no memory. */

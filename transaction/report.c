@@ -97,17 +97,17 @@ static void end_line(struct mta_log *log, struct buffer *line, uint64_t microsec
 
 void mta_report_decision(struct mta_transaction *transaction, const struct mta_question *question)
 {
-    static const char *const stages[] = {"mail", "rcpt", "data"};
     struct mta_log *log = &transaction->service->log;
     const struct mta_reply *reply = transaction->reply;
     const uint64_t microseconds = count(transaction);
     transaction->service->metrics.actions[reply->action]++;
     if (transaction->failed)
-        mta_log(log, MTA_LOG_WARNING, "%s: %s a message: %s", question->front,
+        mta_log(log, MTA_LOG_WARNING, "%s: %s a message: %s", transaction->front_end->name,
                 reply->action == SPFACL_DEFER ? "deferred" : "would have deferred",
                 mta_transaction_fault(transaction));
 
-    struct buffer *line = begin_line(log, question->front, stages[question->stage]);
+    struct buffer *line =
+        begin_line(log, transaction->front_end->name, mta_stage_name(question->stage));
     if (!line)
         return;
     buffer_add(line, SPAN(" action="));
@@ -120,18 +120,18 @@ void mta_report_decision(struct mta_transaction *transaction, const struct mta_q
         mta_log_field(line, SPAN("queue_id"), question->queue_id);
     add_envelope(line, transaction);
     if (question->recipient.length)
-        mta_log_field(line, SPAN("recipient"), question->recipient);
+        mta_log_field(line, SPAN("recipient"), buffer_span(&transaction->recipient));
     add_verdict(line, envelope_verdict(transaction));
     mta_log_field(line, SPAN("rule"), or_dash(buffer_span(&reply->rule)));
     end_line(log, line, microseconds);
 }
 
-void mta_report_call(struct mta_transaction *transaction, const char *front, const char *function,
+void mta_report_call(struct mta_transaction *transaction, const char *function,
                      struct span argument, struct span value)
 {
     struct mta_log *log = &transaction->service->log;
     const uint64_t microseconds = count(transaction);
-    struct buffer *line = begin_line(log, front, function);
+    struct buffer *line = begin_line(log, transaction->front_end->name, function);
     if (!line)
         return;
     mta_log_field(line, SPAN("argument"), argument);

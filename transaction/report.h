@@ -11,7 +11,7 @@ void mta_report_rule_lines(struct mta_transaction *transaction, const spfacl_dec
 void mta_report_decision(struct mta_transaction *transaction, const struct mta_question *question);
 
 /* A condition or lookup that a mail server's own rule asked for. */
-void mta_report_call(struct mta_transaction *transaction, const char *front, const char *function,
+void mta_report_call(struct mta_transaction *transaction, const char *function,
                      struct span argument, struct span value);
 
 #endif

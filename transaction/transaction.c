@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "transaction/envelope_address.h"
 #include "transaction/report.h"
 
 const char *mta_text(struct buffer *buffer, struct span text)
@@ -27,11 +28,11 @@ void mta_transaction_free(struct mta_transaction *transaction)
 {
     if (!transaction)
         return;
-    struct buffer *buffers[] = {&transaction->client,      &transaction->helo,
-                                &transaction->sender,      &transaction->recipient,
-                                &transaction->headers,     &transaction->scratch,
-                                &transaction->cause,       &transaction->key,
-                                &transaction->auth_method, &transaction->auth_user};
+    struct buffer *buffers[] = {
+        &transaction->client,    &transaction->helo,        &transaction->sender,
+        &transaction->recipient, &transaction->headers,     &transaction->scratch,
+        &transaction->cause,     &transaction->key,         &transaction->auth_method,
+        &transaction->auth_user, &transaction->given_sender};
     for (size_t i = 0; i < COUNT_OF(buffers); i++)
         buffer_free(buffers[i]);
     mta_reply_free(&transaction->latest);
@@ -79,12 +80,42 @@ static bool renew_session(struct mta_transaction *transaction)
 
 static bool authenticate(struct mta_transaction *transaction, const char *method, const char *user)
 {
-    if (!*method && !*user)
-        method = user = NULL;
-    else if (!*method)
-        method = "sasl";
+    if (!*user && transaction->front_end->needs_auth_user)
+        method = NULL;
+    else if (*user && !*method)
+        method = transaction->front_end->default_auth_method;
     return succeeded(transaction,
                      spfacl_session_set_authenticated(transaction->session, method, user));
+}
+
+static const char *keep_address(struct mta_transaction *transaction, struct buffer *queued,
+                                struct mta_given_address given)
+{
+    struct buffer *scratch = &transaction->scratch;
+    mta_address_as_queued(scratch, transaction->front_end->addresses, given);
+    if (scratch->failed)
+        mta_transaction_fail(transaction, "out of memory");
+    return keep(transaction, queued, buffer_span(scratch));
+}
+
+static void keep_recipient(struct mta_transaction *transaction, struct span text,
+                           struct span resolved)
+{
+    (void)keep_address(transaction, &transaction->recipient,
+                       (struct mta_given_address){text, resolved, .is_recipient = true});
+}
+
+static bool tell_recipient(struct mta_transaction *transaction)
+{
+    return succeeded(transaction, spfacl_session_set_recipient(
+                                      transaction->session, buffer_text(&transaction->recipient)));
+}
+
+void mta_transaction_set_recipient(struct mta_transaction *transaction, struct span recipient)
+{
+    keep_recipient(transaction, recipient, SPAN(""));
+    if (!transaction->failed)
+        (void)tell_recipient(transaction);
 }
 
 static void forget_message(struct mta_transaction *transaction)
@@ -105,13 +136,17 @@ void mta_transaction_begin(struct mta_transaction *transaction, const struct mta
 {
     same_connection &= !transaction->failed;
     forget_message(transaction);
+    transaction->front_end = envelope->front_end;
     transaction->message_number = ++transaction->service->last_message_number;
     same_connection &= renew_session(transaction);
 
     spfacl_session *session = transaction->session;
     const char *client = keep(transaction, &transaction->client, envelope->client);
     const char *helo = keep(transaction, &transaction->helo, envelope->helo);
-    const char *sender = keep(transaction, &transaction->sender, envelope->sender);
+    (void)keep(transaction, &transaction->given_sender, envelope->sender);
+    const char *sender = keep_address(
+        transaction, &transaction->sender,
+        (struct mta_given_address){envelope->sender, .resolved = envelope->resolved_sender});
     const char *method = keep(transaction, &transaction->auth_method, envelope->auth_method);
     const char *user = keep(transaction, &transaction->auth_user, envelope->auth_user);
     if (transaction->failed)
@@ -127,7 +162,7 @@ bool mta_transaction_has_envelope(const struct mta_transaction *transaction,
 {
     return span_equal(buffer_span(&transaction->client), envelope->client) &&
            span_equal(buffer_span(&transaction->helo), envelope->helo) &&
-           span_equal(buffer_span(&transaction->sender), envelope->sender) &&
+           span_equal(buffer_span(&transaction->given_sender), envelope->sender) &&
            span_equal(buffer_span(&transaction->auth_method), envelope->auth_method) &&
            span_equal(buffer_span(&transaction->auth_user), envelope->auth_user);
 }
@@ -178,7 +213,7 @@ static void keep_headers(struct mta_transaction *transaction, const spfacl_decis
         mta_transaction_fail(transaction, "out of memory");
 }
 
-const char *mta_transaction_take_header(struct mta_transaction *transaction, bool *at_start)
+const char *mta_transaction_take_leftover(struct mta_transaction *transaction, bool *at_start)
 {
     if (transaction->headers.failed || transaction->headers_taken == transaction->headers.length)
         return NULL;
@@ -187,6 +222,24 @@ const char *mta_transaction_take_header(struct mta_transaction *transaction, boo
     if (at_start)
         *at_start = entry[0];
     return entry + 1;
+}
+
+const char *mta_transaction_take_header(struct mta_transaction *transaction, bool *at_start)
+{
+    const enum mta_additions additions = transaction->front_end->additions;
+    if (additions == MTA_ADDS_AT_ONCE)
+        return mta_transaction_take_leftover(transaction, at_start);
+    const bool has_room =
+        additions == MTA_ADDS_AT_THE_END
+            ? transaction->asked == SPFACL_STAGE_DATA
+            : !transaction->reply_has_header && !transaction->postfix_action.length;
+    if (!has_room || transaction->reply->action != SPFACL_ACCEPT)
+        return NULL;
+    /* They all go to the top, each below the one before. */
+    if (at_start)
+        *at_start = false;
+    transaction->reply_has_header = true;
+    return mta_transaction_take_leftover(transaction, NULL);
 }
 
 static void adopt(struct mta_transaction *transaction, const struct mta_question *question,
@@ -207,6 +260,8 @@ static void adopt(struct mta_transaction *transaction, const struct mta_question
         transaction->postfix_action = span_of(spfacl_decision_postfix_action(decision));
     keep_headers(transaction, decision);
     mta_report_rule_lines(transaction, decision);
+    if (question->on_run)
+        question->on_run(question->context, stage, decision);
 }
 
 /* Recipients that we missed may have set what would have averted a refusal. Only a refusal is held
@@ -232,9 +287,7 @@ static bool run(struct mta_transaction *transaction, const struct mta_question *
                 spfacl_stage stage)
 {
     spfacl_session *session = transaction->session;
-    const char *recipient = buffer_text(&transaction->recipient);
-    if (stage == SPFACL_STAGE_RCPT && !transaction->waiting &&
-        !succeeded(transaction, spfacl_session_set_recipient(session, recipient)))
+    if (stage == SPFACL_STAGE_RCPT && !transaction->waiting && !tell_recipient(transaction))
         return false;
     const spfacl_decision *decision = NULL;
     const spfacl_status status =
@@ -274,7 +327,8 @@ bool mta_transaction_decide(struct mta_transaction *transaction,
     if (!transaction->waiting) {
         transaction->asked = question->stage;
         transaction->postfix_action = SPAN("");
-        (void)keep(transaction, &transaction->recipient, question->recipient);
+        transaction->reply_has_header = false;
+        keep_recipient(transaction, question->recipient, question->resolved_recipient);
         /* What a repeated question about an accepted MAIL gets. */
         mta_reply_set(&transaction->latest, SPFACL_ACCEPT, 250);
         transaction->reply = &transaction->latest;
@@ -283,8 +337,8 @@ bool mta_transaction_decide(struct mta_transaction *transaction,
                                  "the variables of the message's earlier stages are gone");
     }
     if (mta_transaction_prepare(transaction, question->waker)) {
-        spfacl_session_set_front_end(transaction->session, question->front, question->attribute,
-                                     question->attribute_context);
+        spfacl_session_set_front_end(transaction->session, transaction->front_end->name,
+                                     question->attribute, question->context);
         if (question->acl)
             (void)run(transaction, question, question->stage);
         else

@@ -6,15 +6,18 @@
 #include <sys/queue.h>
 
 #include "base/outcome.h"
+#include "transaction/front_end.h"
 #include "transaction/reply.h"
 #include "transaction/service.h"
 
 /* The spans may hold any bytes. */
 struct mta_envelope {
+    const struct mta_front_end *front_end;
     struct span client; /* empty for a local submission */
     struct span helo;
-    struct span sender;
-    struct span auth_method; /* this and the user are empty without authentication */
+    struct span sender;          /* in the front end's form */
+    struct span resolved_sender; /* where the mail server would deliver to it, if it says */
+    struct span auth_method;     /* this and the user are empty without authentication */
     struct span auth_user;
 };
 
@@ -29,7 +32,9 @@ struct mta_transaction {
     spfacl_session *session;
     unsigned generation;
     uint64_t message_number;
-    struct buffer client, helo, sender, auth_method, auth_user, recipient;
+    const struct mta_front_end *front_end;
+    struct buffer client, helo, given_sender, auth_method, auth_user; /* as in the envelope */
+    struct buffer sender, recipient;                                  /* as they are queued */
     bool failed; /* nothing more can be decided for this message */
     struct buffer cause;
 
@@ -51,6 +56,7 @@ struct mta_transaction {
     /* Fields not yet handed over: for each a byte for at_start, the field and a NUL. */
     struct buffer headers;
     size_t headers_taken;
+    bool reply_has_header;
     struct buffer scratch;
 
     /* For transaction/parking.h. */
@@ -70,6 +76,8 @@ void mta_transaction_begin(struct mta_transaction *transaction, const struct mta
 /* Whether the message began with this very envelope. */
 bool mta_transaction_has_envelope(const struct mta_transaction *transaction,
                                   const struct mta_envelope *envelope);
+/* For a caller that asks the session about a recipient, and wants no decision. */
+void mta_transaction_set_recipient(struct mta_transaction *transaction, struct span recipient);
 /* Gives the DATA stage a field of the message. */
 void mta_transaction_add_header(struct mta_transaction *transaction, struct span name,
                                 struct span value);
@@ -77,25 +85,29 @@ void mta_transaction_add_header(struct mta_transaction *transaction, struct span
 void mta_transaction_fail(struct mta_transaction *transaction, const char *cause);
 
 struct mta_question {
-    const char *front; /* for the log */
     spfacl_stage stage;
-    struct span recipient;    /* may be empty for DATA */
+    struct span recipient; /* may be empty for DATA */
+    struct span resolved_recipient;
     uint64_t recipient_count; /* at DATA, if the mail server says; otherwise 0 */
     struct span queue_id;     /* for the log; may be empty */
     const char *acl;          /* runs this ACL alone; NULL for the stage's, after any not yet run */
     struct mta_waker waker;
     /* Optional, for ${mta_attribute}. */
     spfacl_attribute_fn *attribute;
-    const void *attribute_context;
+    /* Optional: hears of each stage that is run, when `reply` is its own. */
+    void (*on_run)(void *context, spfacl_stage stage, const spfacl_decision *decision);
+    void *context; /* of both */
 };
 
 /* Sets `reply`, and logs and counts it. False: ask the same again when the waker has run. */
 bool mta_transaction_decide(struct mta_transaction *transaction,
                             const struct mta_question *question);
 
-/* The next field that rules have added, folded with LF, or NULL. It lasts until the next
- * decision. `at_start` may be NULL. */
+/* The next new field that the front end can hand over with the latest reply, folded with LF, or
+ * NULL. It lasts until the next decision. `at_start` may be NULL. */
 const char *mta_transaction_take_header(struct mta_transaction *transaction, bool *at_start);
+/* The same for any field that still waits. */
+const char *mta_transaction_take_leftover(struct mta_transaction *transaction, bool *at_start);
 
 /* For a front end that calls the session itself: prepare comes before each attempt, and is false
  * after a fault; outcome takes the status that the attempt gave. */

@@ -1,9 +1,8 @@
 #include "inspect/test/case.h"
 
 #include "base/fold.h"
-#include "cli/transaction.h"
 
-static void record_step(void *context, const struct cli_step *step)
+static void record_step(void *context, const struct rehearsal_step *step)
 {
     struct case_outcome *outcome = context;
     struct buffer *actual = outcome->actual;
@@ -12,40 +11,43 @@ static void record_step(void *context, const struct cli_step *step)
                                        &actual[COLUMN_REPLY], &outcome->rule};
     for (size_t i = 0; i < COUNT_OF(replaced); i++)
         buffer_truncate(replaced[i], 0);
-    buffer_add_text(&actual[COLUMN_EXPECT], cli_action_name(spfacl_decision_action(decision)));
-    buffer_add_text(&actual[COLUMN_STAGE], cli_stage_name(step->stage));
-    buffer_add_text(&outcome->rule, spfacl_decision_rule(decision));
-    buffer_printf(&actual[COLUMN_REPLY], "%d ", spfacl_decision_code(decision));
-    unfold_header(&actual[COLUMN_REPLY], span_of(spfacl_decision_message(decision)));
+    buffer_add_text(&actual[COLUMN_EXPECT], mta_action_name(step->action));
+    buffer_add_text(&actual[COLUMN_STAGE], mta_stage_name(step->stage));
+    buffer_add_text(&outcome->rule, decision ? spfacl_decision_rule(decision) : "");
+    buffer_printf(&actual[COLUMN_REPLY], "%d ", step->code);
+    unfold_header(&actual[COLUMN_REPLY], step->message);
 
     const char *text = NULL;
-    for (size_t i = 0; (text = spfacl_decision_header(decision, i, NULL)); i++) {
-        unfold_header(&actual[COLUMN_HEADER], span_of(text));
-        buffer_add_char(&actual[COLUMN_HEADER], '\n');
-    }
-    for (size_t i = 0; (text = spfacl_decision_log(decision, i)); i++)
+    if (!decision)
+        buffer_printf(&actual[COLUMN_LOG], "%s\n", step->fault);
+    for (size_t i = 0; decision && (text = spfacl_decision_log(decision, i)); i++)
         buffer_printf(&actual[COLUMN_LOG], "%s\n", text);
 }
 
-static bool transact(spfacl_session *session, const struct table_row *row,
-                     const struct saved_message *message, struct case_outcome *outcome)
+static void record_header(void *context, const char *field, bool at_start)
 {
-    const struct cli_envelope envelope = {
-        .ip = row->cells[COLUMN_IP],
-        .helo = row->cells[COLUMN_HELO],
-        .sender = row->cells[COLUMN_SENDER],
-        .auth_method = row->cells[COLUMN_AUTH_METHOD],
-        .auth_user = row->cells[COLUMN_AUTH_USER],
-        .recipients = &row->cells[COLUMN_RCPT],
-        .recipient_count = 1,
-        .message = message,
-    };
-    const char *result = NULL;
-    if (!cli_transaction_run(session, &envelope, record_step, outcome) ||
-        spfacl_session_variable(session, "spf_result", &result) != SPFACL_OK)
-        return false;
-    buffer_add_text(&outcome->actual[COLUMN_SPF], result);
-    return true;
+    struct case_outcome *outcome = context;
+    (void)at_start;
+    unfold_header(&outcome->actual[COLUMN_HEADER], span_of(field));
+    buffer_add_char(&outcome->actual[COLUMN_HEADER], '\n');
+}
+
+/* Each case has a transaction of its own, so that no variable carries over. */
+static bool transact(const struct case_setup *setup, const struct rehearsal_script *script,
+                     struct case_outcome *outcome, struct error *error)
+{
+    const struct rehearsal_audience audience = {record_step, record_header, outcome};
+    struct rehearsal rehearsal;
+    const bool has_run =
+        rehearsal_begin(&rehearsal, script, setup->config, setup->resolver, error) &&
+        rehearsal_run(&rehearsal, audience, error);
+    const spfacl_check *check =
+        has_run ? spfacl_session_check(rehearsal.session, SPFACL_CHECKED_LAST) : NULL;
+    if (check)
+        buffer_add_text(&outcome->actual[COLUMN_SPF],
+                        spfacl_result_name(spfacl_check_result(check)));
+    rehearsal_free(&rehearsal);
+    return has_run;
 }
 
 static bool is_complete(const struct case_outcome *outcome)
@@ -56,19 +58,27 @@ static bool is_complete(const struct case_outcome *outcome)
     return complete;
 }
 
-/* Each case has a session of its own, so that no variable carries over. */
-bool case_run(const struct cli_setup *setup, const struct table_row *row,
+bool case_run(const struct case_setup *setup, const struct table_row *row,
               struct case_outcome *outcome, struct error *error)
 {
     const char *path = row->cells[COLUMN_MESSAGE];
+    const char *front_end = row->cells[COLUMN_FRONT_END];
     struct saved_message message = {0};
-    spfacl_session *session = spfacl_session_new(setup->config, setup->resolver);
-    if (!session)
-        return error_no_memory(error);
-    bool has_run = !path || saved_message_read(&message, path, error);
-    if (has_run && !transact(session, row, &message, outcome))
-        has_run = error_set(error, "%s", spfacl_session_error(session));
-    spfacl_session_free(session);
+    struct rehearsal_script script = {
+        .front_end = setup->front_end,
+        .ip = row->cells[COLUMN_IP],
+        .helo = row->cells[COLUMN_HELO],
+        .sender = row->cells[COLUMN_SENDER],
+        .auth_method = row->cells[COLUMN_AUTH_METHOD],
+        .auth_user = row->cells[COLUMN_AUTH_USER],
+        .recipients = &row->cells[COLUMN_RCPT],
+        .recipient_count = 1,
+        .message = &message,
+    };
+    if (front_end && !script.front_end)
+        script.front_end = mta_front_end_find(span_of(front_end), error);
+    const bool has_run = (!path || saved_message_read(&message, path, error)) &&
+                         transact(setup, &script, outcome, error);
     saved_message_free(&message);
     return has_run && (is_complete(outcome) || error_no_memory(error));
 }

@@ -2,7 +2,7 @@
 #ifndef SPFACL_INSPECT_TEST_CASE_H
 #define SPFACL_INSPECT_TEST_CASE_H
 
-#include "cli/setup.h"
+#include "inspect/rehearsal.h"
 #include "inspect/test/table.h"
 
 /* Start with a zeroed struct. */
@@ -13,8 +13,15 @@ struct case_outcome {
     struct buffer rule;
 };
 
+/* What the cases of one table share. */
+struct case_setup {
+    spfacl_config *config;
+    spfacl_resolver *resolver;
+    const struct mta_front_end *front_end; /* NULL: as the row says */
+};
+
 /* The error has no location. Free the outcome in either case. */
-bool case_run(const struct cli_setup *setup, const struct table_row *row,
+bool case_run(const struct case_setup *setup, const struct table_row *row,
               struct case_outcome *outcome, struct error *error);
 void case_outcome_free(struct case_outcome *outcome);
 

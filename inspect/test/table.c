@@ -5,6 +5,7 @@
 #include "base/mail_address.h"
 #include "base/nearest.h"
 #include "base/text_file.h"
+#include "transaction/front_end.h"
 
 enum { LARGEST_TABLE = 16 << 20 };
 
@@ -28,6 +29,7 @@ static const struct {
     [COLUMN_AUTH_METHOD] = {.name = "auth_method"},
     [COLUMN_AUTH_USER] = {.name = "auth_user"},
     [COLUMN_MESSAGE] = {"message", .is_path = true},
+    [COLUMN_FRONT_END] = {.name = "front_end"},
     [COLUMN_EXPECT] = {"expect", actions, "outcome", .is_required = true},
     [COLUMN_STAGE] = {"stage", stages, .kind = "stage"},
     [COLUMN_SPF] = {"spf", results, .kind = "SPF result"},
@@ -60,6 +62,9 @@ const char *column_name(enum column column)
 static bool find_column(struct parser *parser, struct span name, bool is_setting,
                         enum column *column)
 {
+    /* As the flag is spelt. */
+    if (span_equal_nocase(name, SPAN("front-end")))
+        name = SPAN("front_end");
     struct nearest nearest = {.word = name};
     for (int i = 0; i < (is_setting ? COLUMN_COUNT : COLUMN_CONFIG); i++) {
         *column = (enum column)i;
@@ -102,6 +107,8 @@ static bool check_value(struct parser *parser, enum column column, struct span t
                          SPAN_ARGS(shown));
     if (column == COLUMN_IP && !ip_parse_client(text, &address))
         return error_set(parser->error, "\"%.*s\" is not an IP address", SPAN_ARGS(shown));
+    if (column == COLUMN_FRONT_END)
+        return mta_front_end_find(text, parser->error) != NULL;
     if (!is_address || (column == COLUMN_SENDER && span_equal(text, SPAN("<>"))))
         return true;
     const struct mail_address mailbox = mail_address_parse(text);

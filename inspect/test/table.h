@@ -15,6 +15,7 @@ enum column {
     COLUMN_AUTH_METHOD,
     COLUMN_AUTH_USER,
     COLUMN_MESSAGE,
+    COLUMN_FRONT_END,
     /* What is expected. */
     COLUMN_EXPECT,
     COLUMN_STAGE,

@@ -3,8 +3,6 @@
 #include "base/nearest.h"
 #include "transaction/report.h"
 
-#define FRONT "exim"
-
 struct invocation {
     struct mta_transaction *transaction;
     const struct exim_call *call;
@@ -103,7 +101,7 @@ static enum outcome run_condition(const struct invocation *invocation)
                                                  invocation->arguments[0], &matched));
     if (outcome == OUTCOME_DONE) {
         buffer_add_text(invocation->out, matched ? "yes" : "no");
-        mta_report_call(invocation->transaction, FRONT, name, invocation->call->arguments[0],
+        mta_report_call(invocation->transaction, name, invocation->call->arguments[0],
                         buffer_span(invocation->out));
     }
     return outcome;
@@ -118,7 +116,7 @@ static enum outcome run_lookup(const struct invocation *invocation)
                                                    arguments[1], arguments[2], &result));
     if (outcome == OUTCOME_DONE) {
         buffer_add_text(invocation->out, result);
-        mta_report_call(invocation->transaction, FRONT, invocation->function->name,
+        mta_report_call(invocation->transaction, invocation->function->name,
                         invocation->call->arguments[0], buffer_span(invocation->out));
     }
     return outcome;
@@ -198,7 +196,6 @@ static enum outcome run_acl(const struct invocation *invocation)
     struct mta_transaction *transaction = invocation->transaction;
     const struct exim_call *call = invocation->call;
     const struct mta_question question = {
-        .front = FRONT,
         .stage = call->recipient.length ? SPFACL_STAGE_RCPT
                  : call->header.length  ? SPFACL_STAGE_DATA
                                         : SPFACL_STAGE_MAIL,

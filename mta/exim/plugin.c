@@ -73,6 +73,7 @@ static void read_envelope(struct exim_call *call)
 {
     call->marker = expand("$" MARKER);
     call->envelope = (struct mta_envelope){
+        .front_end = &mta_exim_front_end,
         .client = expand("$sender_host_address"),
         .helo = expand("$sender_helo_name"),
         .sender = expand("$sender_address"),

@@ -49,7 +49,7 @@ static bool decode(struct span text, struct buffer *room, struct span *value)
 
 const char *exim_parse_request(struct span line, struct buffer *room, struct exim_request *request)
 {
-    *request = (struct exim_request){0};
+    *request = (struct exim_request){.call.envelope.front_end = &mta_exim_front_end};
     buffer_clear(room);
     if (!buffer_reserve(room, 2 * line.length))
         return "out of memory";

@@ -22,7 +22,7 @@ void milter_client_free(struct milter_client *client)
     struct buffer *buffers[] = {&client->name,      &client->address,     &client->helo,
                                 &client->sender,    &client->auth_method, &client->auth_user,
                                 &client->recipient, &client->queue_id,    &client->fields,
-                                &client->additions, &client->forged};
+                                &client->additions, &client->forged,      &client->resolved};
     for (size_t i = 0; i < COUNT_OF(buffers); i++)
         buffer_free(buffers[i]);
     mta_reply_free(&client->reply);
@@ -33,9 +33,13 @@ void milter_client_free(struct milter_client *client)
 static void begin_message(struct milter_client *client)
 {
     const struct mta_envelope envelope = {
-        buffer_span(&client->address),   buffer_span(&client->helo),
-        buffer_span(&client->sender),    buffer_span(&client->auth_method),
-        buffer_span(&client->auth_user),
+        .front_end = &mta_milter_front_end,
+        .client = buffer_span(&client->address),
+        .helo = buffer_span(&client->helo),
+        .sender = buffer_span(&client->sender),
+        .resolved_sender = buffer_span(&client->resolved),
+        .auth_method = buffer_span(&client->auth_method),
+        .auth_user = buffer_span(&client->auth_user),
     };
     mta_transaction_begin(client->guest.transaction, &envelope, client->same_connection);
     client->same_connection = true;
@@ -48,7 +52,7 @@ static void hand_over(struct milter_client *client)
         begin_message(client);
     if (client->address.failed || client->helo.failed || client->sender.failed ||
         client->auth_method.failed || client->auth_user.failed || client->recipient.failed ||
-        client->fields.failed)
+        client->resolved.failed || client->fields.failed)
         mta_transaction_fail(transaction, "out of memory");
     if (client->stage != SPFACL_STAGE_DATA)
         return;
@@ -119,13 +123,13 @@ static bool decide(struct milter_guest *guest, struct mta_waker waker)
     struct mta_transaction *transaction = guest->transaction;
     if (!transaction->waiting)
         hand_over(client);
-    const struct mta_question question = {.front = "milter",
-                                          .stage = client->stage,
+    const struct mta_question question = {.stage = client->stage,
                                           .recipient = buffer_span(&client->recipient),
+                                          .resolved_recipient = buffer_span(&client->resolved),
                                           .queue_id = buffer_span(&client->queue_id),
                                           .waker = waker,
                                           .attribute = client->attribute,
-                                          .attribute_context = client};
+                                          .context = client};
     if (!mta_transaction_decide(transaction, &question))
         return false;
     mta_reply_set(&client->reply, transaction->reply->action, transaction->reply->code);

@@ -12,7 +12,8 @@ struct milter_client {
 
     /* From the callbacks. */
     struct buffer name, address, helo, sender, auth_method, auth_user, recipient, queue_id;
-    struct buffer fields; /* of the message: a name, a NUL, a value, a NUL, and so on */
+    struct buffer resolved; /* of the sender or recipient that is asked about */
+    struct buffer fields;   /* of the message: a name, a NUL, a value, a NUL, and so on */
     bool fields_too_long;
     bool same_connection; /* as for the message before */
     spfacl_stage stage;

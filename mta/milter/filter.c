@@ -6,7 +6,6 @@
 #include "base/ip.h"
 #include "mta/milter/client.h"
 #include "mta/milter/text.h"
-#include "transaction/envelope_address.h"
 
 /* libmilter's prototypes lack const, but it changes none of these texts. */
 #define TEXT(literal) ((char *)(literal))
@@ -136,7 +135,8 @@ static sfsistat on_mail(SMFICTX *context, char **arguments)
     if (!client || !arguments)
         return SMFIS_TEMPFAIL;
     forget_message(client);
-    mta_sender_from_argument(&client->sender, span_of(arguments[0]), macro(context, "{mail_addr}"));
+    set(&client->sender, span_of(arguments[0]));
+    set(&client->resolved, macro(context, "{mail_addr}"));
     set(&client->auth_method, macro(context, "{auth_type}"));
     set(&client->auth_user, macro(context, "{auth_authen}"));
     return ask(context, client, SPFACL_STAGE_MAIL);
@@ -147,8 +147,8 @@ static sfsistat on_recipient(SMFICTX *context, char **arguments)
     struct milter_client *client = smfi_getpriv(context);
     if (!client || !arguments)
         return SMFIS_TEMPFAIL;
-    mta_recipient_from_argument(&client->recipient, span_of(arguments[0]),
-                                macro(context, "{rcpt_addr}"));
+    set(&client->recipient, span_of(arguments[0]));
+    set(&client->resolved, macro(context, "{rcpt_addr}"));
     return ask(context, client, SPFACL_STAGE_RCPT);
 }
 
@@ -200,6 +200,7 @@ static sfsistat on_end_of_message(SMFICTX *context)
     if (!client)
         return SMFIS_TEMPFAIL;
     buffer_clear(&client->recipient);
+    buffer_clear(&client->resolved);
     sfsistat status = ask(context, client, SPFACL_STAGE_DATA);
     if (status == SMFIS_CONTINUE && !(remove_forged(context, buffer_span(&client->forged)) &&
                                       insert_fields(context, &client->additions)))

@@ -30,9 +30,8 @@ struct lane {
 struct mta_pipeline {
     struct mta_service *service;
     struct mta_parking *parking;
-    struct buffer room; /* for the parser */
-    bool bulk;          /* whether the input at hand is */
-    size_t current;     /* every lane before this one waits */
+    bool bulk;      /* whether the input at hand is */
+    size_t current; /* every lane before this one waits */
     struct lane lanes[LANES];
 };
 
@@ -76,7 +75,6 @@ void mta_pipeline_free(struct mta_pipeline *pipeline)
         buffer_free(&pipeline->lanes[i].output);
     }
     mta_parking_free(pipeline->parking);
-    buffer_free(&pipeline->room);
     free(pipeline);
 }
 
@@ -88,10 +86,10 @@ static struct span first_request(struct span input)
 }
 
 /* False if the request is not about a message. */
-static bool find_ties(struct mta_pipeline *pipeline, struct span block, struct ties *ties)
+static bool find_ties(struct span block, struct ties *ties)
 {
     struct postfix_request request;
-    const bool valid = !postfix_parse_request(block, &pipeline->room, &request);
+    const bool valid = !postfix_parse_request(block, &request);
     *ties = (struct ties){request.instance, request.client_port};
     return valid && request.has_stage && span_trim(block).length > 0;
 }
@@ -108,7 +106,7 @@ static bool may_go_ahead(struct mta_pipeline *pipeline, struct span input)
     const size_t waiting =
         pipeline->current + (pipeline->lanes[pipeline->current].request.length > 0);
     struct ties ties;
-    if (!pipeline->bulk || waiting == LANES || !find_ties(pipeline, first_request(input), &ties))
+    if (!pipeline->bulk || waiting == LANES || !find_ties(first_request(input), &ties))
         return false;
     for (size_t i = 0; i < waiting; i++)
         if (are_tied(&pipeline->lanes[i].ties, &ties))
@@ -127,7 +125,7 @@ enum mta_step mta_pipeline_run(struct mta_pipeline *pipeline, struct span *input
                                                              any_wait ? &lane->output : output);
         if (step == MTA_STEP_WAIT) {
             lane->request = first_request(*input);
-            (void)find_ties(pipeline, lane->request, &lane->ties);
+            (void)find_ties(lane->request, &lane->ties);
             *input = span_drop(*input, lane->request.length);
             any_wait = true;
         } else if (step != MTA_STEP_DONE) {

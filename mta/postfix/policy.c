@@ -9,7 +9,6 @@ enum { PARKED_MESSAGES = 128 };
 struct dialogue {
     struct mta_transaction *transaction;
     struct buffer client_port; /* of that transaction */
-    struct buffer room;        /* for the parser */
     size_t searched;
 };
 
@@ -84,7 +83,7 @@ static void report_gaps(struct mta_transaction *transaction, const struct postfi
                 "recipients; call the policy service in smtpd_recipient_restrictions",
                 client);
     for (const char *field = NULL;
-         !request->can_prepend && (field = mta_transaction_take_header(transaction, NULL));)
+         !request->can_prepend && (field = mta_transaction_take_leftover(transaction, NULL));)
         mta_log(log, MTA_LOG_WARNING,
                 "%.*s was not added to a message from %s: Postfix takes no header at "
                 "END-OF-MESSAGE",
@@ -141,7 +140,7 @@ static bool handle(struct dialogue *dialogue, const struct mta_link *link, struc
                    struct buffer *output)
 {
     struct postfix_request request;
-    const char *problem = postfix_parse_request(block, &dialogue->room, &request);
+    const char *problem = postfix_parse_request(block, &request);
     if (!problem && !request.has_stage) {
         postfix_write_dunno(output);
         return true;
@@ -153,14 +152,13 @@ static bool handle(struct dialogue *dialogue, const struct mta_link *link, struc
         refuse(output, link->service, &request, &(struct mta_reply){.action = SPFACL_DEFER});
         return true;
     }
-    const struct mta_question question = {.front = mta_postfix_protocol.name,
-                                          .stage = request.stage,
+    const struct mta_question question = {.stage = request.stage,
                                           .recipient = request.recipient,
                                           .recipient_count = count_recipients(&request),
                                           .queue_id = request.queue_id,
                                           .waker = link->waker,
                                           .attribute = find_attribute,
-                                          .attribute_context = &block};
+                                          .context = &block};
     if (!mta_transaction_decide(dialogue->transaction, &question))
         return false;
     answer(dialogue->transaction, &request, output);
@@ -213,7 +211,6 @@ static void close_dialogue(void *state, const struct mta_link *link)
     struct dialogue *dialogue = state;
     mta_parking_leave(link->shared, dialogue->transaction);
     buffer_free(&dialogue->client_port);
-    buffer_free(&dialogue->room);
 }
 
 static void *start(struct event_base *base, struct mta_service *service, struct error *error)

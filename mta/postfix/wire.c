@@ -4,7 +4,6 @@
 
 #include "base/fold.h"
 #include "base/scan.h"
-#include "transaction/envelope_address.h"
 
 enum {
     /* RFC 5321 allows 512. Postfix adds the codes, an address and "Recipient address rejected". */
@@ -84,10 +83,10 @@ static struct span next_line(struct span *block)
     return line;
 }
 
-const char *postfix_parse_request(struct span block, struct buffer *room,
-                                  struct postfix_request *request)
+const char *postfix_parse_request(struct span block, struct postfix_request *request)
 {
-    struct attributes attributes = {.kind = SPAN("smtpd_access_policy")};
+    struct attributes attributes = {.request.envelope.front_end = &mta_postfix_front_end,
+                                    .kind = SPAN("smtpd_access_policy")};
     *request = attributes.request;
     while (block.length) {
         const struct span line = next_line(&block);
@@ -101,10 +100,7 @@ const char *postfix_parse_request(struct span block, struct buffer *room,
         return "it is not request=smtpd_access_policy";
     *request = attributes.request;
     find_stage(request, attributes.state);
-    /* The user's name is what shows that the client has authenticated. */
-    if (request->envelope.auth_user.length == 0)
-        request->envelope.auth_method = SPAN("");
-    return mta_address_qualify(&request->envelope.sender, room) ? NULL : "out of memory";
+    return NULL;
 }
 
 struct span postfix_find_attribute(struct span block, struct span name)

@@ -16,10 +16,9 @@ struct postfix_request {
     bool can_prepend;
 };
 
-/* `block` is a request as mta_block_length cuts it; the spans point into it or into `room`. Returns
+/* `block` is a request as mta_block_length cuts it; the spans point into it. Returns
  * NULL, or what is wrong with it. */
-const char *postfix_parse_request(struct span block, struct buffer *room,
-                                  struct postfix_request *request);
+const char *postfix_parse_request(struct span block, struct postfix_request *request);
 
 /* Empty if the request has none of that name. */
 struct span postfix_find_attribute(struct span block, struct span name);

@@ -2,7 +2,7 @@
 #include "acl/reply.h"
 #include "test/fuzz/language.h"
 
-static void check_step(void *context, const struct cli_step *step)
+static void check_step(void *context, const struct rehearsal_step *step)
 {
     const spfacl_decision *decision = step->decision;
     const int classes[] = {
@@ -14,10 +14,14 @@ static void check_step(void *context, const struct cli_step *step)
         require_printable(line);
         require(line.length <= SPFACL_MAX_REPLY_LINE + SPAN("5.0.0 ").length);
     }
-    for (size_t i = 0; spfacl_decision_header(decision, i, NULL); i++)
-        require_one_header(span_of(spfacl_decision_header(decision, i, NULL)));
     for (size_t i = 0; spfacl_decision_log(decision, i); i++)
         require_printable(span_of(spfacl_decision_log(decision, i)));
+}
+
+static void check_header(void *context, const char *field, bool at_start)
+{
+    (void)context, (void)at_start;
+    require_one_header(span_of(field));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -32,14 +36,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     const char *const recipients[] = {"b@b.example", buffer_text(&text)};
     struct header header = {.name = SPAN("From"), .value = span_of(recipients[1])};
     const struct saved_message message = {.headers.first = &header};
-    const struct cli_envelope envelope = {.ip = "192.0.2.1",
-                                          .helo = recipients[1],
-                                          .sender = size % 2 ? "a@a.example" : recipients[1],
-                                          .recipients = recipients,
-                                          .recipient_count = COUNT_OF(recipients),
-                                          .message = &message};
-    if (rig.session)
-        cli_transaction_run(rig.session, &envelope, check_step, NULL);
+    const struct rehearsal_script script = {.ip = "192.0.2.1",
+                                            .helo = recipients[1],
+                                            .sender = size % 2 ? "a@a.example" : recipients[1],
+                                            .recipients = recipients,
+                                            .recipient_count = COUNT_OF(recipients),
+                                            .message = &message};
+    struct error error;
+    if (language_begin(&rig, &script))
+        rehearsal_run(&rig.rehearsal, (struct rehearsal_audience){check_step, check_header, NULL},
+                      &error);
     buffer_free(&text);
     language_close(&rig);
     return 0;

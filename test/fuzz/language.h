@@ -3,13 +3,14 @@
 #define SPFACL_TEST_FUZZ_LANGUAGE_H
 
 #include "acl/resolver.h"
-#include "cli/transaction.h"
+#include "inspect/rehearsal.h"
 #include "test/fuzz/fuzz.h"
 #include "zone/zone.h"
 
 struct language_rig {
     spfacl_resolver *resolver;
-    spfacl_session *session; /* NULL if the configuration was refused */
+    spfacl_config *config; /* NULL if it was refused */
+    struct rehearsal rehearsal;
 };
 
 /* Keeps generated rules away from the machine's files. A prefix length may follow a slash. */
@@ -36,14 +37,21 @@ static inline struct language_rig language_open(struct span rules)
     require(zone != NULL);
     rig.resolver = acl_resolver_wrap(zone, config);
     require(rig.resolver != NULL);
-    rig.session = spfacl_session_new(config, rig.resolver);
-    spfacl_config_free(config);
+    rig.config = config;
     return rig;
+}
+
+static inline bool language_begin(struct language_rig *rig, const struct rehearsal_script *script)
+{
+    struct error error;
+    return rig->config &&
+           rehearsal_begin(&rig->rehearsal, script, rig->config, rig->resolver, &error);
 }
 
 static inline void language_close(struct language_rig *rig)
 {
-    spfacl_session_free(rig->session);
+    rehearsal_free(&rig->rehearsal);
+    spfacl_config_free(rig->config);
     spfacl_resolver_free(rig->resolver);
 }
 

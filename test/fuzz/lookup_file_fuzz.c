@@ -23,15 +23,18 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     const int file = memfd_create("lookup", 0);
     require(file >= 0 && write(file, content.data, content.length) == (ssize_t)content.length);
     struct language_rig rig = language_open(SPAN(""));
+    const struct rehearsal_script script = {0};
+    require(language_begin(&rig, &script));
     struct buffer text = {0};
     buffer_add(&text, key);
-    spfacl_session_set_helo(rig.session, buffer_text(&text));
+    spfacl_session_set_helo(rig.rehearsal.session, buffer_text(&text));
     for (size_t i = 0; i < COUNT_OF(uses); i++) {
         const char *value = NULL;
         buffer_clear(&text);
         buffer_printf(&text, "%s/proc/self/fd/%d%s", uses[i][0], file, uses[i][1]);
-        require(spfacl_session_expand(rig.session, buffer_text(&text), &value) == SPFACL_OK ||
-                spfacl_session_error(rig.session)[0] != '\0');
+        require(spfacl_session_expand(rig.rehearsal.session, buffer_text(&text), &value) ==
+                    SPFACL_OK ||
+                spfacl_session_error(rig.rehearsal.session)[0] != '\0');
     }
     buffer_free(&text);
     language_close(&rig);

@@ -7,7 +7,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     const struct span text = fuzz_input(data, size);
     struct buffer room = {0};
-    mta_recipient_from_argument(&room, text, (struct span){0});
+    mta_address_as_queued(&room, MTA_ADDRESS_ARGUMENT,
+                          (struct mta_given_address){text, .is_recipient = true});
     require(room.length <= size);
     milter_authserv_id(&room, text);
 

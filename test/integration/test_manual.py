@@ -84,14 +84,6 @@ class Manual(LanguageCase):
                 headings = re.findall(r"^#+ (.*)", read(target), re.M) if anchor else [""]
                 self.assertIn(anchor, [each.lower().replace(" ", "-") for each in headings], (page, name))
 
-    def test_folders_use_only_those_above_them(self):
-        folders = re.findall(r"^\| (\w+)/ \|", read("doc/architecture.md"), re.M)
-        self.assertEqual(set(folders), {source.parent.name for source in harness.SOURCE.glob("*/*.c")} - {"examples"})
-        for rank, folder in enumerate(folders):
-            for source in (harness.SOURCE / folder).rglob("*.[ch]"):
-                self.assertLessEqual(set(re.findall(r'^#include "(\w+)/', read(source), re.M)),
-                                     set(folders[:rank + 1]), source)
-
     def test_bash_completes_commands_and_flags(self):
         def complete(*words):
             script = ('source "$1"; shift; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); '

@@ -1,0 +1,194 @@
+#include "inspect/rehearsal.h"
+
+#include "base/fold.h"
+
+struct performance {
+    struct rehearsal *rehearsal;
+    struct rehearsal_audience audience;
+    const struct mta_question *question;
+    spfacl_stage decided; /* the stage of the latest step */
+    struct buffer message;
+};
+
+static struct span address_of(const char *text)
+{
+    return mail_address_unwrap(span_of(text));
+}
+
+static bool is_in_order(struct rehearsal *rehearsal, struct error *error)
+{
+    return !rehearsal->transaction->failed ||
+           (rehearsal->script->front_end && rehearsal->session) ||
+           error_set(error, "%s", mta_transaction_fault(rehearsal->transaction));
+}
+
+bool rehearsal_begin(struct rehearsal *rehearsal, const struct rehearsal_script *script,
+                     spfacl_config *config, spfacl_resolver *resolver, struct error *error)
+{
+    /* A zeroed log is silent: the audience shows what rules log. */
+    *rehearsal = (struct rehearsal){
+        script,
+        .service = {.config = config, .settings = MTA_DEFAULT_SETTINGS, .resolver = resolver}};
+    rehearsal->transaction = mta_transaction_new(&rehearsal->service);
+    if (!rehearsal->transaction)
+        return error_no_memory(error);
+    const struct mta_envelope envelope = {
+        .front_end = script->front_end ? script->front_end : &mta_no_front_end,
+        .client = span_of(script->ip),
+        .helo = span_of(script->helo),
+        .sender = address_of(script->sender),
+        .auth_method = span_of(script->auth_method),
+        .auth_user = span_of(script->auth_user),
+    };
+    mta_transaction_begin(rehearsal->transaction, &envelope, false);
+    rehearsal->session = rehearsal->transaction->session;
+    return is_in_order(rehearsal, error);
+}
+
+void rehearsal_free(struct rehearsal *rehearsal)
+{
+    mta_transaction_free(rehearsal->transaction);
+}
+
+static void add_header(struct rehearsal *rehearsal)
+{
+    const struct saved_message *message = rehearsal->script->message;
+    if (!message || !rehearsal->transaction->front_end->sees_header)
+        return;
+    for (const struct header *field = message->headers.first; field; field = field->next)
+        mta_transaction_add_header(rehearsal->transaction, field->name, field->value);
+}
+
+bool rehearsal_fill_session(struct rehearsal *rehearsal, struct error *error)
+{
+    const struct rehearsal_script *script = rehearsal->script;
+    if (script->recipient_count)
+        mta_transaction_set_recipient(rehearsal->transaction, address_of(script->recipients[0]));
+    add_header(rehearsal);
+    return is_in_order(rehearsal, error);
+}
+
+/* Those attributes of Postfix and of milter hosts that the script gives a value for. */
+static const char *find_attribute(const void *context, const char *name, size_t name_length,
+                                  size_t *length)
+{
+    static const char *const states[] = {"MAIL", "RCPT", "DATA"};
+    const struct performance *performance = context;
+    const struct rehearsal_script *script = performance->rehearsal->script;
+    const struct mta_front_end *postfix = &mta_postfix_front_end;
+    const struct mta_front_end *milter = &mta_milter_front_end;
+    const struct {
+        const struct mta_front_end *front_end;
+        const char *name;
+        struct span value;
+    } known[] = {
+        {postfix, "protocol_state", span_of(states[performance->question->stage])},
+        {postfix, "client_address", span_of(script->ip)},
+        {postfix, "helo_name", span_of(script->helo)},
+        {postfix, "sender", address_of(script->sender)},
+        {postfix, "recipient", performance->question->recipient},
+        {postfix, "sasl_method", span_of(script->auth_method)},
+        {postfix, "sasl_username", span_of(script->auth_user)},
+        {milter, "client_addr", span_of(script->ip)},
+        {milter, "mail_addr", address_of(script->sender)},
+        {milter, "rcpt_addr", performance->question->recipient},
+        {milter, "auth_type", span_of(script->auth_method)},
+        {milter, "auth_authen", span_of(script->auth_user)},
+    };
+    for (size_t i = 0; i < COUNT_OF(known); i++) {
+        if (known[i].front_end == script->front_end &&
+            span_equal((struct span){name, name_length}, span_of(known[i].name))) {
+            *length = known[i].value.length;
+            return known[i].value.data;
+        }
+    }
+    return NULL;
+}
+
+static void put_reply(struct performance *performance, struct rehearsal_step *step)
+{
+    const struct mta_transaction *transaction = performance->rehearsal->transaction;
+    const struct mta_reply *reply = transaction->reply;
+    const enum mta_refusals form = transaction->front_end->refusals;
+    struct buffer *message = &performance->message;
+    message->failed |= reply->message.failed;
+    step->action = reply->action;
+    step->code = reply->code;
+    step->message = buffer_span(&reply->message);
+    if (reply->action == SPFACL_ACCEPT || (form == MTA_REFUSES_AS_WRITTEN && step->decision))
+        return;
+    const struct mta_refusal refusal = mta_reply_refusal(reply);
+    buffer_truncate(message, 0);
+    buffer_add(message,
+               form == MTA_REFUSES_WITH_STATUS ? mta_refusal_status(&refusal) : refusal.status);
+    buffer_add_text(message, message->length ? " " : "");
+    (form == MTA_REFUSES_IN_ONE_LINE ? unfold_header : buffer_add)(message, refusal.text);
+    step->code = refusal.code;
+    step->message = buffer_span(message);
+}
+
+static void show_step(void *context, spfacl_stage stage, const spfacl_decision *decision)
+{
+    struct performance *performance = context;
+    struct rehearsal *rehearsal = performance->rehearsal;
+    struct rehearsal_step step = {stage, SPAN(""), .decision = decision};
+    if (stage != SPFACL_STAGE_DATA)
+        step.address = stage == SPFACL_STAGE_MAIL ? address_of(rehearsal->script->sender)
+                                                  : performance->question->recipient;
+    step.fault = decision ? NULL : mta_transaction_fault(rehearsal->transaction);
+    put_reply(performance, &step);
+    performance->decided = stage;
+    performance->audience.step(performance->audience.context, &step);
+}
+
+static spfacl_action ask(struct performance *performance, spfacl_stage stage, const char *recipient)
+{
+    struct mta_transaction *transaction = performance->rehearsal->transaction;
+    const struct mta_question question = {.stage = stage,
+                                          .recipient = address_of(recipient),
+                                          .attribute = find_attribute,
+                                          .on_run = show_step,
+                                          .context = performance};
+    performance->question = &question;
+    (void)mta_transaction_decide(transaction, &question);
+    if (transaction->failed && performance->rehearsal->script->front_end)
+        show_step(performance, stage, NULL);
+    bool at_start = false;
+    for (const char *field = NULL; (field = mta_transaction_take_header(transaction, &at_start));)
+        performance->audience.header(performance->audience.context, field, at_start);
+    performance->question = NULL;
+    return transaction->reply->action;
+}
+
+static void perform(struct performance *performance)
+{
+    const struct rehearsal_script *script = performance->rehearsal->script;
+    const bool delays = performance->rehearsal->transaction->front_end->asks_first_at_rcpt &&
+                        script->recipient_count;
+    const char *accepted = NULL;
+    size_t accepted_count = 0;
+    if (!delays && ask(performance, SPFACL_STAGE_MAIL, NULL) != SPFACL_ACCEPT)
+        return;
+    for (size_t i = 0; i < script->recipient_count; i++) {
+        const spfacl_action action = ask(performance, SPFACL_STAGE_RCPT, script->recipients[i]);
+        if (action == SPFACL_DROP || performance->decided == SPFACL_STAGE_MAIL)
+            return;
+        if (action == SPFACL_ACCEPT)
+            accepted = accepted_count++ ? NULL : script->recipients[i];
+    }
+    if (!accepted_count)
+        return;
+    add_header(performance->rehearsal);
+    /* Postfix names the recipient again if there is only one. */
+    (void)ask(performance, SPFACL_STAGE_DATA, delays ? accepted : NULL);
+}
+
+bool rehearsal_run(struct rehearsal *rehearsal, struct rehearsal_audience audience,
+                   struct error *error)
+{
+    struct performance performance = {.rehearsal = rehearsal, .audience = audience};
+    perform(&performance);
+    const bool is_whole = !performance.message.failed;
+    buffer_free(&performance.message);
+    return is_whole ? is_in_order(rehearsal, error) : error_no_memory(error);
+}

@@ -1,0 +1,59 @@
+/* Stands in for a mail server: takes one message through a transaction, for `acl` and `test`. */
+#ifndef SPFACL_INSPECT_REHEARSAL_H
+#define SPFACL_INSPECT_REHEARSAL_H
+
+#include "inspect/message.h"
+#include "transaction/transaction.h"
+
+/* Any text may be NULL. Addresses may have angle brackets. */
+struct rehearsal_script {
+    const struct mta_front_end *front_end; /* NULL for the rules alone */
+    const char *ip;
+    const char *helo;
+    const char *sender;
+    const char *auth_method;
+    const char *auth_user;
+    const char *const *recipients;
+    size_t recipient_count;
+    const struct saved_message *message;
+};
+
+/* It lasts only for the call. */
+struct rehearsal_step {
+    spfacl_stage stage;
+    struct span address; /* the sender or the recipient, without brackets; empty at DATA */
+    /* As the front end hands it to the mail server. */
+    spfacl_action action;
+    int code;
+    struct span message;
+    const spfacl_decision *decision; /* NULL if the rules could not be run */
+    const char *fault;               /* and then why */
+};
+
+struct rehearsal_audience {
+    /* For MAIL, for each recipient unless MAIL was refused, and for DATA if one was accepted.
+     * Nothing follows a drop. */
+    void (*step)(void *context, const struct rehearsal_step *step);
+    /* Each field that the mail server is given. */
+    void (*header)(void *context, const char *field, bool at_start);
+    void *context;
+};
+
+struct rehearsal {
+    const struct rehearsal_script *script;
+    struct mta_service service;
+    struct mta_transaction *transaction;
+    spfacl_session *session; /* the transaction's */
+};
+
+/* Begins the message. Borrows the configuration. Free the rehearsal also when this fails. */
+bool rehearsal_begin(struct rehearsal *rehearsal, const struct rehearsal_script *script,
+                     spfacl_config *config, spfacl_resolver *resolver, struct error *error);
+/* A front end defers where something goes wrong. Without one, that is an error. */
+bool rehearsal_run(struct rehearsal *rehearsal, struct rehearsal_audience audience,
+                   struct error *error);
+/* In place of a run: gives the session the first recipient and the header, to be asked about. */
+bool rehearsal_fill_session(struct rehearsal *rehearsal, struct error *error);
+void rehearsal_free(struct rehearsal *rehearsal);
+
+#endif

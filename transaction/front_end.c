@@ -1,0 +1,45 @@
+#include "transaction/front_end.h"
+
+#include "base/nearest.h"
+
+const struct mta_front_end mta_no_front_end = {.name = "", .sees_header = true};
+
+const struct mta_front_end mta_postfix_front_end = {
+    .name = "postfix",
+    .addresses = MTA_ADDRESS_UNRESOLVED,
+    .additions = MTA_ADDS_ONE_A_REPLY,
+    .refusals = MTA_REFUSES_IN_ONE_LINE,
+    .default_auth_method = "sasl",
+    .needs_auth_user = true,
+    .asks_first_at_rcpt = true,
+};
+
+const struct mta_front_end mta_milter_front_end = {
+    .name = "milter",
+    .addresses = MTA_ADDRESS_ARGUMENT,
+    .additions = MTA_ADDS_AT_THE_END,
+    .refusals = MTA_REFUSES_WITH_STATUS,
+    .default_auth_method = "sasl",
+    .sees_header = true,
+};
+
+const struct mta_front_end mta_exim_front_end = {
+    .name = "exim",
+    .addresses = MTA_ADDRESS_PARSED,
+    .default_auth_method = "sasl",
+    .sees_header = true,
+};
+
+const struct mta_front_end *mta_front_end_find(struct span name, struct error *error)
+{
+    static const struct mta_front_end *const all[] = {&mta_postfix_front_end, &mta_milter_front_end,
+                                                      &mta_exim_front_end, NULL};
+    struct nearest nearest = {.word = name};
+    for (size_t i = 0; all[i]; i++) {
+        if (span_equal_nocase(name, span_of(all[i]->name)))
+            return all[i];
+        nearest_offer(&nearest, all[i]->name);
+    }
+    nearest_error(&nearest, "front end", error);
+    return NULL;
+}

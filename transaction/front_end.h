@@ -1,0 +1,47 @@
+/* How the ways into a mail server differ. Everything else about a message is the same for all. */
+#ifndef SPFACL_TRANSACTION_FRONT_END_H
+#define SPFACL_TRANSACTION_FRONT_END_H
+
+#include "base/error.h"
+#include "base/span.h"
+
+/* How addresses arrive; transaction/envelope_address.h turns each into what is queued. */
+enum mta_address_form {
+    MTA_ADDRESS_VERBATIM, /* for the rules alone, with no mail server */
+    MTA_ADDRESS_PARSED,
+    MTA_ADDRESS_UNRESOLVED, /* parsed, but site!user and user%site are yet to be rewritten */
+    MTA_ADDRESS_ARGUMENT,   /* of MAIL or RCPT, as the client wrote it */
+};
+
+/* When the mail server takes the fields that rules add. */
+enum mta_additions {
+    MTA_ADDS_AT_ONCE,     /* each where its rule says */
+    MTA_ADDS_ONE_A_REPLY, /* at the top, and only with an acceptance */
+    MTA_ADDS_AT_THE_END,  /* at the top, once DATA is accepted */
+};
+
+/* What becomes of a rule's refusal. */
+enum mta_refusals {
+    MTA_REFUSES_AS_WRITTEN,
+    MTA_REFUSES_IN_ONE_LINE,
+    MTA_REFUSES_WITH_STATUS, /* an enhanced status code is added where the rule gave none */
+};
+
+struct mta_front_end {
+    const char *name; /* $front_end, and the first word of a log line */
+    enum mta_address_form addresses;
+    enum mta_additions additions;
+    enum mta_refusals refusals;
+    const char *default_auth_method; /* for a user who is named without one */
+    bool needs_auth_user;            /* a method alone does not show that a client logged in */
+    bool sees_header;
+    bool asks_first_at_rcpt; /* as it is usually set up */
+};
+
+extern const struct mta_front_end mta_no_front_end, mta_postfix_front_end, mta_milter_front_end,
+    mta_exim_front_end;
+
+/* NULL for an unknown name. */
+const struct mta_front_end *mta_front_end_find(struct span name, struct error *error);
+
+#endif
