@@ -79,7 +79,7 @@ static bool fill(spfacl_config *config, const char *name, const struct span *tex
     config->setup.spf = &config->spf;
     return options_set_defaults(&loader) && find_folder(&loader, name) &&
            (!name || source_read(&config->arena, name, text, &lines, error)) &&
-           compile(&loader, lines);
+           compile(&loader, lines) && (acl_note_rcpt_variables(config) || error_no_memory(error));
 }
 
 static spfacl_config *create(const char *name, const struct span *text, spfacl_error **error)
@@ -110,6 +110,7 @@ void spfacl_config_free(spfacl_config *config)
         return;
     file_cache_free(&config->files);
     hash_table_free(&config->acls_by_name);
+    hash_table_free(&config->setup.rcpt_variables);
     arena_free(&config->arena);
     free(config);
 }
@@ -117,6 +118,11 @@ void spfacl_config_free(spfacl_config *config)
 const char *spfacl_config_hostname(const spfacl_config *config)
 {
     return config->spf.receiver.data;
+}
+
+const char *spfacl_config_qualify_domain(const spfacl_config *config)
+{
+    return (config->qualify_domain.length ? config->qualify_domain : config->spf.receiver).data;
 }
 
 bool spfacl_config_observes_only(const spfacl_config *config)

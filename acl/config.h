@@ -22,7 +22,10 @@ struct spfacl_config {
     struct span guess_record;
     struct span senderid_default_record;
     struct span senderid_default_pra_record;
+    struct span qualify_domain; /* empty: primary_hostname */
+    struct span dns_servers;    /* as written; empty: those of resolv.conf */
     size_t dns_cache_size;
+    unsigned decision_timeout_ms; /* 0: what suits spf_timeout */
     bool observe_only;
 
     struct acl *acls; /* named ones first, in the order of the file */

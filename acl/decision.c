@@ -87,6 +87,8 @@ enum outcome acl_decide(struct acl_run *run, const struct acl_call *call, spfacl
         decision->reply = usual_reply(ACL_HOLDS, run->stage);
     if (!run->observe_only && !decision->broken)
         decision->postfix = run->postfix;
+    decision->rests_on_recipients =
+        run->expansion->attempt.read_inherited && run->config->stages[SPFACL_STAGE_RCPT];
     decision->rule = run->rule ? run->rule->where : "";
     decision->headers = run->headers.first;
     decision->log = run->log;
@@ -159,4 +161,9 @@ const char *spfacl_decision_postfix_action(const spfacl_decision *decision)
 bool spfacl_decision_defers_if_permit(const spfacl_decision *decision)
 {
     return decision->postfix.defer_if_permit;
+}
+
+bool spfacl_decision_rests_on_recipients(const spfacl_decision *decision)
+{
+    return decision->rests_on_recipients;
 }

@@ -14,6 +14,7 @@ struct spfacl_decision {
     struct acl_reply reply;
     struct acl_reply observed;
     bool broken; /* a fault deferred it; the last lines of the log have the cause */
+    bool rests_on_recipients;
     struct postfix_wishes postfix;
     const char *rule;
     const struct header *headers;

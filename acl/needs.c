@@ -1,6 +1,6 @@
 /* What a configuration's rules need of a front end. */
-#include "acl/config.h"
 #include "acl/keyword.h"
+#include "acl/loader.h"
 #include "expand/variables.h"
 
 enum { MOST_ACLS_FOLLOWED = 64 };
@@ -49,19 +49,41 @@ static void follow_calls(struct reach *reach, const struct acl *acl)
                 follow(reach, clause->call);
 }
 
-/* In the stage's ACL and those that it may call. */
-static const struct location *find_at_stage(const spfacl_config *config, spfacl_stage stage,
-                                            clause_filter_fn *wanted)
+static bool note_variables(spfacl_config *config, const struct acl *acl)
+{
+    struct hash_table *names = &config->setup.rcpt_variables;
+    for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next) {
+        for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next) {
+            const struct acl_keyword *keyword = clause->keyword;
+            const struct span name = keyword->data_lifetime == LIFETIME_RUN
+                                         ? clause->variable
+                                         : span_of(keyword->data_variable);
+            if (name.length == 0 || hash_table_find_named(names, name))
+                continue;
+            struct span *kept = arena_alloc(&config->arena, sizeof *kept);
+            if (!kept)
+                return false;
+            *kept = name;
+            if (!hash_table_add_named(names, kept))
+                return false;
+        }
+    }
+    return true;
+}
+
+bool acl_note_rcpt_variables(spfacl_config *config)
 {
     struct reach reach = {0};
-    const struct location *place = NULL;
-    if (config->stages[stage])
-        follow(&reach, config->stages[stage]);
-    for (size_t i = 0; i < reach.count && !place; i++) {
-        place = find_in(reach.acls[i], wanted);
+    bool complete = true;
+    if (config->stages[SPFACL_STAGE_RCPT])
+        follow(&reach, config->stages[SPFACL_STAGE_RCPT]);
+    for (size_t i = 0; i < reach.count && complete; i++) {
+        complete = note_variables(config, reach.acls[i]);
         follow_calls(&reach, reach.acls[i]);
     }
-    return !place && reach.unknown ? find_anywhere(config, wanted) : place;
+    for (const struct acl *acl = config->acls; acl && reach.unknown && complete; acl = acl->next)
+        complete = note_variables(config, acl);
+    return complete;
 }
 
 static bool sets_variable(const struct acl_clause *clause)
@@ -151,8 +173,6 @@ static const struct location *find_need(const spfacl_config *config, spfacl_need
         return second ? &second->location : NULL;
     case SPFACL_NEEDS_VARIABLES:
         return find_anywhere(config, sets_variable);
-    case SPFACL_NEEDS_RCPT_VARIABLES:
-        return find_at_stage(config, SPFACL_STAGE_RCPT, sets_variable);
     }
     return NULL;
 }

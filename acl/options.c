@@ -7,6 +7,7 @@
 #include "acl/quantity.h"
 #include "base/domain.h"
 #include "base/nearest.h"
+#include "dns/transport.h"
 #include "expand/operation.h"
 #include "guess/guess.h"
 #include "lookup/limits.h"
@@ -73,6 +74,20 @@ static bool compile_constant(struct loader *loader, struct span value, struct ma
            error_set(loader->error, "only $primary_hostname and $config_dir can be expanded here");
 }
 
+static bool set_domain(struct loader *loader, struct span value, void *field)
+{
+    struct marked text;
+    return compile_constant(loader, value, &text) && set_hostname(loader, text.bytes, field);
+}
+
+static bool set_servers(struct loader *loader, struct span value, void *field)
+{
+    struct span *servers = field;
+    if (!arena_copy(&loader->config->arena, value, servers))
+        return error_no_memory(loader->error);
+    return servers->length == 0 || dns_transport_check_server(servers->data, loader->error);
+}
+
 static bool set_reply_text(struct loader *loader, struct span value, void *field)
 {
     struct marked text;
@@ -111,9 +126,12 @@ static const struct option {
     {"acl_smtp_mail", set_acl, FIELD(stages[SPFACL_STAGE_MAIL])},
     {"acl_smtp_rcpt", set_acl, FIELD(stages[SPFACL_STAGE_RCPT])},
     {"acl_smtp_data", set_acl, FIELD(stages[SPFACL_STAGE_DATA])},
+    {"decision_timeout", set_time, FIELD(decision_timeout_ms)},
     {"dns_cache_size", set_size, FIELD(dns_cache_size)},
+    {"dns_servers", set_servers, FIELD(dns_servers)},
     {"observe_only", set_bool, FIELD(observe_only)},
     {"primary_hostname", set_hostname, FIELD(spf.receiver)},
+    {"qualify_domain", set_domain, FIELD(qualify_domain)},
     {"senderid_default_pra_rule", set_record, FIELD(senderid_default_pra_record)},
     {"senderid_default_rule", set_record, FIELD(senderid_default_record)},
     {"spf_default_rule", set_record, FIELD(setup.default_record)},

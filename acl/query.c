@@ -223,6 +223,7 @@ const char *spfacl_check_text(spfacl_session *session, const spfacl_check *check
         [SPFACL_TEXT_SMTP_COMMENT] = spf_write_smtp_comment,
         [SPFACL_TEXT_HEADER_COMMENT] = spf_write_header_comment,
         [SPFACL_TEXT_RECEIVED] = spf_write_received,
+        [SPFACL_TEXT_PROBLEM] = spf_write_problem,
     };
     const struct spf_verdict *verdict = (const struct spf_verdict *)check;
     struct buffer *out = &session->expansion.lookup.scratch;

@@ -21,6 +21,8 @@ spfacl_resolver *spfacl_resolver_new(const spfacl_config *config, const char *se
                                      spfacl_error **error)
 {
     struct error cause;
+    if (!server && config->dns_servers.length)
+        server = config->dns_servers.data;
     struct dns_resolver *source = dns_transport_new(server, &cause);
     spfacl_resolver *resolver = source ? acl_resolver_wrap(source, config) : NULL;
     if (source && !resolver)

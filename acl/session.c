@@ -66,6 +66,8 @@ static void forget(spfacl_session *session, enum lifetime lifetime)
 {
     expansion_forget(&session->expansion, lifetime);
     hash_table_clear(&session->warnings);
+    session->pending = NULL;
+    session->shares_deadline = false;
 }
 
 spfacl_status spfacl_session_connect(spfacl_session *session, const char *ip)
@@ -79,6 +81,11 @@ spfacl_status spfacl_session_connect(spfacl_session *session, const char *ip)
 static bool set_text(spfacl_session *session, enum envelope_text which, const char *text)
 {
     return envelope_set_text(&session->expansion.envelope, which, span_of(text), error_of(session));
+}
+
+void spfacl_session_set_server_port(spfacl_session *session, unsigned port)
+{
+    session->expansion.envelope.server_port = port;
 }
 
 spfacl_status spfacl_session_set_helo(spfacl_session *session, const char *name)
@@ -123,7 +130,8 @@ spfacl_status spfacl_session_set_recipient(spfacl_session *session, const char *
 {
     return status_of(is_in_message(session) &&
                      envelope_set_recipient(&session->expansion.envelope, span_of(recipient),
-                                            session->config->spf.receiver, error_of(session)));
+                                            span_of(spfacl_config_qualify_domain(session->config)),
+                                            error_of(session)));
 }
 
 spfacl_status spfacl_session_add_header(spfacl_session *session, const char *name,
@@ -140,9 +148,18 @@ spfacl_status spfacl_session_add_header(spfacl_session *session, const char *nam
                      error_no_memory(error_of(session)));
 }
 
-/* OUTCOME_DONE: another attempt can get further. */
-static enum outcome fetch_answers(spfacl_session *session)
+static void begin_decision(spfacl_session *session)
 {
+    dns_view_begin_decision(session->expansion.lookup.checker.view,
+                            session->config->decision_timeout_ms);
+}
+
+/* OUTCOME_DONE: another attempt can get further. */
+static enum outcome fetch_answers(spfacl_session *session, session_attempt_fn *make_attempt)
+{
+    if (session->pending && session->pending != make_attempt)
+        begin_decision(session);
+    session->pending = make_attempt;
     struct lookup_context *lookup = &session->expansion.lookup;
     const enum outcome outcome =
         session->ready
@@ -151,7 +168,7 @@ static enum outcome fetch_answers(spfacl_session *session)
     return outcome == OUTCOME_FAILED ? lookup_allocated(lookup, false) : outcome;
 }
 
-spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
+static spfacl_status drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
 {
     struct expansion *expansion = &session->expansion;
     for (;;) {
@@ -162,8 +179,28 @@ spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_at
         if (expansion_take_forced(expansion, outcome))
             return SPFACL_FORCED_FAIL;
         if (outcome == OUTCOME_WAIT)
-            outcome = fetch_answers(session);
+            outcome = fetch_answers(session, make_attempt);
         if (outcome != OUTCOME_DONE)
             return outcome == OUTCOME_WAIT ? SPFACL_PENDING : SPFACL_FAILED;
     }
+}
+
+void spfacl_session_share_deadline(spfacl_session *session)
+{
+    session->shares_deadline = true;
+}
+
+/* Other calls may come between the repeats of one that is pending. */
+spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
+{
+    if (!session->pending && !session->shares_deadline)
+        begin_decision(session);
+    session->shares_deadline = false;
+    const spfacl_status status = drive(session, make_attempt, call);
+    if (status != SPFACL_PENDING && session->pending == make_attempt) {
+        /* If a file has changed, the last attempt may not have reached the check that waited. */
+        spf_checker_abandon(&session->expansion.lookup.checker);
+        session->pending = NULL;
+    }
+    return status;
 }

@@ -4,6 +4,8 @@
 
 #include "acl/decision.h"
 
+typedef enum outcome session_attempt_fn(spfacl_session *session, void *call);
+
 struct spfacl_session {
     spfacl_config *config;
     struct expansion expansion;
@@ -11,6 +13,8 @@ struct spfacl_session {
     void *ready_context;
     const struct acl_tracer *tracer; /* optional; tools set it directly */
     bool client_unusable;            /* the last connect failed */
+    session_attempt_fn *pending;     /* of the call that waits, if any */
+    bool shares_deadline;            /* the next call goes on with that of the last */
     spfacl_decision decision;
     struct hash_table warnings; /* texts logged for this message; in the envelope's arena */
 };
@@ -29,7 +33,6 @@ static inline const struct envelope *session_envelope(const spfacl_session *sess
 }
 
 /* Makes attempts until one needs no more DNS, and commits that one. */
-typedef enum outcome session_attempt_fn(spfacl_session *session, void *call);
 spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call);
 
 #endif

@@ -34,6 +34,7 @@ static struct arena_block *add_block(struct arena *arena, size_t needed)
     if (block) {
         *block = (struct arena_block){.next = arena->blocks, .size = size};
         arena->blocks = block;
+        arena->size += sizeof *block + size;
     }
     return block;
 }
@@ -97,6 +98,7 @@ void arena_reset(struct arena *arena)
     while (arena->blocks && (arena->blocks->next || arena->blocks->size != BLOCK_SIZE)) {
         struct arena_block *block = arena->blocks;
         arena->blocks = block->next;
+        arena->size -= sizeof *block + block->size;
         free(block);
     }
     if (arena->blocks)
@@ -107,5 +109,5 @@ void arena_free(struct arena *arena)
 {
     arena_reset(arena);
     free(arena->blocks);
-    arena->blocks = NULL;
+    *arena = (struct arena){0};
 }

@@ -7,6 +7,7 @@
 struct arena {
     struct arena_block *blocks;
     struct arena_cleanup *cleanups;
+    size_t size; /* bytes of memory in its blocks */
 };
 
 /* Zeroed and aligned for any type; NULL when memory runs out. */

@@ -36,6 +36,11 @@ void hash_table_remove(struct hash_table *table, uint64_t hash, const void *item
 void hash_table_clear(struct hash_table *table);
 void hash_table_free(struct hash_table *table);
 
+static inline size_t hash_table_size(const struct hash_table *table)
+{
+    return table->capacity * sizeof *table->slots;
+}
+
 /* A hash that no stranger can foresee. Texts that differ only in ASCII case hash alike. */
 uint64_t hash_table_hash(struct hash_table *table, struct span text);
 

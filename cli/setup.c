@@ -12,6 +12,16 @@ static enum cli_status load_config(struct cli_setup *setup)
     return setup->config ? CLI_DONE : cli_fail("%s", error.text);
 }
 
+static enum cli_status open_transport(struct cli_setup *setup)
+{
+    spfacl_error *error = NULL;
+    setup->resolver = spfacl_resolver_new(setup->config, setup->dns_server, &error);
+    const enum cli_status status =
+        setup->resolver ? CLI_DONE : cli_fail("%s", spfacl_error_message(error));
+    spfacl_error_free(error);
+    return status;
+}
+
 enum cli_status cli_setup_open(const struct cli_command *command, struct cli_setup *setup)
 {
     struct error error;
@@ -22,8 +32,9 @@ enum cli_status cli_setup_open(const struct cli_command *command, struct cli_set
     if (!setup->config && load_config(setup) != CLI_DONE)
         return CLI_FAILED;
 
-    struct dns_resolver *source = setup->zone_path ? zone_resolver_load(setup->zone_path, &error)
-                                                   : dns_transport_new(setup->dns_server, &error);
+    if (!setup->zone_path)
+        return open_transport(setup);
+    struct dns_resolver *source = zone_resolver_load(setup->zone_path, &error);
     if (!source)
         return cli_fail("%s", error.text);
     setup->resolver = acl_resolver_wrap(source, setup->config);

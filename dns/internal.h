@@ -31,7 +31,16 @@ struct dns_pin {
 
 TAILQ_HEAD(dns_view_queue, dns_view);
 
+/* The time for all the checks of one decision. Zeroed, there is no limit. */
+struct dns_decision {
+    bool is_limited;
+    unsigned limit_ms;   /* 0: what suits the checks' own time limits */
+    unsigned longest_ms; /* of those so far */
+    uint64_t start_ms;   /* 0 until the first wait */
+};
+
 struct dns_view {
+    struct dns_decision decision;
     struct dns_client *client;
     struct dns_pin *pins;
     size_t pin_count;
@@ -47,6 +56,7 @@ struct dns_view {
     bool lacking;  /* this attempt has met a missing answer */
     bool advanced; /* another attempt would get further than this one */
     bool expired;
+    bool is_late; /* the check began to wait with too little of the decision's time left */
     bool out_of_memory;
 
     struct dns_view_queue *queue; /* the client's `waiting` or `ready`, or NULL */

@@ -5,7 +5,14 @@
 #include "base/clock.h"
 #include "dns/internal.h"
 
-enum { LEAST_PATIENCE_MS = 5000 };
+enum {
+    LEAST_PATIENCE_MS = 5000,
+    /* Postfix gives a milter 30 seconds. */
+    USUAL_DECISION_MS = 25000,
+    MILTER_SAFE_MS = 29000,
+    DECISION_SLACK_MS = 5000,
+    FAIR_TIME_MS = 3000,
+};
 
 struct dns_view *dns_view_new(struct dns_client *client)
 {
@@ -80,6 +87,55 @@ static uint64_t hash_of(const struct dns_client *client, struct dns_question que
     return hash_nocase(&client->key, question.name) + question.type;
 }
 
+void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms)
+{
+    view->decision = (struct dns_decision){.is_limited = true, .limit_ms = limit_ms};
+}
+
+bool dns_view_is_starved(const struct dns_view *view)
+{
+    return view->expired && view->is_late;
+}
+
+static uint64_t decision_limit_ms(const struct dns_decision *decision)
+{
+    const uint64_t roomy = (uint64_t)decision->longest_ms + DECISION_SLACK_MS;
+    if (decision->limit_ms)
+        return decision->limit_ms;
+    if (decision->longest_ms <= MILTER_SAFE_MS && roomy > MILTER_SAFE_MS)
+        return MILTER_SAFE_MS;
+    return roomy > USUAL_DECISION_MS ? roomy : USUAL_DECISION_MS;
+}
+
+/* A temperror must be the domain's doing. Otherwise a forger could buy one, and so get past
+ * `deny spf = fail`, with a slow HELO name or host name. */
+static void set_deadline(struct dns_view *view)
+{
+    struct dns_decision *decision = &view->decision;
+    const uint64_t now_ms = clock_now_us() / 1000;
+    view->deadline_ms = now_ms + view->timeout_ms;
+    if (!decision->is_limited)
+        return;
+    if (!decision->start_ms)
+        decision->start_ms = now_ms;
+    if (view->timeout_ms > decision->longest_ms)
+        decision->longest_ms = view->timeout_ms;
+    const uint64_t limit_ms = decision_limit_ms(decision);
+    const uint64_t fair_ms = limit_ms / 5 < FAIR_TIME_MS ? limit_ms / 5 : FAIR_TIME_MS;
+    if (decision->start_ms + limit_ms < view->deadline_ms) {
+        view->deadline_ms = decision->start_ms + limit_ms;
+        view->is_late = view->deadline_ms < now_ms + fair_ms;
+    }
+}
+
+size_t dns_view_size(const struct dns_view *view)
+{
+    size_t size = sizeof *view + view->pin_capacity * sizeof *view->pins;
+    for (size_t i = 0; i < view->pin_count; i++)
+        size += view->pins[i].answer->size;
+    return size;
+}
+
 void dns_view_begin(struct dns_view *view, unsigned timeout_ms, unsigned ahead_limit)
 {
     view->now_ms = clock_coarse_ms();
@@ -105,7 +161,7 @@ enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
         *answer = cached;
         return dns_view_pin(view, cached, hash) ? OUTCOME_DONE : OUTCOME_FAILED;
     }
-    if (view->out_of_memory)
+    if (view->out_of_memory || dns_view_is_starved(view))
         return OUTCOME_FAILED;
     if (!domain_is_queryable(question.name))
         return answer_locally(view, question, hash, DNS_NO_DOMAIN, answer);
@@ -159,7 +215,7 @@ enum outcome dns_view_fetch(struct dns_view *view, dns_ready_fn *ready, void *co
     struct dns_client *client = view->client;
     dns_view_enqueue(view, NULL);
     if (!view->deadline_ms)
-        view->deadline_ms = clock_now_us() / 1000 + view->timeout_ms;
+        set_deadline(view);
     for (struct dns_wish *wish; (wish = oldest_unsent(view));)
         dns_flight_join(client, wish);
     if (view->out_of_memory)
@@ -202,6 +258,6 @@ void dns_view_release(struct dns_view *view)
         dns_answer_release(view->pins[--view->pin_count].answer);
     view->deadline_ms = 0;
     view->asked = 0;
-    view->expired = false;
+    view->expired = view->is_late = false;
     view->out_of_memory = false;
 }

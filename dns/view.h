@@ -17,6 +17,12 @@ typedef void dns_ready_fn(void *context);
 struct dns_view *dns_view_new(struct dns_client *client);
 void dns_view_free(struct dns_view *view);
 
+/* Starts a decision: from its first wait, its checks have `limit_ms` between them. For 0 that is 25
+ * seconds, or a little more than the longest time limit of a check. */
+void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms);
+/* Whether OUTCOME_FAILED means that earlier checks left this one no fair time. */
+bool dns_view_is_starved(const struct dns_view *view);
+
 /* Starts an attempt. The time limit runs from the first wait until dns_view_release; after it,
  * every missing answer is DNS_DEADLINE. Until then at most `ahead_limit` questions are fetched
  * ahead. */
@@ -41,6 +47,9 @@ void dns_view_attach(struct dns_view *view, const struct dns_answer *answer, voi
 enum outcome dns_view_fetch(struct dns_view *view, dns_ready_fn *ready, void *context);
 /* The same, but blocks. False when memory ran out. */
 bool dns_view_wait(struct dns_view *view);
+
+/* Bytes of memory that it holds or keeps alive. */
+size_t dns_view_size(const struct dns_view *view);
 
 /* Ends the check: drops its answers, its deadline, and any wait. */
 void dns_view_release(struct dns_view *view);

@@ -26,6 +26,7 @@ bool envelope_connect(struct envelope *envelope, struct span ip, struct error *e
     envelope_end_message(envelope);
     clear_texts_from(envelope, ENVELOPE_CLIENT);
     envelope->client = client;
+    envelope->server_port = 0;
     if (ip.length == 0)
         return true;
     if (!ip_parse_client(ip, &client))

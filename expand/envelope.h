@@ -45,6 +45,7 @@ struct header_list {
 
 struct envelope {
     struct ip_address client; /* of no family for a local submission */
+    unsigned server_port;     /* 0 if it is not known */
     struct buffer texts[ENVELOPE_TEXTS];
 
     bool in_message;

@@ -44,6 +44,7 @@ struct expansion {
         struct ip_address spf_client; /* the client, until a control names another */
         bool hides_recipient;         /* at MAIL and DATA */
         bool sees_added_headers;      /* at DATA */
+        bool read_inherited;          /* what the RCPT stage leaves for later */
         bool forced;                  /* OUTCOME_FAILED came from a `fail` branch */
         unsigned depth;
         size_t bytes;

@@ -20,6 +20,12 @@ struct marked store_get(const struct store *store, struct span name)
     return stored->is_pending ? stored->pending_value : marked_view(&stored->value, 0);
 }
 
+bool store_is_pending(const struct store *store, struct span name)
+{
+    const struct stored *stored = hash_table_find_named(&store->by_name, name);
+    return stored && stored->is_pending;
+}
+
 static struct stored *add_variable(struct store *store, struct span name, enum lifetime lifetime)
 {
     struct stored *stored = malloc(sizeof *stored);
@@ -77,6 +83,30 @@ void store_forget(struct store *store, enum lifetime lifetime)
     for (struct stored *stored = store->all; stored; stored = stored->next)
         if (stored->lifetime <= lifetime)
             marked_clear(&stored->value);
+}
+
+bool store_inherit(struct store *store, const struct store *from)
+{
+    for (const struct stored *given = from->all; given; given = given->next) {
+        if (given->lifetime != LIFETIME_CONNECTION)
+            continue;
+        struct stored *stored = hash_table_find_named(&store->by_name, given->name);
+        if (!stored && !(stored = add_variable(store, given->name, given->lifetime)))
+            return false;
+        marked_clear(&stored->value);
+        marked_add(&stored->value, marked_view(&given->value, 0));
+        if (marked_failed(&stored->value))
+            return false;
+    }
+    return true;
+}
+
+size_t store_size(const struct store *store)
+{
+    size_t size = hash_table_size(&store->by_name);
+    for (const struct stored *stored = store->all; stored; stored = stored->next)
+        size += sizeof *stored + stored->value.bytes.capacity + stored->value.marks.capacity;
+    return size;
 }
 
 void store_free(struct store *store)

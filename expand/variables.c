@@ -83,6 +83,16 @@ static enum outcome read_front_end(struct expansion *expansion, const struct nod
     return OUTCOME_DONE;
 }
 
+/* As in Exim, -1 where no mail server has said. */
+static enum outcome read_port(struct expansion *expansion, const struct node *node,
+                              struct marked *value)
+{
+    (void)node;
+    value->bytes = SPAN("-1");
+    const unsigned port = expansion->envelope.server_port;
+    return port ? keep_number(expansion, port, value) : OUTCOME_DONE;
+}
+
 static enum outcome read_stored(struct expansion *expansion, const struct node *node,
                                 struct marked *value)
 {
@@ -234,6 +244,7 @@ const struct variable variables[] = {
     {"config_dir", .constant = config_folder},
     {"front_end", .read = read_front_end},
 
+    {"received_port", .read = read_port},
     {"value", .read = read_attempt_text, .which = ATTEMPT_VALUE},
     {"acl_verify_message", read_attempt_text, .which = ATTEMPT_VERIFY_MESSAGE},
     {"domain_data", .read = read_stored},
@@ -320,11 +331,27 @@ bool variable_resolve(const struct template_compiler *compiler, struct span name
     return nearest_error(&nearest, "variable", compiler->error);
 }
 
+/* Whether the value could differ had the RCPT rules seen other recipients. */
+static bool is_inherited(const struct expansion *expansion, const struct node *node)
+{
+    const struct variable *variable = node->variable;
+    const struct span name = node->text.bytes;
+    if (variable->read == read_stored)
+        return hash_table_find_named(&expansion->lookup.setup->rcpt_variables, name) &&
+               !store_is_pending(&expansion->store, name);
+    if (variable->write || variable->read == read_received || variable->read == read_guessed ||
+        variable->read == read_no_domain)
+        return !conclusion_of(expansion, node)->verdict;
+    return variable->read == read_count || variable->read == read_recipients;
+}
+
 enum outcome variable_read(struct expansion *expansion, const struct node *node,
                            struct marked *value)
 {
     const struct variable *variable = node->variable;
     *value = (struct marked){SPAN(""), .foreign = variable->foreign};
+    if (expansion->attempt.sees_added_headers)
+        expansion->attempt.read_inherited |= is_inherited(expansion, node);
     if (variable->read)
         return variable->read(expansion, node, value);
     if (variable->constant)

@@ -60,6 +60,8 @@ void spfacl_config_free(spfacl_config *config);
 
 /* primary_hostname. */
 const char *spfacl_config_hostname(const spfacl_config *config);
+/* The domain of an address that has none. A session adds it to recipients, but not to senders. */
+const char *spfacl_config_qualify_domain(const spfacl_config *config);
 bool spfacl_config_observes_only(const spfacl_config *config);
 
 /* What rules may need of a front end. */
@@ -69,8 +71,7 @@ typedef enum spfacl_need {
     SPFACL_NEEDS_DATA = 2,
     SPFACL_NEEDS_HEADERS = 3,       /* a rule reads the message's header */
     SPFACL_NEEDS_SECOND_HEADER = 4, /* a message may get more than one new field */
-    SPFACL_NEEDS_VARIABLES = 5,     /* a rule sets a variable */
-    SPFACL_NEEDS_RCPT_VARIABLES = 6 /* and does so at RCPT */
+    SPFACL_NEEDS_VARIABLES = 5      /* a rule sets a variable */
 } spfacl_need;
 
 /* If true, gives the first place that has the need. `file` and `line` may be NULL. It reads all
@@ -80,8 +81,8 @@ bool spfacl_config_needs(const spfacl_config *config, spfacl_need need, const ch
 
 /* ---- DNS ---- */
 
-/* `server` is ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT; NULL means the system's resolvers. The
- * configuration gives the size of the cache. */
+/* `server` is ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT; NULL means the configuration's dns_servers,
+ * or else the system's resolvers. The configuration gives the size of the cache. */
 spfacl_resolver *spfacl_resolver_new(const spfacl_config *config, const char *server,
                                      spfacl_error **error);
 /* Free its sessions first. */
@@ -119,6 +120,11 @@ void spfacl_session_free(spfacl_session *session);
 /* Why the last call gave SPFACL_FAILED. */
 const char *spfacl_session_error(const spfacl_session *session);
 
+/* Frees what only a call needs, with the result of the last. Not while a call is pending. */
+void spfacl_session_trim(spfacl_session *session);
+/* Bytes of memory that it holds, with the DNS answers of a pending call. */
+size_t spfacl_session_size(const spfacl_session *session);
+
 /* Makes calls return SPFACL_PENDING where they would block; NULL makes them block again. */
 typedef void spfacl_ready_fn(void *context);
 void spfacl_session_on_ready(spfacl_session *session, spfacl_ready_fn *ready, void *context);
@@ -133,6 +139,10 @@ void spfacl_session_set_front_end(spfacl_session *session, const char *name,
 
 /* Starts a connection, forgetting the one before. An empty `ip` is a local submission. */
 spfacl_status spfacl_session_connect(spfacl_session *session, const char *ip);
+/* $received_port, until the next connect. */
+void spfacl_session_set_server_port(spfacl_session *session, unsigned port);
+/* After connect: copies the $acl_c variables of a session that has the same configuration. */
+spfacl_status spfacl_session_inherit(spfacl_session *session, const spfacl_session *earlier);
 spfacl_status spfacl_session_set_helo(spfacl_session *session, const char *name);
 /* Both NULL or empty: the client has not authenticated. */
 spfacl_status spfacl_session_set_authenticated(spfacl_session *session, const char *method,
@@ -153,6 +163,10 @@ typedef enum spfacl_stage {
     SPFACL_STAGE_RCPT = 1,
     SPFACL_STAGE_DATA = 2
 } spfacl_stage;
+
+/* Each call has decision_timeout to itself. After this, the next one gets what the last one left,
+ * for a mail server that awaits one answer to both. */
+void spfacl_session_share_deadline(spfacl_session *session);
 
 /* Runs the stage's ACL. A fault in a rule is not SPFACL_FAILED: it defers and logs its cause. */
 spfacl_status spfacl_session_run(spfacl_session *session, spfacl_stage stage,
@@ -202,6 +216,9 @@ const char *spfacl_decision_header(const spfacl_decision *decision, size_t index
 const char *spfacl_decision_log(const spfacl_decision *decision, size_t index);
 /* Whether a fault in a rule deferred it. The last lines of the log have the cause. */
 bool spfacl_decision_is_fault(const spfacl_decision *decision);
+/* Whether a DATA run read something that the RCPT rules leave: a variable that they set, the
+ * result of a check, or the recipients. Such a decision is unsafe if a recipient was missed. */
+bool spfacl_decision_rests_on_recipients(const spfacl_decision *decision);
 /* What `control = postfix_action` gave, or "". It lasts as long as the session. */
 const char *spfacl_decision_postfix_action(const spfacl_decision *decision);
 /* Whether `control = defer_if_permit` was reached. */
@@ -237,7 +254,8 @@ typedef enum spfacl_text {
     SPFACL_TEXT_EXPLANATION = 1,
     SPFACL_TEXT_SMTP_COMMENT = 2,
     SPFACL_TEXT_HEADER_COMMENT = 3,
-    SPFACL_TEXT_RECEIVED = 4
+    SPFACL_TEXT_RECEIVED = 4,
+    SPFACL_TEXT_PROBLEM = 5 /* why the result is none or an error, for the log */
 } spfacl_text;
 
 typedef enum spfacl_subject {

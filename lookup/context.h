@@ -30,7 +30,8 @@ struct lookup_setup {
     const struct list *pass_hosts;
     struct span default_record; /* empty if there is no default rule */
     struct named_list *named_lists;
-    struct span folder; /* of the configuration; relative file names start here */
+    struct hash_table rcpt_variables; /* the spans that name what the RCPT rules can set */
+    struct span folder;               /* of the configuration; relative file names start here */
 };
 
 struct spf_conclusion {

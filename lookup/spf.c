@@ -6,6 +6,8 @@
 
 enum outcome lookup_spf_outcome(struct lookup_context *context, enum outcome outcome)
 {
+    if (outcome == OUTCOME_FAILED && context->checker.is_starved)
+        return LOOKUP_FAIL(context, "earlier DNS lookups used up decision_timeout");
     return outcome == OUTCOME_FAILED ? lookup_allocated(context, false) : outcome;
 }
 

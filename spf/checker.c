@@ -16,12 +16,23 @@ bool spf_checker_init(struct spf_checker *checker, struct dns_client *client)
     return checker->view != NULL;
 }
 
-void spf_checker_reset(struct spf_checker *checker)
+void spf_checker_abandon(struct spf_checker *checker)
 {
     dns_view_release(checker->view);
+    checker->unfinished = NULL;
+}
+
+size_t spf_checker_size(const struct spf_checker *checker)
+{
+    return dns_view_size(checker->view) + checker->arena.size + checker->scratch.capacity +
+           hash_table_size(&checker->kept);
+}
+
+void spf_checker_reset(struct spf_checker *checker)
+{
+    spf_checker_abandon(checker);
     arena_reset(&checker->arena);
     hash_table_clear(&checker->kept);
-    checker->unfinished = NULL;
 }
 
 void spf_checker_free(struct spf_checker *checker)
@@ -185,6 +196,9 @@ static enum outcome take_request(struct spf_checker *checker, const struct spf_r
         kept->verdict.values.validated_name = SPAN("");
         return OUTCOME_DONE;
     }
+    /* Another check waited, and must not leave its deadline to this one. */
+    if (kept && !kept->verdict.request.result_only)
+        dns_view_release(checker->view);
     if (!kept && !(kept = arena_alloc(&checker->arena, sizeof *kept)))
         return OUTCOME_FAILED;
     *kept = (struct spf_kept){name_only, {.request = *given}};
@@ -214,8 +228,9 @@ static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *ke
         run_engine(&attempt);
     if (attempt.outcome == OUTCOME_DONE && !kept->verdict.request.result_only)
         detach(&attempt);
+    checker->is_starved = dns_view_is_starved(checker->view);
     if (attempt.outcome != OUTCOME_WAIT)
-        dns_view_release(checker->view);
+        spf_checker_abandon(checker);
     return attempt.outcome;
 }
 
@@ -231,7 +246,6 @@ static enum outcome run_once(struct spf_checker *checker, const struct spf_reque
     const enum outcome outcome = run_attempt(checker, kept);
     if (outcome != OUTCOME_DONE)
         return outcome;
-    checker->unfinished = NULL;
     if (!request->result_only &&
         !hash_table_add(&checker->kept, hash_of(&checker->kept, request), kept))
         return OUTCOME_FAILED;

@@ -1,7 +1,7 @@
 /* The checks of one transaction. Each runs once; asking again gives the kept verdict.
  *
- * On OUTCOME_WAIT, drive `view` (dns/view.h) and make the same call again, before any other
- * unfinished one. OUTCOME_FAILED means that memory ran out. */
+ * On OUTCOME_WAIT, drive `view` (dns/view.h) and make the same call again; a call for another check
+ * abandons this one. OUTCOME_FAILED means that memory ran out, unless `is_starved` is set. */
 #ifndef SPFACL_SPF_CHECKER_H
 #define SPFACL_SPF_CHECKER_H
 
@@ -16,10 +16,15 @@ struct spf_checker {
     struct buffer scratch;
     struct hash_table kept;
     struct spf_kept *unfinished; /* the check that waits, if any */
+    bool is_starved;             /* the latest check was; see dns_view_is_starved */
 };
 
 /* Free it also when this fails. */
 bool spf_checker_init(struct spf_checker *checker, struct dns_client *client);
+/* Gives up the check that waits, if any, with its answers and its deadline. */
+void spf_checker_abandon(struct spf_checker *checker);
+/* Bytes of memory that it holds. */
+size_t spf_checker_size(const struct spf_checker *checker);
 /* Forgets every verdict and abandons a wait, for the next transaction. */
 void spf_checker_reset(struct spf_checker *checker);
 void spf_checker_free(struct spf_checker *checker);

@@ -101,7 +101,9 @@ void spf_write_received(struct buffer *out, const struct spf_verdict *verdict)
     struct buffer field = {0};
     struct buffer value = {0};
     buffer_add_text(&field, spf_verdict_is_guess(verdict) ? "X-SPF-Guess: " : "Received-SPF: ");
-    buffer_add_text(&field, spf_result_name(verdict->result));
+    buffer_add_text(&field, spf_result_name(verdict->request.origin == SPF_ORIGIN_TRUSTED_HOST
+                                                ? SPF_NONE
+                                                : verdict->result));
     buffer_add_text(&field, " (");
     spf_write_header_comment(&field, verdict);
     buffer_add_char(&field, ')');

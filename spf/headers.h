@@ -5,7 +5,8 @@
 #include "spf/verdict.h"
 
 /* Received-SPF (RFC 7208 section 9.1), or X-SPF-Guess for a guess. Folded, with no final LF, and
- * short enough for one line of 998 bytes when unfolded. */
+ * short enough for one line of 998 bytes when unfolded. A trusted host gets none, since a DMARC
+ * filter would believe a pass. */
 void spf_write_received(struct buffer *out, const struct spf_verdict *verdict);
 
 /* One result for Authentication-Results (RFC 8601), such as `spf=pass smtp.mailfrom=example.org`.

@@ -272,7 +272,7 @@ static bool is_unsafe_refusal(const struct mta_transaction *transaction,
     const spfacl_action action = spfacl_decision_action(decision);
     return action != SPFACL_ACCEPT && action != SPFACL_DEFER &&
            transaction->recipients_accepted < question->recipient_count &&
-           mta_service_needs(transaction->service, SPFACL_NEEDS_RCPT_VARIABLES);
+           spfacl_decision_rests_on_recipients(decision);
 }
 
 static bool needs_lost_state(const struct mta_transaction *transaction,
