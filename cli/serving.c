@@ -81,11 +81,15 @@ static bool apply_flags(const struct cli_serving *flags, struct mta_settings *se
     override(&settings->socket_group, flags->socket_group);
     override(&settings->pid_file, flags->pid_file);
     override(&settings->authserv_id, flags->authserv_id);
+    settings->has_no_file = !flags->setup.config_path && !flags->is_policyd;
+    settings->decides_at_mail = flags->is_policyd;
     settings->defer_if_permit |= flags->defer_if_permit;
     return read_log_flags(flags, settings, error) &&
            read_mode(flags->socket_mode, &settings->socket_mode, error) &&
            read_number("--max-connections", flags->max_connections, 1000000,
                        &settings->max_connections, error) &&
+           read_number("--max-memory", flags->max_memory, 1 << 20, &settings->max_memory_mib,
+                       error) &&
            read_number("--max-request", flags->max_request, MTA_LONGEST_REQUEST,
                        &settings->max_request_bytes, error) &&
            read_number("--idle-timeout", flags->idle_timeout, MTA_LONGEST_IDLE_SECONDS,

@@ -12,7 +12,7 @@ struct cli_serving {
     const char *sockets[MTA_FRONT_COUNT];
     const char *user, *group, *socket_group, *socket_mode, *pid_file;
     const char *log, *log_level;
-    const char *max_connections, *max_request, *idle_timeout;
+    const char *max_connections, *max_request, *max_memory, *idle_timeout;
     const char *authserv_id;
     bool defer_if_permit;
     bool needs_syslog; /* standard error is not to be had */

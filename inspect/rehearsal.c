@@ -40,7 +40,7 @@ bool rehearsal_begin(struct rehearsal *rehearsal, const struct rehearsal_script 
         .auth_method = span_of(script->auth_method),
         .auth_user = span_of(script->auth_user),
     };
-    mta_transaction_begin(rehearsal->transaction, &envelope, false);
+    mta_transaction_begin(rehearsal->transaction, &envelope, NULL);
     rehearsal->session = rehearsal->transaction->session;
     return is_in_order(rehearsal, error);
 }

@@ -160,18 +160,29 @@ static void recipient_from_argument(struct buffer *out, struct span argument, st
         prefer(out, resolved);
 }
 
+static void add_unresolved(struct buffer *out, struct span address)
+{
+    struct buffer room = {0};
+    out->failed = !resolve_route(&address, &room);
+    buffer_add(out, address);
+    buffer_free(&room);
+}
+
 void mta_address_as_queued(struct buffer *out, enum mta_address_form form,
                            struct mta_given_address given)
 {
-    struct buffer room = {0};
     buffer_clear(out);
-    if (form == MTA_ADDRESS_ARGUMENT) {
+    if (form == MTA_ADDRESS_ARGUMENT)
         (given.is_recipient ? recipient_from_argument : sender_from_argument)(out, given.text,
                                                                               given.resolved);
-        return;
+    else if (form == MTA_ADDRESS_UNRESOLVED)
+        add_unresolved(out, given.text);
+    else
+        buffer_add(out, given.text);
+    /* Otherwise SPF would take jane.doe.example for a domain, and find none in ceo. */
+    if (form != MTA_ADDRESS_VERBATIM && out->length &&
+        !mail_address_parse(buffer_span(out)).has_domain) {
+        buffer_add_char(out, '@');
+        buffer_add(out, given.qualify_domain);
     }
-    if (form == MTA_ADDRESS_UNRESOLVED && !given.is_recipient)
-        out->failed = !resolve_route(&given.text, &room);
-    buffer_add(out, given.text);
-    buffer_free(&room);
 }

@@ -9,6 +9,7 @@
 struct mta_given_address {
     struct span text;
     struct span resolved; /* where the server would deliver to it; empty if it did not say */
+    struct span qualify_domain;
     bool is_recipient;
 };
 

@@ -7,10 +7,11 @@
 
 struct mta_parking {
     struct mta_service *service;
-    struct hash_table by_key; /* those that have one */
+    struct hash_table by_key[MTA_KEY_KINDS];
     TAILQ_HEAD(, mta_transaction) by_age;
     size_t count;
     size_t capacity;
+    uint64_t horizon_us;
 };
 
 struct mta_parking *mta_parking_new(struct mta_service *service, size_t capacity)
@@ -20,90 +21,136 @@ struct mta_parking *mta_parking_new(struct mta_service *service, size_t capacity
         return NULL;
     parking->service = service;
     parking->capacity = capacity;
+    parking->horizon_us = clock_now_us();
     TAILQ_INIT(&parking->by_age);
     return parking;
+}
+
+uint64_t mta_parking_horizon_us(const struct mta_parking *parking)
+{
+    return parking->horizon_us;
+}
+
+static struct mta_transaction *find(const struct mta_parking *parking, enum mta_key_kind kind,
+                                    struct span key, uint64_t hash)
+{
+    struct mta_transaction *candidate = NULL;
+    for (size_t tries = 0; (candidate = hash_table_next(&parking->by_key[kind], hash, &tries));)
+        if (span_equal(buffer_span(&candidate->keys[kind].text), key))
+            break;
+    return candidate;
+}
+
+struct mta_transaction *mta_parking_find(struct mta_parking *parking, enum mta_key_kind kind,
+                                         struct span key)
+{
+    return key.length ? find(parking, kind, key, hash_table_hash(&parking->by_key[kind], key))
+                      : NULL;
+}
+
+static void drop_key(struct mta_parking *parking, struct mta_transaction *transaction,
+                     enum mta_key_kind kind)
+{
+    struct mta_key *key = &transaction->keys[kind];
+    if (key->text.length)
+        hash_table_remove(&parking->by_key[kind], key->hash, transaction);
+    buffer_clear(&key->text);
+}
+
+bool mta_parking_set_key(struct mta_parking *parking, struct mta_transaction *transaction,
+                         enum mta_key_kind kind, struct span key)
+{
+    struct mta_key *own = &transaction->keys[kind];
+    drop_key(parking, transaction, kind);
+    if (key.length == 0)
+        return true;
+    own->hash = hash_table_hash(&parking->by_key[kind], key);
+    struct mta_transaction *holder = find(parking, kind, key, own->hash);
+    if (holder)
+        drop_key(parking, holder, kind);
+    buffer_add(&own->text, key);
+    if (!own->text.failed && hash_table_add(&parking->by_key[kind], own->hash, transaction))
+        return true;
+    buffer_clear(&own->text);
+    return false;
+}
+
+void mta_parking_take(struct mta_parking *parking, struct mta_transaction *transaction)
+{
+    TAILQ_REMOVE(&parking->by_age, transaction, age);
+    parking->count--;
+    parking->service->parked_bytes -= transaction->size;
+    transaction->is_parked = false;
+}
+
+static struct mta_transaction *forget(struct mta_parking *parking,
+                                      struct mta_transaction *transaction)
+{
+    mta_parking_take(parking, transaction);
+    drop_key(parking, transaction, MTA_KEY_MESSAGE);
+    drop_key(parking, transaction, MTA_KEY_CONNECTION);
+    if (transaction->parked_at_us > parking->horizon_us)
+        parking->horizon_us = transaction->parked_at_us;
+    return transaction;
+}
+
+static bool must_go(const struct mta_parking *parking, const struct mta_transaction *oldest,
+                    uint64_t now_us)
+{
+    const struct mta_service *service = parking->service;
+    return parking->count > parking->capacity ||
+           service->parked_bytes > mta_memory_share(&service->settings, MTA_MEMORY_PARKED) ||
+           (parking->count > MTA_PARKED_AT_ANY_AGE &&
+            now_us - oldest->parked_at_us > MTA_PARKED_STAY_US);
+}
+
+void mta_parking_leave(struct mta_parking *parking, struct mta_transaction *transaction)
+{
+    if (!transaction)
+        return;
+    mta_transaction_rest(transaction);
+    transaction->parked_at_us = clock_now_us();
+    transaction->is_parked = true;
+    TAILQ_INSERT_TAIL(&parking->by_age, transaction, age);
+    parking->count++;
+    parking->service->parked_bytes += transaction->size;
+    for (struct mta_transaction *next = TAILQ_FIRST(&parking->by_age);
+         next != transaction && must_go(parking, next, transaction->parked_at_us);) {
+        struct mta_transaction *oldest = next;
+        next = TAILQ_NEXT(oldest, age);
+        mta_transaction_free(forget(parking, oldest));
+    }
+}
+
+struct mta_transaction *mta_parking_spare(struct mta_parking *parking)
+{
+    if (parking->count == parking->capacity)
+        return forget(parking, TAILQ_FIRST(&parking->by_age));
+    return mta_transaction_new(parking->service);
+}
+
+/* All that began so many reloads ago, or more. */
+static void forget_older(struct mta_parking *parking, unsigned reloads)
+{
+    for (struct mta_transaction *next = TAILQ_FIRST(&parking->by_age); next;) {
+        struct mta_transaction *transaction = next;
+        next = TAILQ_NEXT(transaction, age);
+        if (parking->service->generation - transaction->generation >= reloads)
+            mta_transaction_free(forget(parking, transaction));
+    }
+}
+
+void mta_parking_forget_outdated(struct mta_parking *parking)
+{
+    forget_older(parking, 2);
 }
 
 void mta_parking_free(struct mta_parking *parking)
 {
     if (!parking)
         return;
-    for (struct mta_transaction *next = TAILQ_FIRST(&parking->by_age); next;) {
-        struct mta_transaction *transaction = next;
-        next = TAILQ_NEXT(transaction, age);
-        mta_transaction_free(transaction);
-    }
-    hash_table_free(&parking->by_key);
+    forget_older(parking, 0);
+    for (size_t kind = 0; kind < MTA_KEY_KINDS; kind++)
+        hash_table_free(&parking->by_key[kind]);
     free(parking);
-}
-
-static uint64_t hash_of(struct mta_parking *parking, const struct mta_transaction *transaction)
-{
-    return hash_table_hash(&parking->by_key, buffer_span(&transaction->key));
-}
-
-static struct mta_transaction *withdraw(struct mta_parking *parking,
-                                        struct mta_transaction *transaction)
-{
-    if (transaction->key.length)
-        hash_table_remove(&parking->by_key, hash_of(parking, transaction), transaction);
-    TAILQ_REMOVE(&parking->by_age, transaction, age);
-    parking->count--;
-    return transaction;
-}
-
-static void forget_stale(struct mta_parking *parking, uint64_t now_us)
-{
-    struct mta_transaction *next = TAILQ_FIRST(&parking->by_age);
-    while (next && parking->count > MTA_PARKED_AT_ANY_AGE &&
-           now_us - next->parked_at_us > MTA_PARKED_STAY_US) {
-        struct mta_transaction *transaction = next;
-        next = TAILQ_NEXT(transaction, age);
-        mta_transaction_free(withdraw(parking, transaction));
-    }
-}
-
-void mta_parking_leave(struct mta_parking *parking, struct mta_transaction *transaction)
-{
-    /* One that waits would wake a connection that is gone. */
-    if (!transaction || transaction->waiting || transaction->key.failed ||
-        (transaction->key.length &&
-         !hash_table_add(&parking->by_key, hash_of(parking, transaction), transaction))) {
-        mta_transaction_free(transaction);
-        return;
-    }
-    transaction->parked_at_us = clock_now_us();
-    if (parking->count == parking->capacity)
-        mta_transaction_free(withdraw(parking, TAILQ_FIRST(&parking->by_age)));
-    else
-        forget_stale(parking, transaction->parked_at_us);
-    TAILQ_INSERT_TAIL(&parking->by_age, transaction, age);
-    parking->count++;
-}
-
-struct mta_transaction *mta_parking_claim(struct mta_parking *parking, struct span key)
-{
-    const uint64_t hash = hash_table_hash(&parking->by_key, key);
-    struct mta_transaction *candidate = NULL;
-    for (size_t tries = 0; (candidate = hash_table_next(&parking->by_key, hash, &tries));)
-        if (span_equal(buffer_span(&candidate->key), key))
-            return withdraw(parking, candidate);
-    return NULL;
-}
-
-struct mta_transaction *mta_parking_spare(struct mta_parking *parking)
-{
-    if (parking->count == parking->capacity)
-        return withdraw(parking, TAILQ_FIRST(&parking->by_age));
-    return mta_transaction_new(parking->service);
-}
-
-void mta_parking_forget_outdated(struct mta_parking *parking)
-{
-    for (struct mta_transaction *next = parking ? TAILQ_FIRST(&parking->by_age) : NULL; next;) {
-        struct mta_transaction *transaction = next;
-        next = TAILQ_NEXT(transaction, age);
-        if (parking->service->generation - transaction->generation > 1)
-            mta_transaction_free(withdraw(parking, transaction));
-    }
 }

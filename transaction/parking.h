@@ -1,29 +1,41 @@
-/* Transactions that no connection holds, kept in case the mail server comes back to them. Exim
- * connects anew for each question, and Postfix does so when a connection has grown old. */
+/* Transactions between a mail server's requests. Exim connects anew for each question, and Postfix
+ * may ask about one message on any of its connections. */
 #ifndef SPFACL_TRANSACTION_PARKING_H
 #define SPFACL_TRANSACTION_PARKING_H
 
 #include "transaction/transaction.h"
 
-/* Nobody says when a transaction is finished with, and each takes some 20 kB. So all but the newest
- * go once their message has had ample time to arrive. */
-enum { MTA_PARKED_AT_ANY_AGE = 1024, MTA_PARKED_STAY_US = 10 * 60 * 1000 * 1000 };
+/* Nobody says when a transaction is finished with. So all but the newest go once their message has
+ * had ample time to arrive, and the oldest go when there is no room. */
+enum { MTA_PARKED_AT_ANY_AGE = 1024, MTA_MOST_PARKED = 16384 };
+#define MTA_PARKED_STAY_US (UINT64_C(3600) * 1000 * 1000)
 
 struct mta_parking;
 
 /* NULL when memory runs out. */
 struct mta_parking *mta_parking_new(struct mta_service *service, size_t capacity);
+/* Leave those that are in use first. */
 void mta_parking_free(struct mta_parking *parking);
 
-/* Takes a transaction, or NULL, and files it under its key. The oldest may have to go. */
-void mta_parking_leave(struct mta_parking *parking, struct mta_transaction *transaction);
-/* Hands over the transaction with that key, or NULL. An empty key finds nothing. */
-struct mta_transaction *mta_parking_claim(struct mta_parking *parking, struct span key);
-/* Hands over a new or a recycled one, to begin a message on. NULL when memory runs out. */
+/* The transaction with that key, parked or in use, or NULL. An empty key finds nothing. */
+struct mta_transaction *mta_parking_find(struct mta_parking *parking, enum mta_key_kind kind,
+                                         struct span key);
+/* Takes the key from any other transaction. False when memory runs out. */
+bool mta_parking_set_key(struct mta_parking *parking, struct mta_transaction *transaction,
+                         enum mta_key_kind kind, struct span key);
+
+/* A transaction that is in use is never forgotten. Take needs one that is parked. Spare gives a new
+ * or recycled one without keys, to begin a message on, or NULL when memory runs out. */
+void mta_parking_take(struct mta_parking *parking, struct mta_transaction *transaction);
 struct mta_transaction *mta_parking_spare(struct mta_parking *parking);
+/* Ends the use. One that still waits defers the rest of its message. Accepts NULL. */
+void mta_parking_leave(struct mta_parking *parking, struct mta_transaction *transaction);
+
+/* On clock_now_us: nothing has been forgotten of a message that began later. */
+uint64_t mta_parking_horizon_us(const struct mta_parking *parking);
 
 /* After a reload. Each transaction keeps its rules and their lookup files in memory, so this frees
- * those that began before the previous reload. Accepts NULL. */
+ * those that began before the previous reload. */
 void mta_parking_forget_outdated(struct mta_parking *parking);
 
 #endif

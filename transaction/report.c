@@ -69,7 +69,7 @@ static void add_envelope(struct buffer *line, const struct mta_transaction *tran
     mta_log_field(line, SPAN("sender"), buffer_span(&transaction->sender));
 }
 
-static void add_verdict(struct buffer *line, const spfacl_check *verdict)
+static void add_verdict(struct buffer *line, spfacl_session *session, const spfacl_check *verdict)
 {
     buffer_add(line, SPAN(" result="));
     buffer_add_text(line, verdict ? spfacl_result_name(spfacl_check_result(verdict)) : "-");
@@ -79,6 +79,9 @@ static void add_verdict(struct buffer *line, const spfacl_check *verdict)
     if (verdict)
         term.data = spfacl_check_term(verdict, &term.length);
     mta_log_field(line, SPAN("mechanism"), or_dash(term));
+    if (verdict && spfacl_check_result(verdict) >= SPFACL_TEMPERROR)
+        mta_log_field(line, SPAN("problem"),
+                      span_of(spfacl_check_text(session, verdict, SPFACL_TEXT_PROBLEM)));
 }
 
 static void end_line(struct mta_log *log, struct buffer *line, uint64_t microseconds)
@@ -121,7 +124,7 @@ void mta_report_decision(struct mta_transaction *transaction, const struct mta_q
     add_envelope(line, transaction);
     if (question->recipient.length)
         mta_log_field(line, SPAN("recipient"), buffer_span(&transaction->recipient));
-    add_verdict(line, envelope_verdict(transaction));
+    add_verdict(line, transaction->session, envelope_verdict(transaction));
     mta_log_field(line, SPAN("rule"), or_dash(buffer_span(&reply->rule)));
     end_line(log, line, microseconds);
 }
@@ -137,6 +140,6 @@ void mta_report_call(struct mta_transaction *transaction, const char *function,
     mta_log_field(line, SPAN("argument"), argument);
     mta_log_field(line, SPAN("value"), value);
     add_envelope(line, transaction);
-    add_verdict(line, verdict_in(transaction, SPFACL_CHECKED_LAST));
+    add_verdict(line, transaction->session, verdict_in(transaction, SPFACL_CHECKED_LAST));
     end_line(log, line, microseconds);
 }

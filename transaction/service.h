@@ -13,11 +13,12 @@ struct mta_service {
     spfacl_resolver *resolver; /* the caller's */
     struct mta_log log;
     struct mta_metrics metrics;
-    struct mta_loader loader;    /* set it after init, to allow reloads */
-    struct stat watched;         /* of settings.watched_file; zeroed while there is none */
-    uint64_t retry_ms;           /* after a change that could not be loaded */
-    unsigned needs_asked, needs; /* a bit for each spfacl_need */
-    unsigned generation;         /* of the configuration */
+    struct mta_loader loader;             /* set it after init, to allow reloads */
+    struct stat watched;                  /* of settings.watched_file; zeroed while there is none */
+    uint64_t retry_ms;                    /* after a change that could not be loaded */
+    unsigned needs_asked, needs;          /* a bit for each spfacl_need */
+    uint64_t parked_bytes, waiting_bytes; /* of transactions */
+    unsigned generation;                  /* of the configuration */
     /* Starts at random, so that a number from an earlier process is not taken for one of ours. */
     uint64_t last_message_number;
     /* Runs after a call has begun to wait, when the resolver's timeout may have changed. */

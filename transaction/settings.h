@@ -44,10 +44,13 @@ struct mta_settings {
     bool use_syslog;
     enum mta_log_level log_level;
     bool omit_queue_id;
+    bool has_no_file;         /* so that there are no rules to run */
+    bool decides_at_mail;     /* the rules need no RCPT request, though they can use one */
     const char *watched_file; /* a change to it reloads the rules */
     bool watched_file_unread;
     unsigned max_connections; /* on each socket */
     unsigned max_request_bytes;
+    unsigned max_memory_mib;
     unsigned idle_seconds;   /* 0: what suits each protocol */
     const char *authserv_id; /* ours, besides primary_hostname */
     bool defer_if_permit;    /* lets Postfix's later restrictions refuse what a rule deferred */
@@ -58,7 +61,21 @@ struct mta_settings {
                            .pid_file_mode = 0644,                                                  \
                            .log_level = MTA_LOG_INFO,                                              \
                            .max_connections = 4096,                                                \
+                           .max_memory_mib = 512,                                                  \
                            .max_request_bytes = 128 * 1024})
+
+/* What --max-memory is spent on, in quarters. */
+enum mta_memory_use {
+    MTA_MEMORY_PARKED = 2,
+    MTA_MEMORY_WAITING = 1,
+    MTA_MEMORY_HEADERS = 1, /* of the messages that a milter is receiving */
+};
+
+static inline uint64_t mta_memory_share(const struct mta_settings *settings,
+                                        enum mta_memory_use use)
+{
+    return ((uint64_t)settings->max_memory_mib << 18) * use;
+}
 
 /* The source of rules and settings, at the start and at each reload. The texts of the settings
  * must last as long as the configuration, so they may live in its arena. */

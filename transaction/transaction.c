@@ -6,6 +6,9 @@
 #include "transaction/envelope_address.h"
 #include "transaction/report.h"
 
+/* Ordinary checks hold a few kB while they wait. */
+enum { LARGE_WAIT_BYTES = 128 * 1024 };
+
 const char *mta_text(struct buffer *buffer, struct span text)
 {
     buffer_clear(buffer);
@@ -24,19 +27,65 @@ struct mta_transaction *mta_transaction_new(struct mta_service *service)
     return transaction;
 }
 
+static void for_each_buffer(struct mta_transaction *transaction,
+                            void (*visit)(struct mta_transaction *transaction,
+                                          struct buffer *buffer))
+{
+    struct buffer *const buffers[] = {&transaction->client,
+                                      &transaction->helo,
+                                      &transaction->given_sender,
+                                      &transaction->auth_method,
+                                      &transaction->auth_user,
+                                      &transaction->sender,
+                                      &transaction->recipient,
+                                      &transaction->headers,
+                                      &transaction->scratch,
+                                      &transaction->cause,
+                                      &transaction->latest.message,
+                                      &transaction->latest.rule,
+                                      &transaction->standing.message,
+                                      &transaction->standing.rule,
+                                      &transaction->keys[MTA_KEY_MESSAGE].text,
+                                      &transaction->keys[MTA_KEY_CONNECTION].text};
+    for (size_t i = 0; i < COUNT_OF(buffers); i++)
+        visit(transaction, buffers[i]);
+}
+
+static void count_buffer(struct mta_transaction *transaction, struct buffer *buffer)
+{
+    transaction->size += buffer->capacity;
+}
+
+static void free_buffer(struct mta_transaction *transaction, struct buffer *buffer)
+{
+    (void)transaction;
+    buffer_free(buffer);
+}
+
+static void measure(struct mta_transaction *transaction)
+{
+    transaction->size = sizeof *transaction +
+                        (transaction->session ? spfacl_session_size(transaction->session) : 0);
+    for_each_buffer(transaction, count_buffer);
+}
+
+static void set_waiting(struct mta_transaction *transaction, bool waiting)
+{
+    if (transaction->waiting)
+        transaction->service->waiting_bytes -= transaction->size;
+    transaction->waiting = waiting;
+    if (!waiting)
+        return;
+    measure(transaction);
+    transaction->service->waiting_bytes += transaction->size;
+}
+
 void mta_transaction_free(struct mta_transaction *transaction)
 {
     if (!transaction)
         return;
-    struct buffer *buffers[] = {
-        &transaction->client,    &transaction->helo,        &transaction->sender,
-        &transaction->recipient, &transaction->headers,     &transaction->scratch,
-        &transaction->cause,     &transaction->key,         &transaction->auth_method,
-        &transaction->auth_user, &transaction->given_sender};
-    for (size_t i = 0; i < COUNT_OF(buffers); i++)
-        buffer_free(buffers[i]);
-    mta_reply_free(&transaction->latest);
-    mta_reply_free(&transaction->standing);
+    set_waiting(transaction, false);
+    for_each_buffer(transaction, free_buffer);
     spfacl_session_free(transaction->session);
     free(transaction);
 }
@@ -46,6 +95,19 @@ void mta_transaction_fail(struct mta_transaction *transaction, const char *cause
     if (!transaction->failed)
         (void)mta_text(&transaction->cause, span_of(cause));
     transaction->failed = true;
+    /* Its waker may be gone by the time that the answer comes. */
+    if (transaction->waiting)
+        spfacl_session_end_message(transaction->session);
+    set_waiting(transaction, false);
+}
+
+void mta_transaction_rest(struct mta_transaction *transaction)
+{
+    if (transaction->waiting)
+        mta_transaction_fail(transaction, "the mail server did not wait for an earlier answer");
+    if (transaction->session)
+        spfacl_session_trim(transaction->session);
+    measure(transaction);
 }
 
 static bool succeeded(struct mta_transaction *transaction, spfacl_status status)
@@ -64,18 +126,16 @@ static const char *keep(struct mta_transaction *transaction, struct buffer *buff
     return copy;
 }
 
-/* Returns whether the session is the one from before. */
-static bool renew_session(struct mta_transaction *transaction)
+static void renew_session(struct mta_transaction *transaction)
 {
     const struct mta_service *service = transaction->service;
     if (transaction->session && transaction->generation == service->generation)
-        return true;
+        return;
     spfacl_session_free(transaction->session);
     transaction->session = spfacl_session_new(service->config, service->resolver);
     transaction->generation = service->generation;
     if (!transaction->session)
         mta_transaction_fail(transaction, "out of memory");
-    return false;
 }
 
 static bool authenticate(struct mta_transaction *transaction, const char *method, const char *user)
@@ -92,6 +152,7 @@ static const char *keep_address(struct mta_transaction *transaction, struct buff
                                 struct mta_given_address given)
 {
     struct buffer *scratch = &transaction->scratch;
+    given.qualify_domain = span_of(spfacl_config_qualify_domain(transaction->service->config));
     mta_address_as_queued(scratch, transaction->front_end->addresses, given);
     if (scratch->failed)
         mta_transaction_fail(transaction, "out of memory");
@@ -121,37 +182,53 @@ void mta_transaction_set_recipient(struct mta_transaction *transaction, struct s
 static void forget_message(struct mta_transaction *transaction)
 {
     memset(transaction->has_run, 0, sizeof transaction->has_run);
-    transaction->failed = transaction->result_counted = transaction->state_lost = false;
+    transaction->failed = transaction->result_counted = transaction->reply_may_be_lost = false;
+    transaction->history = MTA_HISTORY_WHOLE;
     transaction->recipients_accepted = 0;
-    transaction->waiting = transaction->settled = transaction->has_fields = false;
+    set_waiting(transaction, false);
+    transaction->settled = transaction->has_fields = false;
     transaction->asked = SPFACL_STAGE_MAIL;
     transaction->reply = NULL;
-    transaction->headers_taken = 0;
+    transaction->headers_taken = transaction->taken_before_reply = 0;
     buffer_clear(&transaction->headers);
     buffer_clear(&transaction->recipient);
 }
 
-void mta_transaction_begin(struct mta_transaction *transaction, const struct mta_envelope *envelope,
-                           bool same_connection)
+static bool connect_client(struct mta_transaction *transaction, const struct mta_envelope *envelope,
+                           const struct mta_transaction *earlier)
 {
-    same_connection &= !transaction->failed;
+    spfacl_session *session = transaction->session;
+    if (!succeeded(transaction, spfacl_session_connect(session, buffer_text(&transaction->client))))
+        return false;
+    spfacl_session_set_server_port(session, envelope->server_port);
+    return !earlier || succeeded(transaction, spfacl_session_inherit(session, earlier->session));
+}
+
+void mta_transaction_begin(struct mta_transaction *transaction, const struct mta_envelope *envelope,
+                           const struct mta_transaction *earlier)
+{
+    if (earlier &&
+        (!earlier->is_connected || earlier->generation != transaction->service->generation))
+        earlier = NULL;
     forget_message(transaction);
+    transaction->is_connected = false;
     transaction->front_end = envelope->front_end;
     transaction->message_number = ++transaction->service->last_message_number;
-    same_connection &= renew_session(transaction);
+    renew_session(transaction);
 
     spfacl_session *session = transaction->session;
-    const char *client = keep(transaction, &transaction->client, envelope->client);
-    const char *helo = keep(transaction, &transaction->helo, envelope->helo);
+    (void)keep(transaction, &transaction->client, envelope->client);
     (void)keep(transaction, &transaction->given_sender, envelope->sender);
+    const char *helo = keep(transaction, &transaction->helo, envelope->helo);
     const char *sender = keep_address(
         transaction, &transaction->sender,
         (struct mta_given_address){envelope->sender, .resolved = envelope->resolved_sender});
     const char *method = keep(transaction, &transaction->auth_method, envelope->auth_method);
     const char *user = keep(transaction, &transaction->auth_user, envelope->auth_user);
-    if (transaction->failed)
-        return;
-    if ((same_connection || succeeded(transaction, spfacl_session_connect(session, client))) &&
+    transaction->is_connected =
+        !transaction->failed &&
+        (earlier == transaction || connect_client(transaction, envelope, earlier));
+    if (transaction->is_connected &&
         succeeded(transaction, spfacl_session_set_helo(session, helo)) &&
         authenticate(transaction, method, user))
         (void)succeeded(transaction, spfacl_session_begin_message(session, sender));
@@ -180,6 +257,15 @@ void mta_transaction_add_header(struct mta_transaction *transaction, struct span
     buffer_free(&room);
 }
 
+/* Large checks go first, so that a stranger's records do not crowd out ordinary mail. */
+static bool lacks_room(const struct mta_transaction *transaction)
+{
+    const struct mta_service *service = transaction->service;
+    const uint64_t room = mta_memory_share(&service->settings, MTA_MEMORY_WAITING);
+    const bool is_large = transaction->size > LARGE_WAIT_BYTES;
+    return service->waiting_bytes > (is_large ? room / 2 : room);
+}
+
 bool mta_transaction_prepare(struct mta_transaction *transaction, struct mta_waker waker)
 {
     if (!transaction->waiting)
@@ -192,9 +278,14 @@ bool mta_transaction_prepare(struct mta_transaction *transaction, struct mta_wak
 enum outcome mta_transaction_outcome(struct mta_transaction *transaction, spfacl_status status)
 {
     const struct mta_service *service = transaction->service;
-    transaction->waiting = status == SPFACL_PENDING;
+    set_waiting(transaction, status == SPFACL_PENDING);
     if (!transaction->waiting)
         return status == SPFACL_OK ? OUTCOME_DONE : OUTCOME_FAILED;
+    if (lacks_room(transaction)) {
+        mta_transaction_fail(transaction,
+                             "the checks that wait for DNS have used their share of --max-memory");
+        return OUTCOME_FAILED;
+    }
     if (service->on_wait)
         service->on_wait(service->on_wait_context);
     return OUTCOME_WAIT;
@@ -264,21 +355,25 @@ static void adopt(struct mta_transaction *transaction, const struct mta_question
         question->on_run(question->context, stage, decision);
 }
 
-/* Recipients that we missed may have set what would have averted a refusal. Only a refusal is held
- * back, since a site may well let some recipients bypass us. */
-static bool is_unsafe_refusal(const struct mta_transaction *transaction,
+/* Whether DATA rules that used what RCPT left may have lacked some of it. A site may well let some
+ * recipients bypass us, so an acceptance stands if we surely kept all that we were told. */
+static bool misses_recipients(const struct mta_transaction *transaction,
                               const struct mta_question *question, const spfacl_decision *decision)
 {
-    const spfacl_action action = spfacl_decision_action(decision);
-    return action != SPFACL_ACCEPT && action != SPFACL_DEFER &&
-           transaction->recipients_accepted < question->recipient_count &&
-           spfacl_decision_rests_on_recipients(decision);
+    const spfacl_action action = spfacl_decision_observed_action(decision);
+    if (action == SPFACL_DEFER || !spfacl_decision_rests_on_recipients(decision))
+        return false;
+    if (transaction->history >= MTA_HISTORY_DOUBTFUL)
+        return true;
+    return transaction->recipients_accepted < question->recipient_count &&
+           (action != SPFACL_ACCEPT || transaction->history != MTA_HISTORY_WHOLE ||
+            !transaction->has_run[SPFACL_STAGE_RCPT]);
 }
 
 static bool needs_lost_state(const struct mta_transaction *transaction,
                              const struct mta_question *question)
 {
-    return transaction->state_lost && question->stage != SPFACL_STAGE_MAIL &&
+    return transaction->history == MTA_HISTORY_LOST && question->stage != SPFACL_STAGE_MAIL &&
            mta_service_needs(transaction->service, SPFACL_NEEDS_VARIABLES);
 }
 
@@ -293,16 +388,19 @@ static bool run(struct mta_transaction *transaction, const struct mta_question *
     const spfacl_status status =
         question->acl ? spfacl_session_run_acl(session, stage, question->acl, &decision)
                       : spfacl_session_run(session, stage, &decision);
-    if (mta_transaction_outcome(transaction, status) == OUTCOME_WAIT ||
+    if (mta_transaction_outcome(transaction, status) == OUTCOME_WAIT || transaction->failed ||
         !succeeded(transaction, status))
         return false;
-    if (stage == SPFACL_STAGE_DATA && is_unsafe_refusal(transaction, question, decision)) {
-        mta_transaction_fail(transaction, "the DATA rules refused, but the RCPT rules set "
-                                          "variables and did not see every recipient");
+    if (stage == SPFACL_STAGE_DATA && misses_recipients(transaction, question, decision)) {
+        mta_transaction_fail(transaction, "the DATA rules use what the RCPT rules leave, but this "
+                                          "process did not see every recipient");
         return false;
     }
     adopt(transaction, question, stage, decision);
-    return !transaction->failed && transaction->reply->action == SPFACL_ACCEPT;
+    const bool accepted = !transaction->failed && transaction->reply->action == SPFACL_ACCEPT;
+    if (accepted && stage != question->stage)
+        spfacl_session_share_deadline(session);
+    return accepted;
 }
 
 static void run_stages(struct mta_transaction *transaction, const struct mta_question *question)
@@ -321,14 +419,23 @@ static void run_stages(struct mta_transaction *transaction, const struct mta_que
     (void)run(transaction, question, question->stage);
 }
 
+static void take_question(struct mta_transaction *transaction, const struct mta_question *question)
+{
+    if (transaction->reply_may_be_lost && question->stage == transaction->asked &&
+        span_equal(buffer_span(&transaction->recipient), question->recipient))
+        transaction->headers_taken = transaction->taken_before_reply;
+    transaction->taken_before_reply = transaction->headers_taken;
+    transaction->reply_may_be_lost = transaction->reply_has_header = false;
+    transaction->asked = question->stage;
+    keep_recipient(transaction, question->recipient, question->resolved_recipient);
+}
+
 bool mta_transaction_decide(struct mta_transaction *transaction,
                             const struct mta_question *question)
 {
     if (!transaction->waiting) {
-        transaction->asked = question->stage;
+        take_question(transaction, question);
         transaction->postfix_action = SPAN("");
-        transaction->reply_has_header = false;
-        keep_recipient(transaction, question->recipient, question->resolved_recipient);
         /* What a repeated question about an accepted MAIL gets. */
         mta_reply_set(&transaction->latest, SPFACL_ACCEPT, 250);
         transaction->reply = &transaction->latest;

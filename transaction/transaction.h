@@ -19,6 +19,24 @@ struct mta_envelope {
     struct span resolved_sender; /* where the mail server would deliver to it, if it says */
     struct span auth_method;     /* this and the user are empty without authentication */
     struct span auth_user;
+    unsigned server_port; /* 0 if it is not known */
+};
+
+/* Whether the message may have had requests of which nothing is left. */
+enum mta_history {
+    MTA_HISTORY_WHOLE,
+    MTA_HISTORY_UNKNOWN,
+    MTA_HISTORY_DOUBTFUL, /* it began before a restart, or before others were forgotten */
+    MTA_HISTORY_LOST,
+};
+
+/* What transaction/parking.h finds a transaction by. */
+enum mta_key_kind { MTA_KEY_MESSAGE, MTA_KEY_CONNECTION };
+enum { MTA_KEY_KINDS = MTA_KEY_CONNECTION + 1 };
+
+struct mta_key {
+    struct buffer text;
+    uint64_t hash;
 };
 
 /* How to resume a call that gave OUTCOME_WAIT. Without a function, calls block instead. */
@@ -35,11 +53,12 @@ struct mta_transaction {
     const struct mta_front_end *front_end;
     struct buffer client, helo, given_sender, auth_method, auth_user; /* as in the envelope */
     struct buffer sender, recipient;                                  /* as they are queued */
-    bool failed; /* nothing more can be decided for this message */
+    bool is_connected; /* the session has the client, and its $acl_c variables */
+    bool failed;       /* nothing more can be decided for this message */
     struct buffer cause;
 
     bool has_run[SPFACL_STAGE_DATA + 1];
-    bool state_lost; /* the message had earlier requests, and nothing is left of them */
+    enum mta_history history; /* whole, unless the front end says otherwise */
     uint64_t recipients_accepted;
     bool has_fields; /* of the message itself */
     bool result_counted;
@@ -56,11 +75,15 @@ struct mta_transaction {
     /* Fields not yet handed over: for each a byte for at_start, the field and a NUL. */
     struct buffer headers;
     size_t headers_taken;
+    size_t taken_before_reply;
     bool reply_has_header;
+    bool reply_may_be_lost; /* so that the same question gets the same field again */
     struct buffer scratch;
 
     /* For transaction/parking.h. */
-    struct buffer key;
+    struct mta_key keys[MTA_KEY_KINDS];
+    size_t size; /* in bytes, as of the latest wait or rest */
+    bool is_parked;
     uint64_t parked_at_us;
     TAILQ_ENTRY(mta_transaction) age;
 };
@@ -69,10 +92,12 @@ struct mta_transaction {
 struct mta_transaction *mta_transaction_new(struct mta_service *service);
 void mta_transaction_free(struct mta_transaction *transaction);
 
-/* Starts a message. If that fails, each stage of it is deferred. `same_connection` keeps the
- * $acl_c variables of the message before. */
+/* Starts a message. If that fails, each stage of it is deferred. `earlier` is the one before on the
+ * same SMTP connection, whose $acl_c variables it gets: NULL, another or this very transaction. */
 void mta_transaction_begin(struct mta_transaction *transaction, const struct mta_envelope *envelope,
-                           bool same_connection);
+                           const struct mta_transaction *earlier);
+/* Between requests: frees what only a request needs, and sets `size`. */
+void mta_transaction_rest(struct mta_transaction *transaction);
 /* Whether the message began with this very envelope. */
 bool mta_transaction_has_envelope(const struct mta_transaction *transaction,
                                   const struct mta_envelope *envelope);
@@ -117,6 +142,13 @@ enum outcome mta_transaction_outcome(struct mta_transaction *transaction, spfacl
 static inline const char *mta_transaction_fault(struct mta_transaction *transaction)
 {
     return transaction->cause.length ? buffer_text(&transaction->cause) : "out of memory";
+}
+
+/* 0 for anything but a port number. */
+static inline unsigned mta_port(struct span text)
+{
+    uint64_t port = 0;
+    return span_to_number(text, UINT16_MAX, &port) ? (unsigned)port : 0;
 }
 
 /* Replaces the buffer's content with a C string in which '?' stands for each NUL, so that a name

@@ -2,6 +2,7 @@
 
 #include "base/nearest.h"
 #include "transaction/report.h"
+#include "transaction/rule_limits.h"
 
 struct invocation {
     struct mta_transaction *transaction;
@@ -41,7 +42,8 @@ static const struct function *find_function(struct span name)
     return NULL;
 }
 
-/* A marker is the message's number, a dot, and the function that last set the variables. */
+/* A marker is the message's number, the function that last set the variables, and the sender in
+ * hexadecimal after an x, with dots between them. */
 static bool is_own_marker(const struct mta_transaction *transaction, struct span marker)
 {
     uint64_t number = 0;
@@ -51,7 +53,29 @@ static bool is_own_marker(const struct mta_transaction *transaction, struct span
 
 static const struct function *marked_function(struct span marker)
 {
-    return find_function(span_drop(marker, span_find(marker, '.') + 1));
+    (void)span_split(&marker, '.');
+    return find_function(span_split(&marker, '.'));
+}
+
+static const char hexadecimal[] = "0123456789abcdef";
+
+/* False if the marker has none. */
+static bool read_marked_sender(struct span marker, struct buffer *sender)
+{
+    const struct span digits = span_of(hexadecimal);
+    (void)span_split(&marker, '.');
+    (void)span_split(&marker, '.');
+    if (!span_consume(&marker, SPAN("x")))
+        return false;
+    for (size_t i = 0; i + 1 < marker.length; i += 2)
+        buffer_add_char(sender, (char)(span_find(digits, marker.data[i]) << 4 |
+                                       span_find(digits, marker.data[i + 1])));
+    return true;
+}
+
+static bool has_message(const struct exim_call *call)
+{
+    return call->has_message || call->header.length;
 }
 
 void exim_call_marker(struct buffer *out, const struct mta_transaction *transaction,
@@ -63,19 +87,39 @@ void exim_call_marker(struct buffer *out, const struct mta_transaction *transact
     buffer_add_number(out, transaction->message_number);
     buffer_add_char(out, '.');
     buffer_add_text(out, function ? function->name : "");
+    buffer_add_text(out, ".x");
+    for (size_t i = 0; i < transaction->given_sender.length; i++) {
+        const unsigned char byte = (unsigned char)transaction->given_sender.data[i];
+        buffer_add_char(out, hexadecimal[byte >> 4]);
+        buffer_add_char(out, hexadecimal[byte & 15]);
+    }
+}
+
+static void attach(struct mta_transaction *transaction, struct span marker,
+                   const struct mta_envelope *envelope, bool same_connection)
+{
+    const bool known = is_own_marker(transaction, marker);
+    if (known && mta_transaction_has_envelope(transaction, envelope))
+        return;
+    const bool lost =
+        known ? transaction->history == MTA_HISTORY_LOST || transaction->has_run[SPFACL_STAGE_RCPT]
+              : marker.length > 0;
+    same_connection &= span_equal(buffer_span(&transaction->client), envelope->client);
+    mta_transaction_begin(transaction, envelope, same_connection ? transaction : NULL);
+    transaction->history = lost ? MTA_HISTORY_LOST : MTA_HISTORY_WHOLE;
 }
 
 void exim_call_attach(struct mta_transaction *transaction, const struct exim_call *call,
                       bool same_connection)
 {
-    const bool known = is_own_marker(transaction, call->marker);
-    if (known && mta_transaction_has_envelope(transaction, &call->envelope))
-        return;
-    const bool lost = known ? transaction->state_lost || transaction->has_run[SPFACL_STAGE_RCPT]
-                            : call->marker.length > 0;
-    same_connection &= span_equal(buffer_span(&transaction->client), call->envelope.client);
-    mta_transaction_begin(transaction, &call->envelope, same_connection);
-    transaction->state_lost = lost;
+    struct mta_envelope envelope = call->envelope;
+    struct buffer sender = {0};
+    if (has_message(call) && read_marked_sender(call->marker, &sender))
+        envelope.sender = buffer_span(&sender);
+    attach(transaction, call->marker, &envelope, same_connection);
+    if (sender.failed)
+        mta_transaction_fail(transaction, "out of memory");
+    buffer_free(&sender);
 }
 
 static enum outcome fail(struct buffer *out, const char *cause)
@@ -86,10 +130,12 @@ static enum outcome fail(struct buffer *out, const char *cause)
 
 static enum outcome conclude(const struct invocation *invocation, spfacl_status status)
 {
-    const enum outcome outcome = mta_transaction_outcome(invocation->transaction, status);
-    return outcome == OUTCOME_FAILED
-               ? fail(invocation->out, spfacl_session_error(invocation->transaction->session))
-               : outcome;
+    struct mta_transaction *transaction = invocation->transaction;
+    const enum outcome outcome = mta_transaction_outcome(transaction, status);
+    if (outcome != OUTCOME_FAILED)
+        return outcome;
+    return fail(invocation->out, transaction->failed ? mta_transaction_fault(transaction)
+                                                     : spfacl_session_error(transaction->session));
 }
 
 static enum outcome run_condition(const struct invocation *invocation)
@@ -148,7 +194,8 @@ static void write_headers(struct buffer *out, struct mta_transaction *transactio
 static enum outcome restore_variables(const struct invocation *invocation)
 {
     const struct function *setter = marked_function(invocation->call->marker);
-    if (!setter || is_own_marker(invocation->transaction, invocation->call->marker))
+    if (!setter || invocation->transaction->failed ||
+        is_own_marker(invocation->transaction, invocation->call->marker))
         return OUTCOME_DONE;
     if (setter->run != run_condition) {
         mta_transaction_fail(invocation->transaction, "the results of an earlier call are gone");
@@ -197,19 +244,25 @@ static enum outcome run_acl(const struct invocation *invocation)
     const struct exim_call *call = invocation->call;
     const struct mta_question question = {
         .stage = call->recipient.length ? SPFACL_STAGE_RCPT
-                 : call->header.length  ? SPFACL_STAGE_DATA
+                 : has_message(call)    ? SPFACL_STAGE_DATA
                                         : SPFACL_STAGE_MAIL,
         .recipient = call->recipient,
         .acl = invocation->arguments[0],
         .waker = invocation->waker,
     };
+    struct mta_service *service = transaction->service;
+    if (service->settings.has_no_file)
+        return fail(invocation->out, "there are no rules to run: set SPFACL_CONFIG before the line "
+                                     "that includes exim-plugin.conf, or start the daemon with -C");
+    if (!question.acl && !transaction->reply && !transaction->waiting)
+        mta_report_missing_rules(service);
     if (!transaction->waiting)
         transaction->headers_taken = transaction->headers.length;
     if (!transaction->has_fields)
         add_fields(transaction, call->header);
     if (!mta_transaction_decide(transaction, &question))
         return OUTCOME_WAIT;
-    if (transaction->failed)
+    if (transaction->failed && transaction->reply->action != SPFACL_ACCEPT)
         return fail(invocation->out, mta_transaction_fault(transaction));
     buffer_add_text(invocation->out, mta_action_name(transaction->reply->action));
     return OUTCOME_DONE;
@@ -223,6 +276,18 @@ static enum outcome refuse_function(struct span name, struct buffer *out)
         nearest_offer(&nearest, functions[i].name);
     nearest_error(&nearest, "function", &error);
     return fail(out, error.text);
+}
+
+/* Under observe_only a message is accepted after any fault, so its rules and their reply go on. */
+static bool outlasts_fault(const struct invocation *invocation)
+{
+    const char *name = invocation->arguments[0];
+    if (!spfacl_config_observes_only(invocation->transaction->service->config))
+        return false;
+    if (invocation->function->run == run_acl)
+        return name || invocation->call->argument_count == 0;
+    return invocation->function->run == run_variable && name &&
+           (strcmp(name, "spfacl_reply") == 0 || strcmp(name, "spfacl_headers") == 0);
 }
 
 enum outcome exim_call_run(struct mta_transaction *transaction, const struct exim_call *call,
@@ -241,9 +306,10 @@ enum outcome exim_call_run(struct mta_transaction *transaction, const struct exi
     for (size_t i = 0; i < call->argument_count; i++)
         if (!(invocation.arguments[i] = mta_text(&texts[i], call->arguments[i])))
             mta_transaction_fail(transaction, "out of memory");
-    const enum outcome outcome = mta_transaction_prepare(transaction, waker)
-                                     ? function->run(&invocation)
-                                     : fail(out, mta_transaction_fault(transaction));
+    const enum outcome outcome =
+        mta_transaction_prepare(transaction, waker) || outlasts_fault(&invocation)
+            ? function->run(&invocation)
+            : fail(out, mta_transaction_fault(transaction));
     for (size_t i = 0; i < EXIM_MAX_ARGUMENTS; i++)
         buffer_free(&texts[i]);
     return outcome;

@@ -16,11 +16,13 @@ struct exim_call {
     struct span marker;    /* empty for the first call of a message */
     struct mta_envelope envelope;
     struct span recipient; /* only in the RCPT ACL */
-    struct span header;    /* only once the message has come */
+    struct span header;    /* for acl, once the message has come */
+    bool has_message;      /* it has come, perhaps with no header at all */
 };
 
 /* Begins a message, unless marker and envelope are the transaction's own. The marker alone would
- * not do: it outlasts a refused HELO. */
+ * not do: it outlasts a refused HELO. Exim may rewrite the sender when the message comes, so from
+ * then on the sender is the one in the marker. */
 void exim_call_attach(struct mta_transaction *transaction, const struct exim_call *call,
                       bool same_connection);
 

@@ -30,10 +30,8 @@ static void to_main_log(enum mta_log_level level, const char *line)
     log_write(0, LOG_MAIN, "spfacl: %s", line);
 }
 
-/* Macros are gone by the time that a plug-in runs, so the file's name comes in a named list. */
-static spfacl_config *load_config(spfacl_error **error)
+static spfacl_config *load_config(struct span path, spfacl_error **error)
 {
-    const struct span path = expand("${listextract{1}{${listnamed:spfacl_config}}}");
     if (path.length)
         return spfacl_config_load(path.data, error);
     const struct span text = expand("primary_hostname = $primary_hostname\n");
@@ -43,7 +41,9 @@ static spfacl_config *load_config(spfacl_error **error)
 static bool start(struct buffer *cause)
 {
     spfacl_error *error = NULL;
-    spfacl_config *config = load_config(&error);
+    /* Macros are gone by the time that a plug-in runs, so the file's name comes in a named list. */
+    const struct span path = expand("${listextract{1}{${listnamed:spfacl_config}}}");
+    spfacl_config *config = load_config(path, &error);
     spfacl_resolver *resolver = config ? spfacl_resolver_new(config, NULL, &error) : NULL;
     /* What a parent process left is abandoned: its sockets are not this one's to use or close. */
     plugin.transaction = resolver ? mta_transaction_new(&plugin.service) : NULL;
@@ -55,6 +55,7 @@ static bool start(struct buffer *cause)
         return false;
     }
     mta_service_init(&plugin.service, config, &MTA_DEFAULT_SETTINGS, resolver);
+    plugin.service.settings.has_no_file = path.length == 0;
     plugin.service.log.level = MTA_LOG_NOTICE;
     plugin.service.log.sink = to_main_log;
     plugin.process = getpid();
@@ -79,7 +80,9 @@ static void read_envelope(struct exim_call *call)
         .sender = expand("$sender_address"),
         .auth_method = expand("$sender_host_authenticated"),
         .auth_user = expand("${if def:sender_host_authenticated{$authenticated_id}}"),
+        .server_port = mta_port(expand("$received_port")),
     };
+    call->has_message = expand("$message_exim_id").length > 0;
     call->recipient = expand("${if def:domain{$local_part@$domain}}");
 }
 

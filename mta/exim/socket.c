@@ -1,8 +1,9 @@
 /* Exim's ${readsocket} requests, mapped to transactions. Each comes on a connection of its own. */
 #include "mta/exim/socket.h"
-#include "mta/exim/wire.h"
+#include <inttypes.h>
+#include <stdio.h>
 
-enum { PARKED_CONNECTIONS = 16384 };
+#include "mta/exim/wire.h"
 
 struct dialogue {
     struct mta_transaction *transaction; /* set once the request has been parsed */
@@ -19,17 +20,20 @@ static const char *begin(struct dialogue *dialogue, const struct mta_link *link,
     link->service->metrics.bad_requests += problem != NULL;
     if (problem)
         return problem;
-    struct mta_transaction *known = mta_parking_claim(link->shared, request->connection);
-    struct mta_transaction *transaction = known ? known : mta_parking_spare(link->shared);
-    if (!transaction)
+    struct mta_transaction *transaction =
+        mta_parking_find(link->shared, MTA_KEY_CONNECTION, request->connection);
+    const bool known = transaction && transaction->is_parked;
+    if (known)
+        mta_parking_take(link->shared, transaction);
+    else if (!(transaction = mta_parking_spare(link->shared)))
         return "out of memory";
-    exim_call_attach(transaction, &request->call, known != NULL);
-    if (!known) {
-        buffer_clear(&transaction->key);
-        buffer_add_number(&transaction->key, transaction->message_number);
-    }
+    exim_call_attach(transaction, &request->call, known);
     dialogue->transaction = transaction;
-    return NULL;
+    char key[sizeof "18446744073709551615"];
+    (void)snprintf(key, sizeof key, "%" PRIu64, transaction->message_number);
+    return known || mta_parking_set_key(link->shared, transaction, MTA_KEY_CONNECTION, span_of(key))
+               ? NULL
+               : "out of memory";
 }
 
 static void fail(const struct mta_link *link, struct buffer *output, const char *cause)
@@ -48,8 +52,8 @@ static enum mta_step answer(struct dialogue *dialogue, const struct mta_link *li
         exim_call_run(transaction, &dialogue->request.call, link->waker, &value);
     exim_call_marker(&marker, transaction, &dialogue->request.call);
     if (outcome == OUTCOME_DONE && !value.failed && !marker.failed)
-        exim_write_value(output, buffer_span(&transaction->key), buffer_span(&marker),
-                         buffer_span(&value));
+        exim_write_value(output, buffer_span(&transaction->keys[MTA_KEY_CONNECTION].text),
+                         buffer_span(&marker), buffer_span(&value));
     else if (outcome != OUTCOME_WAIT)
         fail(link, output, value.failed || marker.failed ? "out of memory" : buffer_text(&value));
     buffer_free(&value);
@@ -84,7 +88,7 @@ static void close_dialogue(void *state, const struct mta_link *link)
 static void *start(struct event_base *base, struct mta_service *service, struct error *error)
 {
     (void)base;
-    struct mta_parking *parking = mta_parking_new(service, PARKED_CONNECTIONS);
+    struct mta_parking *parking = mta_parking_new(service, MTA_MOST_PARKED);
     if (!parking)
         error_no_memory(error);
     return parking;

@@ -19,6 +19,8 @@ static struct span *place_of(struct exim_request *request, struct span name)
         {"auth_user", &call->envelope.auth_user},
         {"recipient", &call->recipient},
         {"header", &call->header},
+        {"port", &request->port},
+        {"message_id", &request->message_id},
     };
     if (span_equal(name, SPAN("argument")))
         return call->argument_count++ < EXIM_MAX_ARGUMENTS
@@ -66,6 +68,8 @@ const char *exim_parse_request(struct span line, struct buffer *room, struct exi
         if (place && !decode(span_drop(word, equals + 1), room, place))
             return "a value is not in base64";
     }
+    request->call.envelope.server_port = mta_port(request->port);
+    request->call.has_message = request->message_id.length > 0;
     return NULL;
 }
 

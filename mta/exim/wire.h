@@ -8,6 +8,7 @@
 struct exim_request {
     struct exim_call call;
     struct span connection; /* as the reply before gave it; empty in the first request */
+    struct span port, message_id;
 };
 
 /* `line` has no LF. The spans point into `room`. Returns NULL, or what is wrong. */

@@ -13,16 +13,42 @@ struct milter_client *milter_client_new(void)
     return NULL;
 }
 
+void milter_client_add_field(struct milter_client *client, struct span name, struct span value)
+{
+    if (client->fields_fault)
+        return;
+    const size_t before = client->fields.capacity;
+    buffer_add(&client->fields, name);
+    buffer_add_char(&client->fields, '\0');
+    buffer_add(&client->fields, value);
+    buffer_add_char(&client->fields, '\0');
+    const bool has_room = mta_milter_count_header_bytes(before, client->fields.capacity);
+    if (has_room && client->fields.length <= SPFACL_MAX_HEADER_BYTES)
+        return;
+    milter_client_drop_fields(client);
+    client->fields_fault =
+        has_room ? "the message's header is too long"
+                 : "the headers of arriving messages have used their share of --max-memory";
+}
+
+void milter_client_drop_fields(struct milter_client *client)
+{
+    (void)mta_milter_count_header_bytes(client->fields.capacity, 0);
+    buffer_free(&client->fields);
+    client->fields_fault = NULL;
+}
+
 void milter_client_free(struct milter_client *client)
 {
     if (!client)
         return;
     client->guest.job = NULL;
     (void)mta_milter_visit(&client->guest);
+    milter_client_drop_fields(client);
     struct buffer *buffers[] = {&client->name,      &client->address,     &client->helo,
                                 &client->sender,    &client->auth_method, &client->auth_user,
-                                &client->recipient, &client->queue_id,    &client->fields,
-                                &client->additions, &client->forged,      &client->resolved};
+                                &client->recipient, &client->queue_id,    &client->additions,
+                                &client->forged,    &client->resolved};
     for (size_t i = 0; i < COUNT_OF(buffers); i++)
         buffer_free(buffers[i]);
     mta_reply_free(&client->reply);
@@ -40,8 +66,10 @@ static void begin_message(struct milter_client *client)
         .resolved_sender = buffer_span(&client->resolved),
         .auth_method = buffer_span(&client->auth_method),
         .auth_user = buffer_span(&client->auth_user),
+        .server_port = client->server_port,
     };
-    mta_transaction_begin(client->guest.transaction, &envelope, client->same_connection);
+    mta_transaction_begin(client->guest.transaction, &envelope,
+                          client->same_connection ? client->guest.transaction : NULL);
     client->same_connection = true;
 }
 
@@ -56,8 +84,8 @@ static void hand_over(struct milter_client *client)
         mta_transaction_fail(transaction, "out of memory");
     if (client->stage != SPFACL_STAGE_DATA)
         return;
-    if (client->fields_too_long)
-        mta_transaction_fail(transaction, "the message's header is too long");
+    if (client->fields_fault)
+        mta_transaction_fail(transaction, client->fields_fault);
     for (struct span rest = buffer_span(&client->fields); rest.length && !transaction->failed;) {
         const struct span name = span_split(&rest, '\0');
         mta_transaction_add_header(transaction, name, span_split(&rest, '\0'));

@@ -12,9 +12,10 @@ struct milter_client {
 
     /* From the callbacks. */
     struct buffer name, address, helo, sender, auth_method, auth_user, recipient, queue_id;
-    struct buffer resolved; /* of the sender or recipient that is asked about */
-    struct buffer fields;   /* of the message: a name, a NUL, a value, a NUL, and so on */
-    bool fields_too_long;
+    struct buffer resolved;   /* of the sender or recipient that is asked about */
+    struct buffer fields;     /* of the message: a name, a NUL, a value, a NUL, and so on */
+    const char *fields_fault; /* why some are missing, or NULL */
+    unsigned server_port;
     bool same_connection; /* as for the message before */
     spfacl_stage stage;
     /* Looks up a macro, with this client as its context. */
@@ -30,6 +31,9 @@ struct milter_client {
 /* NULL when memory runs out. */
 struct milter_client *milter_client_new(void);
 void milter_client_free(struct milter_client *client);
+
+void milter_client_add_field(struct milter_client *client, struct span name, struct span value);
+void milter_client_drop_fields(struct milter_client *client);
 
 /* Sets `reply` and, for the DATA stage, `additions` and `forged`. Blocks. */
 void milter_client_ask(struct milter_client *client, spfacl_stage stage);

@@ -27,8 +27,7 @@ static void forget_message(struct milter_client *client)
 {
     buffer_clear(&client->sender);
     buffer_clear(&client->recipient);
-    buffer_free(&client->fields);
-    client->fields_too_long = false;
+    milter_client_drop_fields(client);
 }
 
 static void set_address(struct buffer *text, const struct sockaddr *peer)
@@ -85,6 +84,7 @@ static sfsistat on_connect(SMFICTX *context, char *name, struct sockaddr *peer)
     client->milter_context = context;
     set(&client->name, span_of(name));
     set_address(&client->address, peer);
+    client->server_port = mta_port(macro(context, "{daemon_port}"));
     buffer_clear(&client->helo);
     client->same_connection = false;
     forget_message(client);
@@ -157,12 +157,7 @@ static sfsistat on_header(SMFICTX *context, char *name, char *value)
     struct milter_client *client = smfi_getpriv(context);
     if (!client)
         return SMFIS_TEMPFAIL;
-    const struct span parts[] = {span_of(name), span_of(value)};
-    client->fields_too_long |= client->fields.length > SPFACL_MAX_HEADER_BYTES;
-    for (size_t i = 0; i < COUNT_OF(parts) && !client->fields_too_long; i++) {
-        buffer_add(&client->fields, parts[i]);
-        buffer_add_char(&client->fields, '\0');
-    }
+    milter_client_add_field(client, span_of(name), span_of(value));
     return SMFIS_CONTINUE;
 }
 

@@ -1,6 +1,7 @@
 #include "mta/milter/host.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <libmilter/mfapi.h>
 #include <poll.h>
 #include <signal.h>
@@ -19,17 +20,20 @@ struct mta_milter {
     struct mta_service *service;
     struct mta_address address;
     char folder[sizeof(((struct sockaddr_un *)NULL)->sun_path)];
+    int socket_file; /* keeps the socket within reach once it has no name; or -1 */
     struct event *bell;
     LIST_HEAD(, milter_guest) guests; /* those that have a transaction */
 
     pthread_mutex_t lock; /* over what follows, and over each guest's state */
     int bell_descriptor;
     bool open;
+    uint64_t header_bytes, header_room;
     TAILQ_HEAD(, milter_guest) queue;
 };
 
 /* libmilter gives its callbacks no context, and its threads outlive the server. */
-static struct mta_milter host = {.lock = PTHREAD_MUTEX_INITIALIZER, .bell_descriptor = -1};
+static struct mta_milter host = {
+    .lock = PTHREAD_MUTEX_INITIALIZER, .bell_descriptor = -1, .socket_file = -1};
 
 /* Replaces the C library's function, which only libmilter calls here. Its signal thread would
  * otherwise take a SIGHUP or SIGTERM from the event loop now and then, and stop the milter. */
@@ -77,6 +81,17 @@ bool mta_milter_visit(struct milter_guest *guest)
     const bool served = guest->state == GUEST_IDLE;
     pthread_mutex_unlock(&host.lock);
     return served;
+}
+
+bool mta_milter_count_header_bytes(size_t before, size_t after)
+{
+    if (before == after)
+        return true;
+    pthread_mutex_lock(&host.lock);
+    host.header_bytes = host.header_bytes - before + after;
+    const bool has_room = after < before || host.header_bytes <= host.header_room;
+    pthread_mutex_unlock(&host.lock);
+    return has_room;
 }
 
 static void wake(void *guest)
@@ -186,6 +201,33 @@ static bool open_private_socket(bool (*register_callbacks)(void), struct error *
            error_set(error, "libmilter cannot listen on %s", name);
 }
 
+static void remove_folder(struct mta_milter *milter)
+{
+    char path[sizeof milter->folder + sizeof "/milter"];
+    if (!milter->folder[0])
+        return;
+    (void)snprintf(path, sizeof path, "%s/milter", milter->folder);
+    (void)unlink(path);
+    (void)rmdir(milter->folder);
+    milter->folder[0] = '\0';
+}
+
+/* libmilter can only listen on a file, and whatever cleans TMPDIR would remove that one day. A
+ * socket can be reached through a descriptor for its file, wherever /proc is mounted. */
+static void give_up_socket_name(void)
+{
+    struct sockaddr_un path = {.sun_family = AF_UNIX};
+    host.socket_file = open(host.address.path.sun_path, O_PATH | O_CLOEXEC);
+    (void)snprintf(path.sun_path, sizeof path.sun_path, "/proc/self/fd/%d", host.socket_file);
+    if (host.socket_file < 0 || access(path.sun_path, W_OK) != 0) {
+        mta_log(&host.service->log, MTA_LOG_WARNING,
+                "milter: without /proc, %s must stay in place while the daemon runs", host.folder);
+        return;
+    }
+    host.address.path = path;
+    remove_folder(&host);
+}
+
 static bool open_bell(struct error *error)
 {
     host.bell_descriptor = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
@@ -231,9 +273,12 @@ struct mta_milter *mta_milter_start(struct event_base *base, struct mta_service 
     host.base = base;
     host.service = service;
     host.open = true;
+    host.header_room = mta_memory_share(&service->settings, MTA_MEMORY_HEADERS);
     TAILQ_INIT(&host.queue);
-    if (open_private_socket(register_callbacks, error) && open_bell(error) && start_thread(error) &&
-        await_libmilter(error))
+    const bool listens = open_private_socket(register_callbacks, error);
+    if (listens)
+        give_up_socket_name();
+    if (listens && open_bell(error) && start_thread(error) && await_libmilter(error))
         return &host;
     mta_milter_stop(&host);
     return NULL;
@@ -256,6 +301,7 @@ void mta_milter_stop(struct mta_milter *milter)
         event_free(milter->bell);
     if (milter->bell_descriptor >= 0)
         (void)close(milter->bell_descriptor);
-    (void)unlink(milter->address.path.sun_path);
-    (void)rmdir(milter->folder);
+    if (milter->socket_file >= 0)
+        (void)close(milter->socket_file);
+    remove_folder(milter);
 }

@@ -41,6 +41,10 @@ struct milter_guest {
  * A NULL job frees the transaction, and must be the last. */
 bool mta_milter_visit(struct milter_guest *guest);
 
+/* For libmilter's threads: one message's header now takes `after` bytes. False if it has grown, and
+ * all of them together take too much. */
+bool mta_milter_count_header_bytes(size_t before, size_t after);
+
 /* Gives libmilter the callbacks. */
 bool mta_milter_register(void);
 

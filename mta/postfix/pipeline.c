@@ -29,7 +29,7 @@ struct lane {
 
 struct mta_pipeline {
     struct mta_service *service;
-    struct mta_parking *parking;
+    void *shared;
     bool bulk;      /* whether the input at hand is */
     size_t current; /* every lane before this one waits */
     struct lane lanes[LANES];
@@ -47,10 +47,11 @@ struct mta_pipeline *mta_pipeline_new(struct mta_service *service)
     if (!pipeline)
         return NULL;
     pipeline->service = service;
-    pipeline->parking = mta_parking_new(service, LANES);
-    bool complete = pipeline->parking != NULL;
+    struct error error;
+    pipeline->shared = mta_postfix_protocol.start(NULL, service, &error);
+    bool complete = pipeline->shared != NULL;
     for (struct lane *lane = pipeline->lanes; complete && lane < pipeline->lanes + LANES; lane++) {
-        lane->link = (struct mta_link){service, pipeline->parking, {wake, lane}};
+        lane->link = (struct mta_link){service, pipeline->shared, {wake, lane}};
         complete = (lane->state = calloc(1, mta_postfix_protocol.state_size)) != NULL;
     }
     if (complete)
@@ -74,7 +75,8 @@ void mta_pipeline_free(struct mta_pipeline *pipeline)
         free(pipeline->lanes[i].state);
         buffer_free(&pipeline->lanes[i].output);
     }
-    mta_parking_free(pipeline->parking);
+    if (pipeline->shared)
+        mta_postfix_protocol.stop(pipeline->shared);
     free(pipeline);
 }
 

@@ -1,75 +1,67 @@
 /* Postfix policy requests, mapped to transactions. */
 #include "mta/postfix/policy.h"
+#include <event2/event.h>
+#include <stdlib.h>
+
 #include "daemon/framing.h"
+#include "mta/postfix/messages.h"
 #include "mta/postfix/wire.h"
 #include "transaction/rule_limits.h"
 
-enum { PARKED_MESSAGES = 128 };
+enum {
+    /* Under spawn(8) there is one message at a time; a file of requests may interleave some. */
+    PARKED_WITHOUT_DAEMON = 256,
+    RCPT_PATIENCE_SECONDS = 2,
+};
+
+struct postfix_service {
+    struct mta_service *service;
+    struct postfix_messages messages;
+    /* With smtpd_delay_reject = no, a site may have Postfix ask at MAIL and never again. */
+    enum { RCPT_NOT_DUE, RCPT_DUE, RCPT_SETTLED } rcpt;
+    struct event *rcpt_timer; /* NULL without a daemon */
+};
 
 struct dialogue {
-    struct mta_transaction *transaction;
-    struct buffer client_port; /* of that transaction */
+    struct mta_transaction *waiting;
+    struct buffer latest_key; /* of the message that the latest reply was about */
+    uint64_t latest_question; /* its asked_at_us */
     size_t searched;
 };
 
 static bool is_waiting(const struct dialogue *dialogue)
 {
-    return dialogue->transaction && dialogue->transaction->waiting;
+    return dialogue->waiting != NULL;
 }
 
-static bool is_same_client(const struct mta_transaction *transaction,
-                           const struct postfix_request *request)
+static void report_missing_rcpt(struct postfix_service *postfix)
 {
-    return span_equal(buffer_span(&transaction->client), request->envelope.client);
+    if (postfix->rcpt != RCPT_DUE)
+        return;
+    postfix->rcpt = RCPT_SETTLED;
+    mta_log(&postfix->service->log, MTA_LOG_WARNING,
+            "Postfix has asked only at MAIL so far, and so the RCPT rules have not run; with "
+            "smtpd_delay_reject = no, call the policy service in smtpd_recipient_restrictions too");
 }
 
-/* The instance names a message, but only among those of one Postfix host. */
-static bool is_same_message(const struct mta_transaction *transaction,
-                            const struct postfix_request *request)
+static void on_rcpt_timer(evutil_socket_t unused, short events, void *postfix)
 {
-    return transaction && request->instance.length &&
-           span_equal(buffer_span(&transaction->key), request->instance) &&
-           mta_transaction_has_envelope(transaction, &request->envelope);
+    (void)unused, (void)events;
+    report_missing_rcpt(postfix);
 }
 
-/* A request that comes again on a new connection has lost its reply, and any header in it. */
-static bool goes_further(const struct mta_transaction *transaction,
-                         const struct postfix_request *request)
+static void await_rcpt(struct postfix_service *postfix, const struct postfix_request *request)
 {
-    if (request->stage != transaction->asked)
-        return request->stage > transaction->asked;
-    return !request->can_prepend ||
-           !span_equal(buffer_span(&transaction->recipient), request->recipient);
-}
-
-static bool is_same_smtp_connection(const struct dialogue *dialogue,
-                                    const struct postfix_request *request)
-{
-    return dialogue->transaction && request->client_port.length &&
-           span_equal(buffer_span(&dialogue->client_port), request->client_port) &&
-           is_same_client(dialogue->transaction, request);
-}
-
-/* Makes the request's message the dialogue's. False when memory runs out. */
-static bool find_transaction(struct dialogue *dialogue, struct mta_parking *parking,
-                             const struct postfix_request *request)
-{
-    if (is_same_message(dialogue->transaction, request))
-        return true;
-    struct mta_transaction *found = mta_parking_claim(parking, request->instance);
-    const bool resumed = is_same_message(found, request) && goes_further(found, request);
-    const bool same_connection = !found && is_same_smtp_connection(dialogue, request);
-    if (!same_connection) {
-        struct mta_transaction *next = found ? found : mta_parking_spare(parking);
-        mta_parking_leave(parking, dialogue->transaction);
-        dialogue->transaction = next;
-        (void)mta_text(&dialogue->client_port, request->client_port);
+    struct mta_service *service = postfix->service;
+    if (postfix->rcpt != RCPT_NOT_DUE) {
+        report_missing_rcpt(postfix);
+    } else if (request->stage == SPFACL_STAGE_MAIL && !service->settings.decides_at_mail &&
+               mta_service_needs(service, SPFACL_NEEDS_RCPT)) {
+        postfix->rcpt = RCPT_DUE;
+        if (postfix->rcpt_timer)
+            (void)event_add(postfix->rcpt_timer,
+                            &(struct timeval){.tv_sec = RCPT_PATIENCE_SECONDS});
     }
-    if (dialogue->transaction && !resumed) {
-        (void)mta_text(&dialogue->transaction->key, request->instance);
-        mta_transaction_begin(dialogue->transaction, &request->envelope, same_connection);
-    }
-    return dialogue->transaction != NULL;
 }
 
 static void report_gaps(struct mta_transaction *transaction, const struct postfix_request *request)
@@ -135,23 +127,33 @@ static uint64_t count_recipients(const struct postfix_request *request)
     return span_to_number(request->recipient_count, UINT64_MAX, &count) && count ? count : 1;
 }
 
+static void defer(struct mta_service *service, const struct postfix_request *request,
+                  const char *problem, struct buffer *output)
+{
+    mta_log(&service->log, MTA_LOG_WARNING, "deferred a policy request: %s", problem);
+    refuse(output, service, request, &(struct mta_reply){.action = SPFACL_DEFER});
+}
+
 /* False if the request must wait. */
 static bool handle(struct dialogue *dialogue, const struct mta_link *link, struct span block,
                    struct buffer *output)
 {
+    struct postfix_service *postfix = link->shared;
     struct postfix_request request;
     const char *problem = postfix_parse_request(block, &request);
+    link->service->metrics.bad_requests += problem != NULL;
     if (!problem && !request.has_stage) {
         postfix_write_dunno(output);
         return true;
     }
-    if (problem || (!is_waiting(dialogue) && !find_transaction(dialogue, link->shared, &request))) {
-        link->service->metrics.bad_requests += problem != NULL;
-        mta_log(&link->service->log, MTA_LOG_WARNING, "deferred a policy request: %s",
-                problem ? problem : "out of memory");
-        refuse(output, link->service, &request, &(struct mta_reply){.action = SPFACL_DEFER});
+    struct mta_transaction *transaction = dialogue->waiting;
+    if (problem || (!transaction && !(transaction = postfix_take_message(&postfix->messages,
+                                                                         &request, &problem)))) {
+        defer(link->service, &request, problem, output);
         return true;
     }
+    if (request.stage != SPFACL_STAGE_MAIL)
+        postfix->rcpt = RCPT_SETTLED;
     const struct mta_question question = {.stage = request.stage,
                                           .recipient = request.recipient,
                                           .recipient_count = count_recipients(&request),
@@ -159,9 +161,15 @@ static bool handle(struct dialogue *dialogue, const struct mta_link *link, struc
                                           .waker = link->waker,
                                           .attribute = find_attribute,
                                           .context = &block};
-    if (!mta_transaction_decide(dialogue->transaction, &question))
+    dialogue->waiting = mta_transaction_decide(transaction, &question) ? NULL : transaction;
+    if (dialogue->waiting)
         return false;
-    answer(dialogue->transaction, &request, output);
+    answer(transaction, &request, output);
+    if (transaction->reply->action == SPFACL_ACCEPT)
+        await_rcpt(postfix, &request);
+    (void)mta_text(&dialogue->latest_key, buffer_span(&transaction->keys[MTA_KEY_MESSAGE].text));
+    dialogue->latest_question = transaction->asked_at_us;
+    mta_parking_leave(postfix->messages.parking, transaction);
     return true;
 }
 
@@ -208,29 +216,47 @@ static enum mta_step step(void *state, const struct mta_link *link, struct span 
 
 static void close_dialogue(void *state, const struct mta_link *link)
 {
+    struct postfix_service *postfix = link->shared;
     struct dialogue *dialogue = state;
-    mta_parking_leave(link->shared, dialogue->transaction);
-    buffer_free(&dialogue->client_port);
+    postfix_note_hang_up(&postfix->messages, buffer_span(&dialogue->latest_key),
+                         dialogue->latest_question);
+    mta_parking_leave(postfix->messages.parking, dialogue->waiting);
+    buffer_free(&dialogue->latest_key);
+}
+
+static void stop(void *shared)
+{
+    struct postfix_service *postfix = shared;
+    report_missing_rcpt(postfix);
+    if (postfix->rcpt_timer)
+        event_free(postfix->rcpt_timer);
+    postfix_messages_free(&postfix->messages);
+    free(postfix);
 }
 
 static void *start(struct event_base *base, struct mta_service *service, struct error *error)
 {
-    (void)base;
-    struct mta_parking *parking = mta_parking_new(service, PARKED_MESSAGES);
-    if (!parking)
-        error_no_memory(error);
-    return parking;
+    struct postfix_service *postfix = calloc(1, sizeof *postfix);
+    if (postfix) {
+        postfix->service = service;
+        postfix->messages.parking = mta_parking_new(
+            service, base || mta_service_needs(service, SPFACL_NEEDS_DATA) ? MTA_MOST_PARKED
+                                                                           : PARKED_WITHOUT_DAEMON);
+        postfix->messages.gets_all = base != NULL;
+        postfix->rcpt_timer = base ? evtimer_new(base, on_rcpt_timer, postfix) : NULL;
+        if (postfix->messages.parking && (!base || postfix->rcpt_timer))
+            return postfix;
+        stop(postfix);
+    }
+    error_no_memory(error);
+    return NULL;
 }
 
-static void stop(void *parking)
+static void review_rules(void *shared, struct mta_service *service)
 {
-    mta_parking_free(parking);
-}
-
-static void review_rules(void *parking, struct mta_service *service)
-{
+    struct postfix_service *postfix = shared;
     mta_report_postfix_limits(service);
-    mta_parking_forget_outdated(parking);
+    mta_parking_forget_outdated(postfix->messages.parking);
 }
 
 const struct mta_protocol mta_postfix_protocol = {

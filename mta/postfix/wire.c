@@ -31,6 +31,8 @@ static const struct {
     ATTRIBUTE("protocol_state", state),
     ATTRIBUTE("client_address", request.envelope.client),
     ATTRIBUTE("client_port", request.client_port),
+    ATTRIBUTE("server_address", request.server_address),
+    ATTRIBUTE("server_port", request.server_port),
     ATTRIBUTE("helo_name", request.envelope.helo),
     ATTRIBUTE("sender", request.envelope.sender),
     ATTRIBUTE("recipient", request.recipient),
@@ -100,6 +102,7 @@ const char *postfix_parse_request(struct span block, struct postfix_request *req
         return "it is not request=smtpd_access_policy";
     *request = attributes.request;
     find_stage(request, attributes.state);
+    request->envelope.server_port = mta_port(request->server_port);
     return NULL;
 }
 

@@ -9,7 +9,7 @@ struct postfix_request {
     struct span recipient;
     struct span recipient_count;
     struct span instance;
-    struct span client_port;
+    struct span client_port, server_address, server_port;
     struct span queue_id;
     bool has_stage; /* false for CONNECT, HELO, VRFY and the like */
     spfacl_stage stage;

@@ -12,11 +12,12 @@ static void check_reply(struct span reply)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct span input = fuzz_input(data, size);
-    struct mta_parking *parking = mta_parking_new(fuzz_service(), 2);
+    struct error error;
+    void *shared = mta_exim_protocol.start(NULL, fuzz_service(), &error);
     /* Lets a request name the connection and the message of the one before. */
     fuzz_service()->last_message_number = 0;
     while (span_find(input, '\n') < input.length)
-        fuzz_connection(&mta_exim_protocol, parking, &input, check_reply);
-    mta_parking_free(parking);
+        fuzz_connection(&mta_exim_protocol, shared, &input, check_reply);
+    mta_exim_protocol.stop(shared);
     return 0;
 }

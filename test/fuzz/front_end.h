@@ -42,10 +42,10 @@ static struct mta_service *fuzz_service(void)
 }
 
 /* One connection that sends `input`. Each reply goes to `check`. */
-static inline void fuzz_connection(const struct mta_protocol *protocol, struct mta_parking *parking,
+static inline void fuzz_connection(const struct mta_protocol *protocol, void *shared,
                                    struct span *input, void (*check)(struct span reply))
 {
-    const struct mta_link link = {.service = fuzz_service(), .shared = parking};
+    const struct mta_link link = {.service = fuzz_service(), .shared = shared};
     void *state = calloc(1, protocol->state_size);
     struct buffer output = {0};
     require(state != NULL);

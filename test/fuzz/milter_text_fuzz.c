@@ -9,7 +9,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct buffer room = {0};
     mta_address_as_queued(&room, MTA_ADDRESS_ARGUMENT,
                           (struct mta_given_address){text, .is_recipient = true});
-    require(room.length <= size);
+    require(room.length <= size + 1);
     milter_authserv_id(&room, text);
 
     char *lines[SPFACL_MAX_REPLY_LINES + 1];

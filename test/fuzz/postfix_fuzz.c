@@ -17,8 +17,9 @@ static void check_reply(struct span reply)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct span input = fuzz_input(data, size);
-    struct mta_parking *parking = mta_parking_new(fuzz_service(), 2);
-    fuzz_connection(&mta_postfix_protocol, parking, &input, check_reply);
-    mta_parking_free(parking);
+    struct error error;
+    void *shared = mta_postfix_protocol.start(NULL, fuzz_service(), &error);
+    fuzz_connection(&mta_postfix_protocol, shared, &input, check_reply);
+    mta_postfix_protocol.stop(shared);
     return 0;
 }

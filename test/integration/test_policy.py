@@ -229,8 +229,9 @@ class OverASocket(Conversations, DaemonCase):
         self.assertEqual(client.replies.read(), b"")
 
     def test_a_message_may_go_on_over_a_new_connection(self):
+        """A request that comes again after a hang-up may have lost its reply, and the header in it."""
         self.serve()
-        for recipient, action in ("a", PASSED), ("b", "DUNNO"), ("b", PASSED):
+        for recipient, action in ("a", PASSED), ("a", PASSED), ("b", "DUNNO"), ("b", "DUNNO"):
             client = self.policy()
             self.assertStartsWith(client.ask(instance=1, recipient=f"{recipient}@x.example"), action)
             client.close()

@@ -86,14 +86,17 @@ plain:
   public_name = PLAIN
   server_condition = ${{if eq{{$auth3}}{{secret}}}}
   server_set_id = $auth2
+
+{sections}
 """
 
     def __init__(self, folder: pathlib.Path, flavour: str, main: str = "", mail: str = "",
-                 rcpt: str = "", data: str = "") -> None:
+                 rcpt: str = "", data: str = "", sections: str = "") -> None:
         (folder / "spool").mkdir()
         shutil.chown(folder / "spool", "Debian-exim", "Debian-exim")
         (folder / "exim.conf").write_text(
-            self.CONFIG.format(folder=folder, main=main, mail=mail, rcpt=rcpt, data=data))
+            self.CONFIG.format(folder=folder, main=main, mail=mail, rcpt=rcpt, data=data,
+                               sections=sections))
         self.command = (world.SERVERS / f"exim4-daemon-{flavour}/usr/sbin/exim4",
                         "-C", folder / "exim.conf")
         super().__init__(folder, *self.command, "-bdf")

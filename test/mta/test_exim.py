@@ -166,7 +166,7 @@ class BarePlugin(MailCase):
                 "{spf}{fail:!neutral}", "{spf_guess}{fail}", "{var}{spf_received}",
                 "{lookup}{eve@fail.example}{192.0.2.1}", "{var}{spf_result}", "{acl}", "{spf}")))
         self.assertRegex(lines, r"\Ayes\nno\nReceived-SPF: pass (?s:.*)receiver=mx.receiver.example"
-                                r"(?s:.*)\nfail\nfail\naccept\nFailed: .*spf takes \{LIST\}\n\Z")
+                                r"(?s:.*)\nfail\nfail\nFailed: .*SPFACL_CONFIG.*\nFailed: .*spf takes \{LIST\}\n\Z")
 
     def test_host_checking_mode(self):
         transcript = self.exim(

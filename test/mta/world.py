@@ -80,6 +80,7 @@ for _address in CLIENTS:
     run("ip", "address", "add", _address, "dev", "lo", *(["nodad"] if ":" in _address else []))
 DNS = dnsbed.Server(dnsbed.Zone({
     **daemon.ZONE,
+    **{f"{number}.silent.example": [{"TXT": "SILENT"}] for number in range(8)},
     "explains.example": [{"TXT": "v=spf1 -all exp=why.explains.example"}],
     "why.explains.example": [{"TXT": "100%% $%%{lc:X} %%s for %{l}"}],
 }))

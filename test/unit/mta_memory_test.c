@@ -55,7 +55,9 @@ static bool try_failing(const struct exchange *exchange, size_t number)
     mta_service_init(&service, spfacl_config_parse("rules", rules, sizeof rules - 1, NULL),
                      &MTA_DEFAULT_SETTINGS, &resolver);
     service.log.sink = discard;
-    const struct mta_link link = {.service = &service, .shared = mta_parking_new(&service, 2)};
+    struct error error;
+    const struct mta_link link = {.service = &service,
+                                  .shared = exchange->protocol->start(NULL, &service, &error)};
     void *dialogue = calloc(1, exchange->protocol->state_size);
     struct span input = span_of(exchange->request);
     struct buffer output = {0};
@@ -72,7 +74,7 @@ static bool try_failing(const struct exchange *exchange, size_t number)
 
     buffer_free(&output);
     free(dialogue);
-    mta_parking_free(link.shared);
+    exchange->protocol->stop(link.shared);
     mta_service_free(&service);
     held_dns_free(dns);
     return reached;

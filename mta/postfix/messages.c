@@ -1,0 +1,191 @@
+#include "mta/postfix/messages.h"
+
+#include <time.h>
+
+#include "base/clock.h"
+
+enum {
+    SECOND_US = 1000 * 1000,
+    /* Postfix waits at least a second for a reply, less what the request took to get here. */
+    LEAST_TIMEOUT_US = 900 * 1000,
+    /* Twice smtpd_timeout. After that, the same port is another connection's. */
+    LONGEST_PAUSE_US = 600 * SECOND_US,
+    /* An older time in an instance is made up. */
+    LONGEST_MESSAGE_SECONDS = 24 * 3600,
+};
+
+/* Postfix writes PROCESS.SECONDS.MICROSECONDS.NUMBER, in hexadecimal, with the time of MAIL. */
+struct instance {
+    struct span process; /* empty for any other form */
+    int64_t age_us;
+};
+
+static bool take_hexadecimal(struct span *text, int64_t *number)
+{
+    const struct span digits = span_split(text, '.');
+    *number = 0;
+    for (size_t i = 0; i < digits.length && i < 10; i++) {
+        const size_t digit = span_find(SPAN("0123456789abcdef"), digits.data[i]);
+        if (digit == 16)
+            return false;
+        *number = *number * 16 + (int64_t)digit;
+    }
+    return digits.length > 0 && digits.length <= 10;
+}
+
+static struct instance read_instance(struct span text)
+{
+    const struct span process = span_split(&text, '.');
+    int64_t seconds = 0;
+    int64_t microseconds = 0;
+    struct timespec now;
+    if (!take_hexadecimal(&text, &seconds) || !take_hexadecimal(&text, &microseconds) ||
+        text.length == 0 || clock_gettime(CLOCK_REALTIME, &now) != 0 ||
+        now.tv_sec - seconds > LONGEST_MESSAGE_SECONDS ||
+        seconds - now.tv_sec > LONGEST_MESSAGE_SECONDS)
+        return (struct instance){SPAN(""), 0};
+    return (struct instance){process, (now.tv_sec - seconds) * SECOND_US + now.tv_nsec / 1000 -
+                                          microseconds};
+}
+
+static enum mta_history history_of(const struct postfix_messages *messages,
+                                   struct instance instance)
+{
+    if (instance.process.length == 0)
+        return MTA_HISTORY_UNKNOWN;
+    if (instance.age_us < (int64_t)(clock_now_us() - mta_parking_horizon_us(messages->parking)))
+        return MTA_HISTORY_WHOLE;
+    return messages->gets_all ? MTA_HISTORY_DOUBTFUL : MTA_HISTORY_UNKNOWN;
+}
+
+static void join(struct buffer *key, const struct span *parts, size_t count)
+{
+    buffer_clear(key);
+    for (size_t i = 0; i < count; i++) {
+        buffer_add(key, parts[i]);
+        buffer_add_char(key, '\n');
+    }
+}
+
+/* An instance names a message only among those of one Postfix host. */
+static bool make_keys(struct postfix_messages *messages, const struct postfix_request *request)
+{
+    const struct span client = request->envelope.client;
+    const struct span message[] = {request->instance, client};
+    const struct span connection[] = {client, request->client_port, request->server_address,
+                                      request->server_port};
+    join(&messages->keys[MTA_KEY_MESSAGE], message,
+         request->instance.length ? COUNT_OF(message) : 0);
+    join(&messages->keys[MTA_KEY_CONNECTION], connection, COUNT_OF(connection));
+    return !messages->keys[MTA_KEY_MESSAGE].failed && !messages->keys[MTA_KEY_CONNECTION].failed;
+}
+
+static struct mta_transaction *find(struct postfix_messages *messages, enum mta_key_kind kind)
+{
+    return mta_parking_find(messages->parking, kind, buffer_span(&messages->keys[kind]));
+}
+
+static struct span instance_text(const struct mta_transaction *transaction)
+{
+    struct span key = buffer_span(&transaction->keys[MTA_KEY_MESSAGE].text);
+    return span_split(&key, '\n');
+}
+
+void postfix_note_hang_up(struct postfix_messages *messages, struct span message_key,
+                          uint64_t asked_at_us)
+{
+    struct mta_transaction *transaction =
+        mta_parking_find(messages->parking, MTA_KEY_MESSAGE, message_key);
+    if (transaction && transaction->is_parked && transaction->asked_at_us == asked_at_us)
+        transaction->reply_may_be_lost =
+            read_instance(instance_text(transaction)).process.length == 0 ||
+            transaction->parked_at_us - transaction->asked_at_us >= LEAST_TIMEOUT_US;
+}
+
+/* With smtpd_delay_reject = no, Postfix asks about MAIL before the message has an instance. */
+static bool awaits_instance(const struct mta_transaction *earlier,
+                            const struct postfix_request *request)
+{
+    return request->instance.length && request->stage != SPFACL_STAGE_MAIL &&
+           instance_text(earlier).length == 0 && earlier->asked == SPFACL_STAGE_MAIL &&
+           mta_transaction_has_envelope(earlier, &request->envelope);
+}
+
+/* The latest message of the request's SMTP connection, or NULL. */
+static struct mta_transaction *find_earlier(struct postfix_messages *messages,
+                                            struct instance instance, bool *is_over)
+{
+    struct mta_transaction *earlier = find(messages, MTA_KEY_CONNECTION);
+    if (!earlier || !earlier->is_parked ||
+        clock_now_us() - earlier->parked_at_us > LONGEST_PAUSE_US)
+        return NULL;
+    const struct span process = read_instance(instance_text(earlier)).process;
+    const bool both_known = process.length && instance.process.length;
+    /* One smtpd process has one message at a time. */
+    *is_over = both_known || instance_text(earlier).length == 0;
+    return !both_known || span_equal(process, instance.process) ? earlier : NULL;
+}
+
+static struct mta_transaction *begin(struct postfix_messages *messages,
+                                     const struct postfix_request *request,
+                                     struct mta_transaction *replaced)
+{
+    const struct instance instance = read_instance(request->instance);
+    bool is_over = false;
+    struct mta_transaction *earlier = find_earlier(messages, instance, &is_over);
+    if (earlier && awaits_instance(earlier, request)) {
+        mta_parking_take(messages->parking, earlier);
+        earlier->history = instance.process.length ? MTA_HISTORY_WHOLE : MTA_HISTORY_UNKNOWN;
+        return earlier;
+    }
+    if (!request->client_port.length)
+        earlier = NULL;
+    struct mta_transaction *transaction = replaced ? replaced : earlier && is_over ? earlier : NULL;
+    if (earlier)
+        mta_parking_take(messages->parking, earlier);
+    if (transaction && transaction != earlier)
+        mta_parking_take(messages->parking, transaction);
+    if (transaction || (transaction = mta_parking_spare(messages->parking))) {
+        mta_transaction_begin(transaction, &request->envelope, earlier);
+        transaction->history = replaced ? MTA_HISTORY_UNKNOWN : history_of(messages, instance);
+    }
+    if (earlier != transaction)
+        mta_parking_leave(messages->parking, earlier);
+    return transaction;
+}
+
+struct mta_transaction *postfix_take_message(struct postfix_messages *messages,
+                                             const struct postfix_request *request,
+                                             const char **problem)
+{
+    *problem = "out of memory";
+    if (!make_keys(messages, request))
+        return NULL;
+    struct mta_transaction *transaction = find(messages, MTA_KEY_MESSAGE);
+    if (transaction && !transaction->is_parked) {
+        *problem = "an earlier request about the message still waits for DNS; is Postfix's timeout "
+                   "below decision_timeout?";
+        return NULL;
+    }
+    if (transaction && mta_transaction_has_envelope(transaction, &request->envelope)) {
+        mta_parking_take(messages->parking, transaction);
+        return transaction;
+    }
+    if (!(transaction = begin(messages, request, transaction)))
+        return NULL;
+    /* Without a port, only a MAIL request needs to be found by its connection. */
+    if (!request->client_port.length && request->instance.length)
+        buffer_clear(&messages->keys[MTA_KEY_CONNECTION]);
+    for (enum mta_key_kind kind = MTA_KEY_MESSAGE; kind <= MTA_KEY_CONNECTION; kind++)
+        if (!mta_parking_set_key(messages->parking, transaction, kind,
+                                 buffer_span(&messages->keys[kind])))
+            mta_transaction_fail(transaction, "out of memory");
+    return transaction;
+}
+
+void postfix_messages_free(struct postfix_messages *messages)
+{
+    mta_parking_free(messages->parking);
+    for (size_t kind = 0; kind < MTA_KEY_KINDS; kind++)
+        buffer_free(&messages->keys[kind]);
+}
