@@ -68,19 +68,21 @@ static enum cli_status open_sources(const struct cli_command *command, struct li
 {
     struct error error;
     struct cli_setup *setup = &run->setup;
-    const char *path = setup->zone_path;
-    if (run->live)
-        setup->zone_path = NULL;
-    const enum cli_status status = cli_setup_open(command, setup);
-    const bool lists_zone = !run->record && !run->domains.count;
-    if (status != CLI_DONE || !(run->live || lists_zone))
-        return status;
-    setup->zone_path = path;
-    if (!draft_zone_read(&run->draft, path, &error))
-        return cli_fail("%s", error.text);
+    setup->zone_observer = draft_zone_sink(&run->draft);
+    if (run->domains.count == 1)
+        setup->fallback_origin = domain_of(run->domains.items[0]);
     if (!run->live)
-        return CLI_DONE;
-    struct dns_resolver *source = draft_zone_resolver(&run->draft, path, setup->dns_server, &error);
+        return cli_setup_open(command, setup);
+
+    const struct cli_setup with_zone = *setup;
+    setup->zone_path = setup->origin = NULL;
+    const enum cli_status status = cli_setup_open(command, setup);
+    setup->zone_path = with_zone.zone_path;
+    if (status != CLI_DONE)
+        return status;
+    struct dns_resolver *source = cli_setup_load_zone(&with_zone, &error);
+    if (source)
+        source = draft_zone_resolver(&run->draft, source, setup->dns_server, &error);
     if (!source)
         return cli_fail("%s", error.text);
     spfacl_resolver_free(setup->resolver);

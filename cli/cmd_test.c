@@ -164,6 +164,8 @@ static enum cli_status load(const struct cli_command *command, struct test_run *
         setup->config_path = settings[COLUMN_CONFIG];
     if (!setup->zone_path && !setup->dns_server)
         setup->zone_path = settings[COLUMN_ZONE];
+    if (setup->zone_path && !setup->origin)
+        setup->origin = settings[COLUMN_ORIGIN];
     if (!setup->config_path)
         return cli_fail("%s: no configuration to test; add \"config = FILE\", or give -C",
                         run->path);

@@ -22,11 +22,30 @@ static enum cli_status open_transport(struct cli_setup *setup)
     return status;
 }
 
+static void warn(const char *text)
+{
+    cli_warn("%s", text);
+}
+
+struct dns_resolver *cli_setup_load_zone(const struct cli_setup *setup, struct error *error)
+{
+    const struct master_source source = {
+        .path = setup->zone_path,
+        .origin = setup->origin,
+        .fallback_origin = setup->fallback_origin,
+        .warn = warn,
+        .observer = setup->zone_observer,
+    };
+    return zone_resolver_load(&source, error);
+}
+
 enum cli_status cli_setup_open(const struct cli_command *command, struct cli_setup *setup)
 {
     struct error error;
     if (setup->zone_path && setup->dns_server)
         return cli_wrong_usage(command, "--zone and --dns-server exclude each other");
+    if (setup->origin && !setup->zone_path)
+        return cli_wrong_usage(command, "--origin goes with --zone");
     if (setup->dns_server && !dns_transport_check_server(setup->dns_server, &error))
         return cli_wrong_usage(command, "%s", error.text);
     if (!setup->config && load_config(setup) != CLI_DONE)
@@ -34,7 +53,7 @@ enum cli_status cli_setup_open(const struct cli_command *command, struct cli_set
 
     if (!setup->zone_path)
         return open_transport(setup);
-    struct dns_resolver *source = zone_resolver_load(setup->zone_path, &error);
+    struct dns_resolver *source = cli_setup_load_zone(setup, &error);
     if (!source)
         return cli_fail("%s", error.text);
     setup->resolver = acl_resolver_wrap(source, setup->config);

@@ -1,301 +1,274 @@
-/* ldns parses each record. Entries are cut here, because its own reader has no $INCLUDE, passes
- * over unclosed quotes and parentheses, and reports the wrong line. */
 #include "zone/master_file.h"
 
 #include <ldns/ldns.h>
 
 #include "base/text_file.h"
-#include "dns/wire.h"
+#include "zone/generate.h"
+#include "zone/record_data.h"
 
 enum {
     LARGEST_FILE = 1 << 30,
     DEEPEST_INCLUDE = 8,
     DEFAULT_TTL = 3600,
+    MOST_GENERATED = 1 << 17,
+};
+
+/* What a file shares with those that it includes. */
+struct reading {
+    const struct master_source *source;
+    struct master_sink sink;
+    struct error *error;
+    size_t generated;
+    bool has_short_owner; /* which shows that the file relies on an origin */
+    bool has_warned_of_readings;
 };
 
 struct reader {
+    struct reading *all;
     const char *path;
-    struct master_sink sink;
-    struct error *error;
     unsigned depth;
-    struct span rest;
-    unsigned line;
-    struct buffer entry;
+    unsigned line; /* on which the entry starts */
     uint32_t ttl;
-    ldns_rdf *origin;
-    ldns_rdf *previous_owner;
+    struct origin origin;
+    struct name_readings owner; /* of the previous record */
 };
 
 static bool read_file(struct reader *reader);
 
-/* The length of the run before the first unescaped byte of `stops`. */
-static size_t run_before(struct span text, const char *stops)
+static void warn(const struct reader *reader, struct error *warning)
 {
-    size_t at = 0;
-    while (at < text.length && !ascii_is_one_of(text.data[at], stops))
-        at += text.data[at] == '\\' ? 2 : 1;
-    return at < text.length ? at : text.length;
+    error_locate(warning, reader->path, reader->line);
+    if (reader->all->source->warn)
+        reader->all->source->warn(warning->text);
 }
 
-/* Adds one line to the entry, without its comment and parentheses. */
-static bool add_line(struct reader *reader, struct span line, int *open_parentheses)
+/* False if something follows the time, which is then read as far as it goes. */
+static bool read_period(struct span word, uint32_t *seconds)
 {
-    struct buffer *entry = &reader->entry;
-    if (span_find(line, '\0') < line.length)
-        return error_set(reader->error, "the line holds a NUL byte");
-    while (line.length && line.data[0] != ';') {
-        const size_t start = entry->length;
-        size_t length = run_before(line, "\"();");
-        if (length) {
-            buffer_add(entry, span_take(line, length));
-            if (!entry->failed)
-                entry->length = start + text_plain_spaces(entry->data + start, length);
-        } else if (line.data[0] == '"') {
-            length = 2 + run_before(span_drop(line, 1), "\"");
-            if (length > line.length)
-                return error_set(reader->error, "a quoted string is not closed");
-            buffer_add(entry, span_take(line, length));
-        } else {
-            length = 1;
-            *open_parentheses += line.data[0] == '(' ? 1 : -1;
-            if (*open_parentheses < 0)
-                return error_set(reader->error, "a \")\" has no \"(\" before it");
-            buffer_add_char(entry, ' ');
-        }
-        line = span_drop(line, length);
-    }
-    buffer_add_char(entry, ' ');
-    return !entry->failed || error_no_memory(reader->error);
+    char text[64] = "";
+    memcpy(text, word.data, span_take(word, sizeof text - 1).length);
+    const char *end = text;
+    *seconds = ldns_str2period(text, &end);
+    return ascii_is_digit(text[0]) && *end == '\0';
 }
 
-static bool cut_entry(struct reader *reader)
+static bool deliver_as(const struct reader *reader, const struct zone_name *name,
+                       struct master_record record)
 {
-    int open_parentheses = 0;
-    buffer_clear(&reader->entry);
-    do {
-        reader->line++;
-        if (!add_line(reader, span_split(&reader->rest, '\n'), &open_parentheses))
-            return false;
-    } while (open_parentheses && reader->rest.length);
-    buffer_truncate(&reader->entry, span_trim_end(buffer_span(&reader->entry)).length);
-    return !open_parentheses || error_set(reader->error, "a \"(\" is not closed");
-}
-
-static struct span take_word(struct span *text)
-{
-    *text = span_trim_start(*text);
-    const struct span word = span_take(*text, run_before(*text, " \t"));
-    *text = span_drop(*text, word.length);
-    return word;
-}
-
-static struct span bytes_of(const ldns_rdf *field)
-{
-    return field ? (struct span){(const char *)ldns_rdf_data(field), ldns_rdf_size(field)}
-                 : SPAN("");
-}
-
-static void add_name(struct buffer *out, const ldns_rdf *name)
-{
-    char text[DOMAIN_MAX_LENGTH + 1];
-    dns_name_to_text(bytes_of(name), text);
-    if (!domain_normalize(out, span_of(text)))
-        buffer_add_text(out, text);
-}
-
-/* False if a field is missing or of the wrong size, which the generic \# form allows. */
-static bool read_data(const ldns_rr *rr, struct master_record *record, struct buffer *text)
-{
-    const struct span first = bytes_of(ldns_rr_rdf(rr, 0));
-    if (record->type == DNS_A || record->type == DNS_AAAA) {
-        if (first.length != (record->type == DNS_A ? 4U : 16U))
-            return false;
-        record->data.address =
-            ip_from_bytes(record->type == DNS_A ? IP_V4 : IP_V6, (const unsigned char *)first.data);
-        return true;
-    }
-    if (record->type == DNS_MX) {
-        if (ldns_rr_rd_count(rr) != 2)
-            return false;
-        record->data.preference = ldns_rdf2native_int16(ldns_rr_rdf(rr, 0));
-        add_name(text, ldns_rr_rdf(rr, 1));
-    } else if (record->type == DNS_PTR || record->type == MASTER_TYPE_CNAME) {
-        add_name(text, ldns_rr_rdf(rr, 0));
-    }
-    for (size_t i = 0; record->type == DNS_TXT && i < ldns_rr_rd_count(rr); i++)
-        buffer_add(text, span_drop(bytes_of(ldns_rr_rdf(rr, i)), 1));
-    record->data.text = buffer_span(text);
-    return true;
-}
-
-static bool deliver(const struct reader *reader, const ldns_rr *rr)
-{
+    const struct master_sink sink = reader->all->sink;
+    const struct master_sink observer = reader->all->source->observer;
     struct buffer owner = {0};
-    struct buffer text = {0};
-    add_name(&owner, ldns_rr_owner(rr));
-    struct master_record record = {
-        .owner = buffer_span(&owner), .type = ldns_rr_get_type(rr), .ttl = ldns_rr_ttl(rr)};
-    bool delivered = false;
-    if (record.type == 0)
-        error_set(reader->error, "unknown record type");
-    else if (record.type == LDNS_RR_TYPE_DNAME || ldns_rr_get_class(rr) != LDNS_RR_CLASS_IN)
-        error_set(reader->error, "DNAME, and classes other than IN, are not supported");
-    else if (!read_data(rr, &record, &text))
-        error_set(reader->error, "the record's data is incomplete");
-    else if (owner.failed || text.failed || !reader->sink.add(reader->sink.context, &record))
-        error_no_memory(reader->error);
-    else
-        delivered = true;
+    name_write(&owner, name_wire(name));
+    record.owner = buffer_span(&owner);
+    const bool delivered = !owner.failed && sink.add(sink.context, &record) &&
+                           (!observer.add || observer.add(observer.context, &record));
     buffer_free(&owner);
-    buffer_free(&text);
-    return delivered;
+    return delivered || error_no_memory(reader->all->error);
 }
 
-/* RFC 1035 allows the class before the TTL; ldns does not. IN is the default, so it can go. */
-static void drop_class_before_ttl(struct buffer *entry)
+static bool deliver(const struct reader *reader, struct master_record record)
 {
-    struct span rest = buffer_span(entry);
-    if (!ascii_is_space(rest.data[0]))
-        take_word(&rest);
-    const struct span class = take_word(&rest);
-    const struct span ttl = take_word(&rest);
-    if (span_equal_nocase(class, SPAN("IN")) && ttl.length && ascii_is_digit(ttl.data[0]))
-        memset(entry->data + (class.data - entry->data), ' ', class.length);
+    if (!reader->owner.relative.length)
+        return deliver_as(reader, &reader->owner.first, record);
+    record.is_less_likely = reader->all->has_short_owner;
+    if (!deliver_as(reader, &reader->owner.first, record))
+        return false;
+    record.is_less_likely = !record.is_less_likely;
+    return deliver_as(reader, &reader->owner.relative, record);
 }
 
-static bool read_record(struct reader *reader)
+static bool names_a_zone(const struct entry_fields *fields)
 {
-    struct span words = buffer_span(&reader->entry);
-    if (!reader->origin && span_equal(take_word(&words), SPAN("@")))
-        return error_set(reader->error,
-                         "\"@\" needs a line such as \"$ORIGIN example.org.\" first");
-    drop_class_before_ttl(&reader->entry);
-    ldns_rr *rr = NULL;
-    const ldns_status status = ldns_rr_new_frm_str(&rr, buffer_text(&reader->entry), reader->ttl,
-                                                   reader->origin, &reader->previous_owner);
-    if (status != LDNS_STATUS_OK)
-        return error_set(reader->error, "%s%s", ldns_get_errorstr_by_id(status),
-                         reader->entry.length > 255 ? " (a TXT string holds at most 255 bytes)"
-                                                    : "");
-    const bool delivered = deliver(reader, rr);
-    ldns_rr_free(rr);
-    return delivered;
+    return fields->owner.length && !span_equal(fields->owner, SPAN("@")) &&
+           record_type_of(fields->type) == MASTER_TYPE_SOA;
 }
 
-static const char *terminate(struct reader *reader, struct span word)
+/* Cloudflare leaves the final dot off the name of the SOA record. */
+static bool read_soa_owner(struct reader *reader, struct span word)
 {
-    char *text = reader->entry.data + (word.data - reader->entry.data);
-    text[word.length] = '\0';
-    return text;
+    struct origin named = {.kind = ORIGIN_SOA};
+    if (!name_read_absolute(word, &named.name, reader->all->error))
+        return false;
+    if (reader->origin.kind != ORIGIN_STATED)
+        reader->origin = named;
+    const bool is_origin =
+        span_equal_nocase(name_wire(&named.name), name_wire(&reader->origin.name));
+    return name_read(is_origin ? SPAN("@") : word, &reader->origin, &reader->owner,
+                     reader->all->error);
 }
 
-static bool set_origin(struct reader *reader, const char *name)
+static bool read_owner(struct reader *reader, const struct entry_fields *fields)
 {
-    ldns_rdf *origin = ldns_dname_new_frm_str(name);
-    const bool is_relative = origin && reader->origin && !ldns_dname_str_absolute(name);
-    if (!origin || (is_relative && ldns_dname_cat(origin, reader->origin) != LDNS_STATUS_OK)) {
-        ldns_rdf_deep_free(origin);
-        return error_set(reader->error, "the origin \"%s\" is not a domain name", name);
+    struct reading *all = reader->all;
+    if (names_a_zone(fields))
+        return read_soa_owner(reader, fields->owner);
+    if (!fields->owner.length && reader->owner.first.length)
+        return true;
+    const struct span word = fields->owner.length ? fields->owner : SPAN("@");
+    if (!name_read(word, &reader->origin, &reader->owner, all->error))
+        return false;
+    all->has_short_owner |= name_needs_origin(word) && !reader->owner.relative.length;
+    /* A file that starts "@ SOA" is written for a server that is told the origin. */
+    if (reader->origin.kind == ORIGIN_FALLBACK && record_type_of(fields->type) == MASTER_TYPE_SOA)
+        reader->origin.kind = ORIGIN_STATED;
+    if (reader->owner.relative.length && reader->origin.kind == ORIGIN_SOA &&
+        !all->has_warned_of_readings) {
+        struct error warning;
+        error_set(&warning,
+                  "names such as \"%.*s\" are read both as whole and as relative to the SOA "
+                  "record's; settle it with a final dot, $ORIGIN or --origin",
+                  SPAN_ARGS(span_take(word, 100)));
+        warn(reader, &warning);
+        all->has_warned_of_readings = true;
     }
-    ldns_rdf_deep_free(reader->origin);
-    reader->origin = origin;
     return true;
 }
 
-static bool set_ttl(struct reader *reader, const char *period)
+static bool read_record(struct reader *reader, struct span entry)
 {
-    const char *end = period;
-    reader->ttl = ldns_str2period(period, &end);
-    return (ascii_is_digit(period[0]) && *end == '\0') ||
-           error_set(reader->error, "the TTL \"%s\" is not a time", period);
+    const struct entry_fields fields = entry_split(entry);
+    struct record_data data = {0};
+    bool read = read_owner(reader, &fields) &&
+                record_data_read(&fields, &reader->origin, &data, reader->all->error);
+    if (read) {
+        data.record.ttl = reader->ttl ? reader->ttl : DEFAULT_TTL;
+        if (fields.ttl.length)
+            (void)read_period(fields.ttl, &data.record.ttl);
+        if (data.warning.text[0])
+            warn(reader, &data.warning);
+        read = deliver(reader, data.record);
+    }
+    record_data_free(&data);
+    return read;
 }
 
-static void free_reader(struct reader *reader)
+static bool set_origin(struct reader *reader, struct span word)
 {
-    ldns_rdf_deep_free(reader->origin);
-    ldns_rdf_deep_free(reader->previous_owner);
-    buffer_free(&reader->entry);
+    struct error *error = reader->all->error;
+    struct name_readings readings;
+    const bool can_be_relative = reader->origin.kind == ORIGIN_STATED ||
+                                 (reader->origin.kind == ORIGIN_SOA && name_needs_origin(word)) ||
+                                 span_equal(word, SPAN("@"));
+    if (!(can_be_relative ? name_read(word, &reader->origin, &readings, error)
+                          : name_read_absolute(word, &readings.first, error)))
+        return error_is_no_memory(error) ? false : error_set(error, "the origin %s", error->text);
+    reader->origin = (struct origin){readings.first, ORIGIN_STATED};
+    return true;
 }
 
 /* A relative name is taken from the folder of the file that includes it. */
-static bool include(const struct reader *reader, struct span file, const char *origin)
+static bool include(const struct reader *reader, struct span words)
 {
+    struct error *error = reader->all->error;
     if (reader->depth == DEEPEST_INCLUDE)
-        return error_set(reader->error, "$INCLUDE is nested over %d deep", DEEPEST_INCLUDE);
-    if (span_consume(&file, SPAN("\"")))
-        file = span_split(&file, '"');
+        return error_set(error, "$INCLUDE is nested over %d deep", DEEPEST_INCLUDE);
+    words = span_trim_start(words);
+    const struct span file =
+        span_consume(&words, SPAN("\"")) ? span_split(&words, '"') : entry_take_word(&words);
+    const struct span origin = entry_take_word(&words);
     struct buffer path = {0};
     const char *slash = strrchr(reader->path, '/');
     if (slash && !span_starts_with(file, SPAN("/")))
         buffer_add(&path, (struct span){reader->path, (size_t)(slash - reader->path) + 1});
     buffer_add(&path, file);
 
-    struct reader inner = {
-        .path = buffer_text(&path),
-        .sink = reader->sink,
-        .error = reader->error,
-        .depth = reader->depth + 1,
-        .ttl = reader->ttl,
-        .origin = reader->origin ? ldns_rdf_clone(reader->origin) : NULL,
-    };
-    const bool read = path.failed || (reader->origin && !inner.origin)
-                          ? error_no_memory(reader->error)
-                          : (!origin[0] || set_origin(&inner, origin)) && read_file(&inner);
-    free_reader(&inner);
+    struct reader inner = {reader->all, buffer_text(&path), reader->depth + 1, .ttl = reader->ttl,
+                           .origin = reader->origin};
+    const bool read = path.failed
+                          ? error_no_memory(error)
+                          : (!origin.length || set_origin(&inner, origin)) && read_file(&inner);
     buffer_free(&path);
     return read;
 }
 
-static bool read_directive(struct reader *reader)
+static bool generate(const struct reader *reader, struct span words)
 {
-    struct span words = buffer_span(&reader->entry);
-    const struct span name = take_word(&words);
-    const struct span first = take_word(&words);
-    const struct span second = take_word(&words);
-    if (span_equal_nocase(name, SPAN("$ORIGIN")))
-        return set_origin(reader, terminate(reader, first));
-    if (span_equal_nocase(name, SPAN("$TTL")))
-        return set_ttl(reader, terminate(reader, first));
+    struct reading *all = reader->all;
+    struct reader inner = *reader;
+    struct generate_range range = {0};
+    struct buffer entry = {0};
+    bool read = generate_read_range(entry_take_word(&words), &range, all->error);
+    for (uint64_t number = range.first; read && number <= range.last; number += range.step)
+        read = ++all->generated > MOST_GENERATED
+                   ? error_set(all->error, "$GENERATE makes over %d records", MOST_GENERATED)
+                   : generate_entry(words, number, &entry, all->error) &&
+                         read_record(&inner, buffer_span(&entry));
+    buffer_free(&entry);
+    return read;
+}
+
+static bool read_directive(struct reader *reader, struct span words)
+{
+    const struct span name = entry_take_word(&words);
     if (span_equal_nocase(name, SPAN("$INCLUDE")))
-        return include(reader, first, terminate(reader, second));
-    return error_set(reader->error, "%.*s is not $ORIGIN, $TTL or $INCLUDE", SPAN_ARGS(name));
+        return include(reader, words);
+    if (span_equal_nocase(name, SPAN("$GENERATE")))
+        return generate(reader, words);
+    const struct span value = entry_take_word(&words);
+    if (span_equal_nocase(name, SPAN("$ORIGIN")))
+        return set_origin(reader, value);
+    if (span_equal_nocase(name, SPAN("$TTL")))
+        return read_period(value, &reader->ttl) ||
+               error_set(reader->all->error, "the TTL \"%.*s\" is not a time", SPAN_ARGS(value));
+    /* BIND dates its dumps. */
+    return span_equal_nocase(name, SPAN("$DATE")) ||
+           error_set(reader->all->error, "%.*s is not $ORIGIN, $TTL, $INCLUDE or $GENERATE",
+                     SPAN_ARGS(name));
+}
+
+/* Some exports are sorted, so that the SOA record is not the first. Faults are reported later. */
+static void look_ahead_for_soa(struct reader *reader, struct span text, struct buffer *entry)
+{
+    struct error ignored;
+    struct origin named = {.kind = ORIGIN_SOA};
+    for (unsigned line = 0; text.length && entry_cut(&text, &line, entry, &ignored);) {
+        const struct entry_fields fields = entry_split(buffer_span(entry));
+        if (span_equal_nocase(fields.owner, SPAN("$ORIGIN")))
+            return;
+        if (!span_equal_nocase(fields.type, SPAN("SOA")) || !names_a_zone(&fields))
+            continue;
+        if (name_read_absolute(fields.owner, &named.name, &ignored))
+            reader->origin = named;
+        return;
+    }
 }
 
 static bool read_entries(struct reader *reader, struct span text)
 {
-    for (reader->rest = text; reader->rest.length;) {
-        const unsigned first_line = reader->line + 1;
-        bool read = cut_entry(reader);
-        if (read && reader->entry.length)
-            read = reader->entry.data[0] == '$' ? read_directive(reader) : read_record(reader);
-        if (!read)
-            return error_locate(reader->error, reader->path, first_line);
+    struct buffer entry = {0};
+    if (reader->origin.kind < ORIGIN_SOA)
+        look_ahead_for_soa(reader, text, &entry);
+    bool read = true;
+    for (unsigned line = 0; read && text.length;) {
+        reader->line = line + 1;
+        read = entry_cut(&text, &line, &entry, reader->all->error);
+        const struct span words = span_trim_start(buffer_span(&entry));
+        if (read && words.length)
+            read = words.data[0] == '$' ? read_directive(reader, words)
+                                        : read_record(reader, buffer_span(&entry));
     }
-    return true;
+    buffer_free(&entry);
+    return read || error_locate(reader->all->error, reader->path, reader->line);
 }
 
 static bool read_file(struct reader *reader)
 {
     struct buffer text = {0};
-    const bool read = text_read_file(reader->path, LARGEST_FILE, &text, reader->error) &&
+    const bool read = text_read_file(reader->path, LARGEST_FILE, &text, reader->all->error) &&
                       read_entries(reader, buffer_span(&text));
     buffer_free(&text);
     return read;
 }
 
-bool master_file_read(const char *path, struct master_sink sink, struct error *error)
+bool master_file_read(const struct master_source *source, struct master_sink sink,
+                      struct error *error)
 {
-    struct reader reader = {.path = path, .sink = sink, .error = error, .ttl = DEFAULT_TTL};
-    const bool read = read_file(&reader);
-    free_reader(&reader);
-    return read;
-}
-
-bool master_file_parse(const char *name, struct span text, struct master_sink sink,
-                       struct error *error)
-{
-    struct reader reader = {.path = name, .sink = sink, .error = error, .ttl = DEFAULT_TTL};
-    const bool read = read_entries(&reader, text);
-    free_reader(&reader);
-    return read;
+    struct reading all = {source, sink, .error = error};
+    struct reader reader = {&all, source->path, .ttl = DEFAULT_TTL};
+    if (source->origin && !set_origin(&reader, span_trim(span_of(source->origin))))
+        return false;
+    if (!source->origin && source->fallback_origin.length &&
+        name_read_absolute(source->fallback_origin, &reader.origin.name, error))
+        reader.origin.kind = ORIGIN_FALLBACK;
+    return source->text ? read_entries(&reader, *source->text) : read_file(&reader);
 }

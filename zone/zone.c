@@ -4,7 +4,6 @@
 
 #include "base/arena.h"
 #include "dns/wire.h"
-#include "zone/master_file.h"
 
 /* The type of an entry that only says that a name has descendants. */
 enum { TYPE_ANCESTOR = 0 };
@@ -48,7 +47,10 @@ static bool add_record(void *context, const struct master_record *record)
 {
     struct zone *zone = context;
     struct entry entry = {*record, entry_count(zone)};
+    entry.record.written = SPAN("");
     if (!arena_copy(&zone->texts, record->owner, &entry.record.owner) ||
+        (record->other_target.length &&
+         !arena_copy(&zone->texts, record->other_target, &entry.record.other_target)) ||
         (!holds_address(record->type) &&
          !arena_copy(&zone->texts, record->data.text, &entry.record.data.text)))
         return false;
@@ -95,15 +97,21 @@ static const struct entry *find_name(const struct zone *zone, struct span name)
     return found ? &entries[low] : NULL;
 }
 
+static struct span closest_ancestor(const struct zone *zone, struct span name)
+{
+    do
+        name = parent_of(name);
+    while (name.length && !find_name(zone, name));
+    return name;
+}
+
 /* RFC 4592 section 3.3.1: only the wildcard below the closest existing ancestor applies. */
 static const struct entry *find_name_or_wildcard(const struct zone *zone, struct span name)
 {
     const struct entry *exact = find_name(zone, name);
     if (exact || name.length == 0)
         return exact;
-    do
-        name = parent_of(name);
-    while (name.length && !find_name(zone, name));
+    name = closest_ancestor(zone, name);
     char wildcard[DOMAIN_MAX_LENGTH + 2] = "*.";
     memcpy(wildcard + 2, name.data, name.length);
     return find_name(zone, (struct span){wildcard, name.length ? name.length + 2 : 1});
@@ -158,6 +166,27 @@ static struct dns_answer *collect(const struct zone *zone, const struct entry *f
     return dns_builder_finish(&builder, question, DNS_FOUND, first->record.ttl);
 }
 
+/* RFC 6672: a DNAME renames all that lies below its owner. */
+static const struct entry *find_renaming(const struct zone *zone, struct span name)
+{
+    if (find_name(zone, name))
+        return NULL;
+    return find_type(zone, find_name(zone, closest_ancestor(zone, name)), MASTER_TYPE_DNAME);
+}
+
+static bool rename_into(char room[DOMAIN_MAX_LENGTH], struct span *name,
+                        const struct master_record *renaming)
+{
+    const struct span target = renaming->data.text;
+    const size_t kept = name->length - renaming->owner.length;
+    if (kept + target.length > DOMAIN_MAX_LENGTH)
+        return false;
+    memmove(room, name->data, kept);
+    memcpy(room + kept, target.data, target.length);
+    *name = domain_without_final_dot((struct span){room, kept + target.length});
+    return true;
+}
+
 static struct dns_answer *resolve(const struct zone *zone, struct dns_question question)
 {
     char lower_case[DOMAIN_MAX_LENGTH] = {0};
@@ -166,6 +195,11 @@ static struct dns_answer *resolve(const struct zone *zone, struct dns_question q
         lower_case[i] = ascii_lower(question.name.data[i]);
 
     for (int aliases = 0; aliases <= DNS_MAX_ALIASES; aliases++) {
+        const struct entry *renaming = find_renaming(zone, name);
+        if (renaming && !rename_into(lower_case, &name, &renaming->record))
+            break;
+        if (renaming)
+            continue;
         const struct entry *owner = find_name_or_wildcard(zone, name);
         const struct entry *first = find_type(zone, owner, question.type);
         if (first)
@@ -192,8 +226,18 @@ static void free_zone(struct dns_resolver *resolver)
     free(zone);
 }
 
-/* Reads the file `name`, unless `text` is given. */
-static struct dns_resolver *build(const char *name, const struct span *text, struct error *error)
+/* Of a target's two readings, the relative one holds where only it leads to something. */
+static void settle_targets(struct zone *zone)
+{
+    for (size_t i = 0; i < entry_count(zone); i++) {
+        struct master_record *record = &entries_of(zone)[i].record;
+        if (record->other_target.length && !find_name_or_wildcard(zone, record->data.text) &&
+            find_name(zone, record->other_target))
+            record->data.text = record->other_target;
+    }
+}
+
+struct dns_resolver *zone_resolver_load(const struct master_source *source, struct error *error)
 {
     struct zone *zone = calloc(1, sizeof *zone);
     if (!zone) {
@@ -201,23 +245,17 @@ static struct dns_resolver *build(const char *name, const struct span *text, str
         return NULL;
     }
     zone->resolver = (struct dns_resolver){.send = send_question, .free = free_zone};
-    const struct master_sink sink = {add_record, zone};
-    if (!(text ? master_file_parse(name, *text, sink, error)
-               : master_file_read(name, sink, error))) {
+    if (!master_file_read(source, (struct master_sink){add_record, zone}, error)) {
         free_zone(&zone->resolver);
         return NULL;
     }
     if (entry_count(zone))
         qsort(entries_of(zone), entry_count(zone), sizeof(struct entry), compare_entries);
+    settle_targets(zone);
     return &zone->resolver;
-}
-
-struct dns_resolver *zone_resolver_load(const char *path, struct error *error)
-{
-    return build(path, NULL, error);
 }
 
 struct dns_resolver *zone_resolver_parse(const char *name, struct span text, struct error *error)
 {
-    return build(name, &text, error);
+    return zone_resolver_load(&(struct master_source){name, .text = &text}, error);
 }

@@ -1,84 +1,64 @@
 #include "inspect/lint/draft_zone.h"
 
-#include <search.h>
 #include <stdlib.h>
 
 #include "dns/transport.h"
 #include "dns/wire.h"
 #include "inspect/advice.h"
-#include "zone/master_file.h"
-#include "zone/zone.h"
 
-enum {
-    TYPE_SOA = 6,
-    /* Receivers no longer ask for it, so a name that has nothing else has no record. */
-    TYPE_SPF = 99,
-};
-
-struct draft_reader {
-    struct draft_zone *draft;
-    struct draft_name **spf_end;
-    void *spf_seen; /* a tsearch tree of names */
-};
+/* Receivers no longer ask for it, so a name that has nothing else has no record. */
+enum { TYPE_SPF = 99 };
 
 static struct draft_name *add_name(struct draft_zone *draft, struct draft_name **list,
                                    const struct master_record *record)
 {
     struct draft_name *entry = arena_alloc(&draft->arena, sizeof *entry);
     if (!entry || !arena_copy(&draft->arena, record->owner, &entry->name) ||
-        !arena_copy(&draft->arena, record->data.text, &entry->target))
+        !arena_copy(&draft->arena, record->data.text, &entry->target) ||
+        !arena_copy(&draft->arena, record->written, &entry->written))
         return NULL;
     entry->next = *list;
     return *list = entry;
 }
 
-static int compare_names(const void *a, const void *b)
+static bool add_spf_name(struct draft_zone *draft, const struct master_record *record)
 {
-    return strcmp(a, b);
-}
-
-static void keep_name(void *name)
-{
-    (void)name;
-}
-
-static bool add_spf_name(struct draft_reader *reader, const struct master_record *record)
-{
-    struct draft_name *entry = add_name(reader->draft, reader->spf_end, record);
-    const char **seen =
-        entry ? (const char **)tsearch(entry->name.data, &reader->spf_seen, compare_names) : NULL;
-    if (seen && *seen == entry->name.data)
-        reader->spf_end = &entry->next;
-    else
-        *reader->spf_end = NULL;
-    return seen != NULL;
+    if (record->is_less_likely || hash_table_find_named(&draft->spf_by_name, record->owner))
+        return true;
+    struct draft_name *last = draft->last_spf_name;
+    draft->last_spf_name = add_name(draft, last ? &last->next : &draft->spf_names, record);
+    return draft->last_spf_name && hash_table_add_named(&draft->spf_by_name, draft->last_spf_name);
 }
 
 static bool read_record(void *context, const struct master_record *record)
 {
-    struct draft_reader *reader = context;
-    if (record->type == TYPE_SOA)
-        return add_name(reader->draft, &reader->draft->apexes, record) != NULL;
+    struct draft_zone *draft = context;
+    if (record->type == MASTER_TYPE_SOA)
+        return add_name(draft, &draft->apexes, record) != NULL;
     if (record->type == MASTER_TYPE_CNAME)
-        return add_name(reader->draft, &reader->draft->aliases, record) != NULL;
+        return add_name(draft, &draft->aliases, record) != NULL;
     if (record->type != DNS_TXT)
-        return record->type != TYPE_SPF || add_spf_name(reader, record);
+        return record->type != TYPE_SPF || add_spf_name(draft, record);
     struct advice advice = {0};
     const bool is_spf = spf_record_is_for(record->data.text, SPF_SCOPE_SPF) ||
                         advise_on_version(&advice, record->data.text);
-    return advice_free(&advice) && (!is_spf || add_spf_name(reader, record));
+    return advice_free(&advice) && (!is_spf || add_spf_name(draft, record));
 }
 
-bool draft_zone_read(struct draft_zone *draft, const char *path, struct error *error)
+struct master_sink draft_zone_sink(struct draft_zone *draft)
 {
-    struct draft_reader reader = {draft, &draft->spf_names, NULL};
-    const bool complete = master_file_read(path, (struct master_sink){read_record, &reader}, error);
-    tdestroy(reader.spf_seen, keep_name);
-    return complete;
+    return (struct master_sink){read_record, draft};
+}
+
+struct span draft_zone_written(const struct draft_zone *draft, struct span name, struct span text)
+{
+    const struct draft_name *entry = hash_table_find_named(&draft->spf_by_name, name);
+    return entry && span_equal(entry->target, text) ? entry->written : SPAN("");
 }
 
 void draft_zone_free(struct draft_zone *draft)
 {
+    hash_table_free(&draft->spf_by_name);
     arena_free(&draft->arena);
 }
 
@@ -184,25 +164,25 @@ static void free_overlay(struct dns_resolver *resolver)
     struct overlay *overlay = (struct overlay *)resolver;
     if (overlay->live)
         overlay->live->free(overlay->live);
-    if (overlay->file)
-        overlay->file->free(overlay->file);
+    overlay->file->free(overlay->file);
     free(overlay);
 }
 
-struct dns_resolver *draft_zone_resolver(const struct draft_zone *draft, const char *path,
+struct dns_resolver *draft_zone_resolver(const struct draft_zone *draft, struct dns_resolver *file,
                                          const char *server, struct error *error)
 {
     struct overlay *overlay = malloc(sizeof *overlay);
     if (!overlay) {
+        file->free(file);
         error_no_memory(error);
         return NULL;
     }
     *overlay = (struct overlay){
         .resolver = {send_question, timeout_ms, process, .free = free_overlay},
         .draft = draft,
-        .file = zone_resolver_load(path, error),
+        .file = file,
     };
-    overlay->live = overlay->file ? dns_transport_new(server, error) : NULL;
+    overlay->live = dns_transport_new(server, error);
     if (overlay->live)
         return &overlay->resolver;
     free_overlay(&overlay->resolver);

@@ -38,6 +38,7 @@ static const struct {
     [COLUMN_LOG] = {.name = "log"},
     [COLUMN_CONFIG] = {"config", .is_path = true},
     [COLUMN_ZONE] = {"zone", .is_path = true},
+    [COLUMN_ORIGIN] = {.name = "origin"},
 };
 
 struct parser {

@@ -26,9 +26,10 @@ enum column {
     /* Only as settings. */
     COLUMN_CONFIG,
     COLUMN_ZONE,
+    COLUMN_ORIGIN,
 };
 
-enum { COLUMN_COUNT = COLUMN_ZONE + 1 };
+enum { COLUMN_COUNT = COLUMN_ORIGIN + 1 };
 
 /* Defaults are filled in, words are in lower case, and paths hold from the current directory.
  * A cell that is empty is NULL. */
