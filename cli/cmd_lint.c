@@ -1,10 +1,10 @@
 #include "acl/config.h"
 #include "acl/resolver.h"
-#include "base/mail_address.h"
 #include "cli/lint_output.h"
 #include "cli/setup.h"
 #include "inspect/lint/draft_zone.h"
 #include "inspect/lint/rules.h"
+#include "inspect/pasted.h"
 
 struct lint_run {
     struct cli_setup setup;
@@ -30,8 +30,8 @@ static void mention_live(struct findings *findings)
 static enum cli_status lint_one(struct lint_run *run, struct span domain)
 {
     struct domain_report report;
-    lint_domain(run->setup.resolver->client, &run->setup.config->spf, domain, span_of(run->record),
-                &report);
+    const struct lint_request request = {domain, span_of(run->record), &run->draft};
+    lint_domain(run->setup.resolver->client, &run->setup.config->spf, &request, &report);
     if (run->setup.zone_path && !run->live)
         mention_live(&report.findings);
     const enum cli_status status = report.findings.failed
@@ -41,17 +41,11 @@ static enum cli_status lint_one(struct lint_run *run, struct span domain)
     return status;
 }
 
-/* People paste addresses as readily as domains. */
-static struct span domain_of(const char *operand)
-{
-    return mail_address_domain_or_all(mail_address_parse(span_trim(span_of(operand))));
-}
-
 static enum cli_status lint_domains(struct lint_run *run)
 {
     enum cli_status status = CLI_DONE;
     for (size_t i = 0; i < run->domains.count && status == CLI_DONE; i++)
-        status = lint_one(run, domain_of(run->domains.items[i]));
+        status = lint_one(run, pasted_domain(span_of(run->domains.items[i])));
     if (run->domains.count)
         return status;
     if (run->record)
@@ -70,7 +64,7 @@ static enum cli_status open_sources(const struct cli_command *command, struct li
     struct cli_setup *setup = &run->setup;
     setup->zone_observer = draft_zone_sink(&run->draft);
     if (run->domains.count == 1)
-        setup->fallback_origin = domain_of(run->domains.items[0]);
+        setup->fallback_origin = pasted_domain(span_of(run->domains.items[0]));
     if (!run->live)
         return cli_setup_open(command, setup);
 

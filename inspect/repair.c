@@ -4,6 +4,7 @@
 
 #include "base/escape.h"
 #include "base/nearest.h"
+#include "inspect/pasted.h"
 
 /* Longer terms are no typing slip, and trying repairs on them would be slow. */
 enum { LONGEST_REPAIRED = 400 };
@@ -11,16 +12,16 @@ enum { LONGEST_REPAIRED = 400 };
 static const char *const term_starts[] = {
     "include:", "ip4:", "ip6:", "exists:", "redirect=", "exp=", "all", "mx:", "ptr:"};
 
-/* Whether the text is a run of valid terms that all mean something. */
-static bool is_sound(struct buffer *terms)
+bool repair_is_sound(struct buffer *terms)
 {
     struct buffer text = {0};
     buffer_add_text(&text, "v=spf1 ");
     buffer_add(&text, buffer_span(terms));
     struct spf_record *record = text.failed ? NULL : spf_record_parse(buffer_span(&text));
-    bool sound = record && !record->error.fault;
+    bool sound = record && !record->error.fault && !strstr(buffer_text(terms), "://");
     for (size_t i = 0; sound && i < record->count; i++)
-        sound = record->terms[i].kind != SPF_TERM_UNKNOWN_MODIFIER;
+        sound = record->terms[i].kind != SPF_TERM_UNKNOWN_MODIFIER &&
+                (record->terms[i].kind != SPF_TERM_ALL || record->terms[i].result != SPF_PASS);
     terms->failed |= !record;
     free(record);
     buffer_free(&text);
@@ -60,8 +61,7 @@ static const struct stray *find_stray(uint32_t character)
     return NULL;
 }
 
-/* Undoes what word processors and DNS panels do. Gives the reason for the first change, if any. */
-static const char *add_plain(struct buffer *out, struct span text)
+const char *repair_add_plain(struct buffer *out, struct span text)
 {
     const char *reason = NULL;
     while (text.length) {
@@ -107,7 +107,8 @@ static const char *name_the_address(struct buffer *out, const struct parts *term
 {
     struct ip_network network;
     const bool is_bare = ip_parse_network(term->body, &network);
-    if (!is_bare && !ip_parse_network(term->argument, &network))
+    if (!is_bare && (span_equal_nocase(term->name, SPAN("exclude")) ||
+                     !ip_parse_network(term->argument, &network)))
         return NULL;
     const bool is_v4 = network.address.family == IP_V4;
     buffer_printf(out, "%.*s%s%.*s", SPAN_ARGS(term->qualifier),
@@ -133,7 +134,7 @@ static const char *add_spaces(struct buffer *out, const struct parts *term)
 {
     for (struct span rest = term->whole; rest.length;) {
         const size_t start = term_start_at(rest);
-        buffer_add_text(out, start && out->length ? " " : "");
+        buffer_add_text(out, start && out->length && out->data[out->length - 1] != ' ' ? " " : "");
         buffer_add(out, span_take(rest, start ? start : 1));
         rest = span_drop(rest, start ? start : 1);
     }
@@ -172,7 +173,9 @@ static const char *respell(struct buffer *out, const struct parts *term)
     for (size_t i = 0; i < COUNT_OF(names); i++)
         nearest_offer(&nearest, names[i]);
     const bool is_modifier = !strcmp(nearest.best, "redirect") || !strcmp(nearest.best, "exp");
-    if (nearest.distance > strlen(nearest.best) / 3)
+    /* "exclude" is near "include", and means the opposite. */
+    if (nearest.distance > strlen(nearest.best) / 3 ||
+        span_equal_nocase(term->name, SPAN("exclude")))
         return NULL;
     buffer_printf(out, "%.*s%s", SPAN_ARGS(is_modifier ? SPAN("") : term->qualifier), nearest.best);
     if (term->argument.length)
@@ -192,16 +195,68 @@ static const char *drop_final_dot(struct buffer *out, const struct parts *term)
     return "the final dot is not allowed here";
 }
 
+static const char *drop_url(struct buffer *out, const struct parts *term)
+{
+    const struct span host = pasted_url_host(term->argument);
+    if (host.length == 0)
+        return NULL;
+    buffer_add(out, span_take(term->whole, term->whole.length - term->argument.length));
+    buffer_add(out, host);
+    return "a term takes a domain, not a URL";
+}
+
+/* The length of the a, mx, ptr, ip4 or ip6 that starts the text and runs into another term. */
+static size_t leading_term_length(struct span text)
+{
+    static const char *const bare[] = {"a", "mx", "ptr"};
+    struct ip_network network;
+    const struct parts parts = take_apart(text);
+    if (span_starts_with_nocase(parts.name, SPAN("ip")) && parts.name.length == 3) {
+        size_t length = parts.argument.length;
+        while (length && !ip_parse_network(span_take(parts.argument, length), &network))
+            length--;
+        const bool runs_on = length && length < parts.argument.length &&
+                             !ascii_is_digit(parts.argument.data[length]);
+        return runs_on ? text.length - parts.argument.length + length : 0;
+    }
+    for (size_t i = 0; i < COUNT_OF(bare) && !span_equal_nocase(parts.name, SPAN("all")); i++) {
+        const size_t length = strlen(bare[i]);
+        if (parts.name.length > length && span_starts_with_nocase(parts.name, span_of(bare[i])))
+            return parts.qualifier.length + length;
+    }
+    return 0;
+}
+
+/* What is left of a TXT line without quotes: "amxip4:192.0.2.1a-all". */
+static const char *add_all_spaces(struct buffer *out, const struct parts *term)
+{
+    struct buffer spaced = {0};
+    add_spaces(&spaced, term);
+    for (struct span rest = buffer_span(&spaced); rest.length;) {
+        struct span piece = span_split(&rest, ' ');
+        for (size_t length; (length = leading_term_length(piece)); piece = span_drop(piece, length))
+            buffer_printf(out, "%.*s ", SPAN_ARGS(span_take(piece, length)));
+        buffer_printf(out, "%.*s%s", SPAN_ARGS(piece), rest.length ? " " : "");
+    }
+    out->failed |= spaced.failed;
+    buffer_free(&spaced);
+    return "spaces are missing";
+}
+
 static bool try_repairs(struct span text, struct repair *repair)
 {
-    static repair_fn *const repairs[] = {name_the_address, add_spaces, split_after_address,
-                                         drop_final_dot,   respell,    name_the_host};
+    static repair_fn *const repairs[] = {
+        drop_url,       name_the_address, add_spaces,    split_after_address,
+        drop_final_dot, respell,          name_the_host, add_all_spaces};
     const struct parts parts = take_apart(text);
+    /* Such as "!": to drop it could turn a refusal into a pass. */
+    if (parts.name.length && !ascii_is_alnum(parts.name.data[0]))
+        return false;
     struct buffer *out = &repair->replacement;
     for (size_t i = 0; i < COUNT_OF(repairs) && !out->failed; i++) {
         buffer_truncate(out, 0);
         repair->reason = repairs[i](out, &parts);
-        if (repair->reason && !span_equal(buffer_span(out), text) && is_sound(out))
+        if (repair->reason && !span_equal(buffer_span(out), text) && repair_is_sound(out))
             return true;
     }
     return false;
@@ -210,9 +265,9 @@ static bool try_repairs(struct span text, struct repair *repair)
 static bool repair_text(struct span text, struct repair *repair)
 {
     struct buffer plain = {0};
-    const char *reason = add_plain(&plain, text);
+    const char *reason = repair_add_plain(&plain, text);
     const struct span cleaned = span_trim(buffer_span(&plain));
-    bool repaired = reason && is_sound(&plain);
+    bool repaired = reason && repair_is_sound(&plain);
     if (repaired) {
         repair->reason = reason;
         buffer_add(&repair->replacement, cleaned);
@@ -224,7 +279,17 @@ static bool repair_text(struct span text, struct repair *repair)
     return repaired;
 }
 
-/* "include: example.org", "- all" and "ip4 : 192.0.2.1". */
+static bool accept_join(const struct spf_term *term, const struct spf_term *last,
+                        const char *reason, struct repair *repair)
+{
+    if (!repair_is_sound(&repair->replacement))
+        return false;
+    repair->faulty.length = (size_t)(last->text.data - term->text.data) + last->text.length;
+    repair->reason = reason;
+    return true;
+}
+
+/* "include: example.org", "- all", "ip4 : 192.0.2.1" and "ip4:192.0.2.0 /24". */
 static bool join_terms(const struct spf_term *term, const struct spf_term *end,
                        struct repair *repair)
 {
@@ -232,68 +297,111 @@ static bool join_terms(const struct spf_term *term, const struct spf_term *end,
     buffer_truncate(out, 0);
     buffer_add(out, term->text);
     for (const struct spf_term *next = term + 1; next < end && next <= term + 2; next++) {
-        if (next->kind != SPF_TERM_INVALID && term->text.length > 1)
+        if (next->kind != SPF_TERM_INVALID &&
+            !(term->text.length == 1 && ascii_is_one_of(term->text.data[0], "+-~?")))
             return false;
         buffer_add(out, next->text);
-        if (is_sound(out)) {
-            repair->faulty.length = (size_t)(next->text.data - term->text.data) + next->text.length;
-            repair->reason = "a term has no space inside it";
+        if (accept_join(term, next, "a term has no space inside it", repair))
             return true;
-        }
     }
     return false;
+}
+
+/* "a host.example" and "ip4 192.0.2.1". */
+static bool join_argument(const struct spf_term *term, const struct spf_term *next,
+                          struct repair *repair)
+{
+    const struct parts parts = take_apart(term->text);
+    const bool is_modifier = span_equal_nocase(parts.name, SPAN("redirect")) ||
+                             span_equal_nocase(parts.name, SPAN("exp"));
+    const bool is_ip6 = span_equal_nocase(parts.name, SPAN("ip6"));
+    if (parts.separator || next->text.data[0] == '-' ||
+        !span_is_word(next->text, is_ip6 ? ":./" : "-._/%{}"))
+        return false;
+    buffer_truncate(&repair->replacement, 0);
+    buffer_printf(&repair->replacement, "%.*s%c%.*s", SPAN_ARGS(term->text),
+                  is_modifier ? '=' : ':', SPAN_ARGS(next->text));
+    return accept_join(term, next,
+                       is_modifier ? "the argument follows \"=\", not a space"
+                                   : "the argument follows \":\", not a space",
+                       repair);
+}
+
+static bool repair_alone(const struct spf_term *term, const struct spf_term *end,
+                         struct repair *repair)
+{
+    const struct spf_term *next = term + 1;
+    const bool is_invalid = term->kind == SPF_TERM_INVALID;
+    const bool has_invalid_next = next < end && next->kind == SPF_TERM_INVALID;
+    if (is_invalid && term->error.fault == SPF_FAULT_REPEATED_MODIFIER)
+        return false;
+    if (has_invalid_next && join_argument(term, next, repair))
+        return true;
+    if ((is_invalid || (has_invalid_next && ascii_is_one_of(next->text.data[0], ":/"))) &&
+        join_terms(term, end, repair))
+        return true;
+    buffer_truncate(&repair->replacement, 0);
+    if (is_invalid)
+        return repair_text(term->text, repair);
+    if (term->kind == SPF_TERM_UNKNOWN_MODIFIER)
+        return try_repairs(term->text, repair);
+    const struct parts parts = take_apart(term->text);
+    repair->reason = drop_url(&repair->replacement, &parts);
+    if (!repair->reason)
+        repair->reason = add_spaces(&repair->replacement, &parts);
+    return repair->reason && repair_is_sound(&repair->replacement);
+}
+
+static bool holds_modifier(const struct repair *repair, struct span start)
+{
+    for (struct span rest = buffer_span(&repair->replacement); rest.length;)
+        if (span_starts_with_nocase(span_split(&rest, ' '), start))
+            return true;
+    return false;
+}
+
+/* A second redirect or exp would be an error, and a redirect before all would be ignored. */
+static bool fit_into_record(const struct spf_record *record, const struct spf_term *term,
+                            struct repair *repair)
+{
+    struct buffer *out = &repair->replacement;
+    const struct span redirect = SPAN("redirect=");
+    if ((record->exp && record->exp != term && holds_modifier(repair, SPAN("exp="))) ||
+        (record->redirect && record->redirect != term && holds_modifier(repair, redirect)))
+        return false;
+    if (term == record->redirect || !span_starts_with_nocase(buffer_span(out), redirect))
+        return true;
+    for (const struct spf_term *later = term; later < record->terms + record->count; later++) {
+        if (later->kind == SPF_TERM_ALL) {
+            buffer_drop_front(out, 1);
+            memcpy(out->data, "include:", redirect.length - 1);
+            repair->reason = "a record with all would ignore redirect=";
+            break;
+        }
+    }
+    return true;
+}
+
+/* A repair can leave a name that has swallowed the next term, as "a:host.example-all" has. */
+static void separate_terms(struct repair *repair)
+{
+    struct buffer spaced = {0};
+    if (add_spaces(&spaced, &(struct parts){.whole = buffer_span(&repair->replacement)}) &&
+        repair_is_sound(&spaced)) {
+        buffer_truncate(&repair->replacement, 0);
+        buffer_add(&repair->replacement, buffer_span(&spaced));
+    }
+    repair->replacement.failed |= spaced.failed;
+    buffer_free(&spaced);
 }
 
 bool repair_term(const struct spf_record *record, const struct spf_term *term,
                  struct repair *repair)
 {
     repair->faulty = term->text;
-    if (term->text.length > LONGEST_REPAIRED)
+    if (term->text.length > LONGEST_REPAIRED ||
+        !repair_alone(term, record->terms + record->count, repair))
         return false;
-    if (term->kind == SPF_TERM_INVALID)
-        return term->error.fault != SPF_FAULT_REPEATED_MODIFIER &&
-               (join_terms(term, record->terms + record->count, repair) ||
-                (buffer_truncate(&repair->replacement, 0), repair_text(term->text, repair)));
-    if (term->kind == SPF_TERM_UNKNOWN_MODIFIER)
-        return try_repairs(term->text, repair);
-    const struct parts parts = take_apart(term->text);
-    repair->reason = add_spaces(&repair->replacement, &parts);
-    return repair->reason && is_sound(&repair->replacement);
-}
-
-/* What follows a version that is mistyped, as in "v = spf1", "v=sfp1" and "spf1". */
-static bool skip_version(struct span *text)
-{
-    static const char *const versions[] = {"v=spf1", "v = spf1", "v= spf1", "v =spf1", "v=spf 1",
-                                           "v:spf1", "v-spf1",   "v=sfp1",  "v=spfl",  "vspf1",
-                                           "spf1 ",  "v=spf ",   "v=spf2 "};
-    for (size_t i = 0; i < COUNT_OF(versions); i++) {
-        if (span_starts_with_nocase(*text, span_of(versions[i]))) {
-            *text = span_drop(*text, strlen(versions[i]));
-            return text->length == 0 || !ascii_is_digit(text->data[0]);
-        }
-    }
-    return false;
-}
-
-bool repair_version(struct span text, struct repair *repair)
-{
-    struct buffer plain = {0};
-    repair->faulty = text;
-    repair->reason = add_plain(&plain, text);
-    const struct span cleaned = span_trim(buffer_span(&plain));
-    struct span terms = cleaned;
-    const bool is_meant = skip_version(&terms);
-    if (!span_starts_with_nocase(cleaned, SPAN("v=spf1")))
-        repair->reason = "the version is mistyped";
-    else if (!spf_record_is_for(cleaned, SPF_SCOPE_SPF))
-        repair->reason = "a space is missing after v=spf1";
-    else if (!repair->reason)
-        repair->reason = "nothing may come before v=spf1, not even a space";
-    terms = span_trim(terms);
-    buffer_add_text(&repair->replacement, terms.length ? "v=spf1 " : "v=spf1");
-    buffer_add(&repair->replacement, terms);
-    repair->replacement.failed |= plain.failed;
-    buffer_free(&plain);
-    return is_meant;
+    separate_terms(repair);
+    return fit_into_record(record, term, repair);
 }

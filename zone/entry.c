@@ -130,7 +130,6 @@ bool entry_read_strings(struct span data, struct entry_strings *strings)
         const bool is_quoted = span_consume(&data, SPAN("\""));
         const struct span string = span_take(data, run_before(data, is_quoted ? "\"" : " \t\""));
         data = span_drop(data, string.length);
-        strings->has_bare_word |= !is_quoted;
         if ((is_quoted && !span_consume(&data, SPAN("\""))) || !add_string(strings, string))
             return false;
     }

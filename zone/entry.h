@@ -28,7 +28,6 @@ struct entry_strings {
     struct buffer text;  /* joined, as receivers do */
     struct buffer seams; /* a byte for each of `text`: 1 where a later string starts, else 0 */
     size_t longest;
-    bool has_bare_word; /* one without quotes */
 };
 
 /* False if a quote is not closed, an escape is invalid, or memory ran out. */

@@ -1,6 +1,7 @@
 /* The walk: once for each address family, along the path of a client that matches nothing. */
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
+#include "inspect/pasted.h"
 #include "spf/counting.h"
 
 /* Past any limit that can be set. It bounds the time, the depth and the queries of a walk. */
@@ -61,7 +62,9 @@ static void report_unreadable_target(struct lint *lint, const struct source *fro
                                      const struct spf_term *term, const struct source *target)
 {
     const struct place place = place_of_term(from, term);
-    if (target->problem == SPF_PROBLEM_DNS)
+    if (pasted_url_host(target->domain).length)
+        lint->report->is_lower_bound = true; /* reported with the record's text */
+    else if (target->problem == SPF_PROBLEM_DNS)
         lint_is_unanswered(lint, place, target->texts);
     else if (is_absence(target->problem))
         lint_advise(lint,
@@ -128,6 +131,7 @@ static bool all_pass_at_target(struct lint *lint, const struct frame *frame,
         return false;
     inner.is_first_walk = inner.source->last_walked_for != lint->family;
     if (term->kind == SPF_TERM_INCLUDE) {
+        inner.exceptions_before = frame->is_included ? frame->exceptions_before : lint->exceptions;
         inner.is_included = true;
         inner.pass_decides = term->result == SPF_PASS ? frame->pass_decides : !frame->is_included;
         inner.pass_permits = term->result == SPF_PASS && frame->pass_permits;
@@ -188,6 +192,8 @@ static struct exits walk_record(struct lint *lint, const struct frame *frame)
         if (is_last)
             return exits;
     }
+    if (!record->redirect && !frame->is_included)
+        lint_check_end(lint->findings, frame->source);
     if (!record->redirect || !count_term(lint, frame->source, record->redirect) ||
         !all_pass_at_target(lint, frame, record->redirect))
         leave_without_pass(lint, &exits);
@@ -272,6 +278,9 @@ static void walk(struct lint *lint, struct span record)
         walk_family(lint, top, IP_V6);
         judge_terms(lint);
     } else if (is_absence(top->problem) && !top->has_near_miss) {
+        /* Nobody should be told to create "shop.example/about". */
+        if (top->problem == SPF_PROBLEM_NO_DOMAIN && !span_is_word(whole.name, "-._*"))
+            top->problem = SPF_PROBLEM_MALFORMED_DOMAIN;
         lint_advise(lint,
                     findings_add(lint->findings, FINDING_NO_RECORD, whole,
                                  "%.*s %s, so every client gets the result none",
@@ -282,16 +291,17 @@ static void walk(struct lint *lint, struct span record)
     }
 }
 
-bool lint_domain(struct dns_client *client, const struct spf_options *limits, struct span domain,
-                 struct span record, struct domain_report *report)
+bool lint_domain(struct dns_client *client, const struct spf_options *limits,
+                 const struct lint_request *request, struct domain_report *report)
 {
+    struct span domain = request->domain;
     *report = (struct domain_report){.limits = *limits};
-    struct lint lint = {report, &report->findings, .view = dns_view_new(client)};
+    struct lint lint = {report, &report->findings, request->draft, .view = dns_view_new(client)};
     struct buffer name = {0};
     if (domain_normalize(&name, domain))
         domain = buffer_span(&name);
     if (lint.view && !name.failed && arena_copy(&report->findings.arena, domain, &report->domain))
-        walk(&lint, record);
+        walk(&lint, request->record);
     else
         report->findings.failed = true;
     buffer_free(&name);

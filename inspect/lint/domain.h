@@ -3,6 +3,7 @@
 #define SPFACL_INSPECT_LINT_DOMAIN_H
 
 #include "dns/client.h"
+#include "inspect/lint/draft_zone.h"
 #include "inspect/lint/findings.h"
 
 /* The most that any one client of a family can use. */
@@ -21,10 +22,16 @@ struct domain_report {
     struct findings findings;
 };
 
-/* `record`, unless empty, stands in for what the domain publishes; `domain` may then be empty.
- * Blocks. False when memory runs out. Free the report's findings in either case. */
-bool lint_domain(struct dns_client *client, const struct spf_options *limits, struct span domain,
-                 struct span record, struct domain_report *report);
+struct lint_request {
+    struct span domain; /* may be empty if there is a record */
+    /* Unless empty, stands in for what the domain publishes. It may be in quoted strings. */
+    struct span record;
+    const struct draft_zone *draft; /* of the zone file that answers; empty if there is none */
+};
+
+/* Blocks. False when memory runs out. Free the report's findings in either case. */
+bool lint_domain(struct dns_client *client, const struct spf_options *limits,
+                 const struct lint_request *request, struct domain_report *report);
 
 static inline unsigned domain_report_terms(const struct domain_report *report)
 {

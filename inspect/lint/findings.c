@@ -15,6 +15,7 @@ static const struct {
     [FINDING_TOO_MANY_MX] = {"too-many-mx", SEVERITY_ERROR},
     [FINDING_DNS_FAILURE] = {"dns-failure", SEVERITY_UNCHECKED},
     [FINDING_PASS_ALL] = {"pass-all", SEVERITY_WARNING},
+    [FINDING_NO_ALL] = {"no-all", SEVERITY_WARNING},
     [FINDING_WIDE_NETWORK] = {"wide-network", SEVERITY_WARNING},
     [FINDING_PTR] = {"ptr", SEVERITY_WARNING},
     [FINDING_TERM_AFTER_ALL] = {"term-after-all", SEVERITY_WARNING},
@@ -159,6 +160,19 @@ void findings_advise(struct findings *findings, struct finding *finding, struct 
     if (finding && advice->repair.reason)
         finding->replacement = keep(findings, &advice->repair.replacement);
     findings->failed |= !advice_free(advice);
+}
+
+void findings_replace(struct findings *findings, struct finding *finding,
+                      const struct buffer *replacement, const char *reason)
+{
+    if (!finding)
+        return;
+    finding->replacement = keep(findings, replacement);
+    if (replacement->length)
+        findings_suggest(findings, finding, "write \"%.*s\" (%s)", SPAN_ARGS(finding->replacement),
+                         reason);
+    else
+        findings_suggest(findings, finding, "remove the marked term (%s)", reason);
 }
 
 void findings_free(struct findings *findings)

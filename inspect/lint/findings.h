@@ -26,6 +26,7 @@ enum finding_kind {
     FINDING_TOO_MANY_MX,
     FINDING_DNS_FAILURE,
     FINDING_PASS_ALL,
+    FINDING_NO_ALL,
     FINDING_WIDE_NETWORK,
     FINDING_PTR,
     FINDING_TERM_AFTER_ALL,
@@ -88,6 +89,9 @@ struct finding *findings_add(struct findings *findings, enum finding_kind kind, 
 void findings_suggest(struct findings *findings, struct finding *finding, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 void findings_advise(struct findings *findings, struct finding *finding, struct advice *advice);
+/* Suggests to write `replacement` for the marked text. Also accepts a NULL finding. */
+void findings_replace(struct findings *findings, struct finding *finding,
+                      const struct buffer *replacement, const char *reason);
 
 void findings_free(struct findings *findings);
 

@@ -13,6 +13,8 @@ struct source {
     enum spf_problem problem;
     const struct dns_answer *texts; /* NULL if DNS was not asked */
     bool has_near_miss;             /* a text that was meant as a record; it is reported already */
+    bool has_slip;                  /* a term with a likely repair; it is reported already */
+    struct span seams;              /* as in struct entry_strings; empty if they are not known */
     enum ip_family last_walked_for;
 };
 
@@ -20,15 +22,17 @@ struct source {
 struct frame {
     const struct frame *outer;
     struct source *source;
-    bool is_included;   /* so that only a pass has an effect */
-    bool pass_decides;  /* a pass here ends the whole check */
-    bool pass_permits;  /* and does so with pass */
-    bool is_first_walk; /* of this source, for this family */
+    bool is_included;           /* so that only a pass has an effect */
+    bool pass_decides;          /* a pass here ends the whole check */
+    bool pass_permits;          /* and does so with pass */
+    unsigned exceptions_before; /* lint.exceptions where the outermost include began */
+    bool is_first_walk;         /* of this source, for this family */
 };
 
 struct lint {
     struct domain_report *report;
     struct findings *findings;
+    const struct draft_zone *draft;
     struct dns_view *view;
     struct source *sources;
     struct buffer networks; /* of lint_networks.c */
@@ -60,7 +64,9 @@ void lint_advise(struct lint *lint, struct finding *finding, enum spf_problem pr
                  struct span subject);
 
 /* lint_record.c: what the text alone shows. */
-void lint_check_text(struct findings *findings, const struct source *source);
+void lint_check_text(struct findings *findings, struct source *source);
+/* For a record that decides the check, and whose end some client reaches. */
+void lint_check_end(struct findings *findings, const struct source *source);
 /* The same for a term that some client reaches. */
 void lint_check_term(struct findings *findings, const struct frame *frame,
                      const struct spf_term *term);

@@ -10,7 +10,8 @@ struct network {
     const struct spf_term *term;
     size_t order;
     unsigned exceptions;
-    bool decides; /* a match ends the whole check */
+    unsigned dns_terms; /* walked before it */
+    bool decides; /* for every client in it that gets further, the whole check would have ended */
 };
 
 static unsigned prefix_of(const struct network *network)
@@ -25,7 +26,10 @@ void lint_note_network(struct lint *lint, const struct frame *frame, const struc
         .term = term,
         .order = lint->networks.length,
         .exceptions = lint->exceptions,
-        .decides = term->result == SPF_PASS ? frame->pass_decides : !frame->is_included,
+        .dns_terms = lint->steps,
+        /* A client can leave an include early, and so never reach the term. */
+        .decides = !frame->is_included || (term->result == SPF_PASS && frame->pass_decides &&
+                                           lint->exceptions == frame->exceptions_before),
     };
     buffer_add(&lint->networks, (struct span){(const char *)&network, sizeof network});
 }
@@ -54,18 +58,21 @@ static bool holds(const struct network *outer, const struct network *inner)
     return ip_share_prefix(&outer->term->network, &inner->term->network, prefix_of(outer));
 }
 
-/* A narrow term before a wide one is needed if it, or one between them, makes an exception. */
+/* A narrow term before a wide one is needed if it, or one between them, makes an exception. It
+ * also spares its clients the lookups between them, which can fail or pass a limit. */
 static bool makes_needless(const struct network *outer, const struct network *inner)
 {
     if (outer->order < inner->order)
         return outer->source == inner->source || outer->decides;
     return outer->source == inner->source && outer->exceptions == inner->exceptions &&
-           outer->term->result == SPF_PASS && inner->term->result == SPF_PASS;
+           outer->dns_terms == inner->dns_terms && outer->term->result == SPF_PASS &&
+           inner->term->result == SPF_PASS;
 }
 
-static void report(struct findings *findings, const struct network *outer,
+static void report(const struct lint *lint, const struct network *outer,
                    const struct network *inner)
 {
+    struct findings *findings = lint->findings;
     const bool is_elsewhere = outer->source != inner->source;
     const struct span where =
         outer->source->domain.length ? outer->source->domain : SPAN("the given record");
@@ -75,10 +82,16 @@ static void report(struct findings *findings, const struct network *outer,
         prefix_of(outer) == prefix_of(inner) ? "is a duplicate of" : "is already covered by",
         SPAN_ARGS(outer->term->text), is_elsewhere ? " in " : "",
         SPAN_ARGS(is_elsewhere ? where : SPAN("")));
-    if (outer->term->result != inner->term->result)
-        findings_suggest(findings, finding, "move it first, if it is meant as an exception");
-    else
-        findings_suggest(findings, finding, "remove one of the two");
+    if (is_elsewhere && !span_equal_nocase(inner->source->domain, lint->report->domain)) {
+        findings_suggest(findings, finding,
+                         "leave both, unless no other domain uses the record of %.*s",
+                         SPAN_ARGS(inner->source->domain));
+        return;
+    }
+    findings_replace(findings, finding, &(struct buffer){0}, "that changes no result");
+    if (finding && outer->term->result != inner->term->result)
+        findings_suggest(findings, finding, "%.*s; if it is meant as an exception, move it first",
+                         SPAN_ARGS(finding->fix));
 }
 
 /* The networks are all of the family that was walked. */
@@ -101,7 +114,7 @@ void lint_report_duplicates(struct lint *lint)
         while (holder < depth && !makes_needless(holders[holder], network))
             holder++;
         if (holder < depth) {
-            report(lint->findings, holders[holder], network);
+            report(lint, holders[holder], network);
             reported++;
         } else {
             depth -= depth && prefix_of(holders[depth - 1]) == prefix_of(network);

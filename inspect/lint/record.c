@@ -20,23 +20,48 @@ static void report_syntax(struct findings *findings, const struct source *source
                     &advice);
 }
 
-/* Extensions such as ra= are left alone; what is reported looks like a slip. */
-static void check_valid_term(struct findings *findings, const struct source *source,
-                             const struct spf_term *term)
+static enum finding_kind kind_of_slip(const struct spf_term *term, const struct repair *repair,
+                                      const char **message)
 {
-    struct advice advice = {0};
-    struct finding *finding = NULL;
-    const struct place place = place_of_term(source, term);
-    const bool is_repaired = advise_repair(&advice, source->record, term);
-    if (term->kind != SPF_TERM_UNKNOWN_MODIFIER && is_repaired) {
-        finding = findings_add(findings, FINDING_MISSING_SPACE, place,
-                               "this is read as one term, but looks like two");
-    } else if (is_repaired || span_starts_with_nocase(term->text, SPAN("v=spf1"))) {
-        finding = findings_add(findings, FINDING_IGNORED_MODIFIER, place,
-                               "receivers take this for an unknown modifier, and ignore it");
-        buffer_add_text(&advice.action, is_repaired ? "" : "keep only the first v=spf1");
+    *message = "receivers take this for an unknown modifier, and ignore it";
+    if (term->kind == SPF_TERM_UNKNOWN_MODIFIER)
+        return FINDING_IGNORED_MODIFIER;
+    *message = "a space cuts this term in two, and the second half is invalid";
+    if (repair->faulty.length > term->text.length)
+        return FINDING_SYNTAX;
+    *message = "this names a URL, which no lookup can find";
+    if (!span_holds(buffer_span(&repair->replacement), ' '))
+        return FINDING_SYNTAX;
+    *message = "this is read as one term, but looks like two";
+    return term->kind == SPF_TERM_INVALID ? FINDING_SYNTAX : FINDING_MISSING_SPACE;
+}
+
+/* Extensions such as ra= are left alone; what is reported looks like a slip. */
+static bool report_slip(struct findings *findings, const struct source *source,
+                        const struct spf_term *term, const char **covered_to)
+{
+    struct repair repair = {0};
+    struct place place = place_of_term(source, term);
+    const char *message = NULL;
+    const bool is_slip =
+        repair_at_seams(source->record, term, source->seams, &repair) ||
+        (term->kind != SPF_TERM_INVALID && repair_term(source->record, term, &repair));
+    if (is_slip) {
+        const enum finding_kind kind = kind_of_slip(term, &repair, &message);
+        place.mark.length = repair.faulty.length;
+        *covered_to = term->text.data + repair.faulty.length;
+        findings_replace(findings, findings_add(findings, kind, place, "%s", message),
+                         &repair.replacement, repair.reason);
+    } else if (term->kind != SPF_TERM_INVALID &&
+               span_starts_with_nocase(term->text, SPAN("v=spf1"))) {
+        kind_of_slip(term, &repair, &message);
+        findings_suggest(findings,
+                         findings_add(findings, FINDING_IGNORED_MODIFIER, place, "%s", message),
+                         "keep only the first v=spf1");
     }
-    findings_advise(findings, finding, &advice);
+    findings->failed |= repair.replacement.failed;
+    buffer_free(&repair.replacement);
+    return is_slip;
 }
 
 static void check_after_all(struct findings *findings, const struct source *source,
@@ -45,24 +70,26 @@ static void check_after_all(struct findings *findings, const struct source *sour
     const struct spf_record *record = source->record;
     for (const struct spf_term *term = all + 1; term < record->terms + record->count; term++)
         if (term->kind <= SPF_TERM_INCLUDE)
-            findings_suggest(findings,
-                             findings_add(findings, FINDING_TERM_AFTER_ALL,
-                                          place_of_term(source, term),
-                                          "this term is never tried, because it comes after %.*s",
-                                          SPAN_ARGS(all->text)),
-                             term->kind == SPF_TERM_ALL ? "keep only one all"
-                                                        : "move it before all, or remove it");
+            findings_suggest(
+                findings,
+                findings_add(findings, FINDING_TERM_AFTER_ALL, place_of_term(source, term),
+                             "this term is never tried, because it comes after %.*s",
+                             SPAN_ARGS(all->text)),
+                term->kind == SPF_TERM_ALL
+                    ? "remove the marked term; the first all decides"
+                    : "remove it, which changes no result; to have it tried, move it before all");
     if (record->redirect)
         findings_suggest(findings,
                          findings_add(findings, FINDING_IGNORED_REDIRECT,
                                       place_of_term(source, record->redirect),
                                       "the redirect is ignored, because the record has %.*s",
                                       SPAN_ARGS(all->text)),
-                         "remove %.*s, or replace the redirect with an include before it",
+                         "remove the redirect, which changes no result; to let that domain's hosts "
+                         "pass, put an include before %.*s",
                          SPAN_ARGS(all->text));
 }
 
-void lint_check_text(struct findings *findings, const struct source *source)
+void lint_check_text(struct findings *findings, struct source *source)
 {
     const struct spf_record *record = source->record;
     const struct spf_term *all = NULL;
@@ -70,15 +97,30 @@ void lint_check_text(struct findings *findings, const struct source *source)
     size_t invalid = 0;
     for (const struct spf_term *term = record->terms; term < record->terms + record->count;
          term++) {
-        if (term->kind == SPF_TERM_ALL && !all && term->text.data >= covered_to)
+        if (term->text.data < covered_to)
+            continue;
+        if (term->kind == SPF_TERM_ALL && !all)
             all = term;
-        if (term->kind != SPF_TERM_INVALID)
-            check_valid_term(findings, source, term);
-        else if (term->text.data >= covered_to && invalid++ <= MOST_FINDINGS_OF_A_KIND)
+        if (report_slip(findings, source, term, &covered_to))
+            source->has_slip = true;
+        else if (term->kind == SPF_TERM_INVALID && invalid++ <= MOST_FINDINGS_OF_A_KIND)
             report_syntax(findings, source, term, &covered_to);
     }
     if (all)
         check_after_all(findings, source, all);
+}
+
+void lint_check_end(struct findings *findings, const struct source *source)
+{
+    /* What is broken may well be the all. */
+    if (source->record->error.fault || source->has_slip)
+        return;
+    findings_suggest(findings,
+                     findings_add(findings, FINDING_NO_ALL, (struct place){.name = source->domain},
+                                  "the record has neither all nor redirect, so every other host "
+                                  "gets neutral, and forgeries are not refused"),
+                     "once it lists every sender, end the record with ~all or -all; ?all says "
+                     "that neutral is meant");
 }
 
 static void check_width(struct findings *findings, struct place place, const struct spf_term *term)

@@ -1,8 +1,10 @@
 /* Fetching and choosing a domain's record, as RFC 7208 sections 4.3 to 4.5 do. */
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
+#include "inspect/pasted.h"
 #include "inspect/records.h"
 #include "spf/selection.h"
+#include "zone/entry.h"
 
 /* RFC 1035 section 4, and the size that resolvers commonly offer with EDNS. */
 enum {
@@ -84,20 +86,80 @@ void lint_advise(struct lint *lint, struct finding *finding, enum spf_problem pr
     findings_advise(lint->findings, finding, &advice);
 }
 
+/* Where the strings of a text meet, if it is known how they were written. */
+static struct span read_seams(struct lint *lint, struct span written, struct span *text)
+{
+    struct entry_strings strings = {0};
+    struct span seams = SPAN("");
+    struct arena *arena = &lint->findings->arena;
+    if (written.length && entry_read_strings(written, &strings))
+        lint->findings->failed |= !arena_copy(arena, buffer_span(&strings.seams), &seams) ||
+                                  (text && !arena_copy(arena, buffer_span(&strings.text), text));
+    lint->findings->failed |= strings.text.failed;
+    entry_strings_free(&strings);
+    return seams;
+}
+
+static struct span seams_in_file(struct lint *lint, const struct source *source, struct span text)
+{
+    return read_seams(lint, draft_zone_written(lint->draft, source->domain, text), NULL);
+}
+
+static const struct spf_term *first_invalid_term(struct lint *lint, struct buffer *text)
+{
+    const struct spf_record *record = record_parse_into(&lint->findings->arena, buffer_span(text));
+    lint->findings->failed |= !record || text->failed;
+    for (size_t i = 0; record && i < record->count; i++)
+        if (record->terms[i].kind == SPF_TERM_INVALID)
+            return &record->terms[i];
+    return NULL;
+}
+
+/* A replacement is offered only if it is a valid record. */
+static void suggest_record(struct lint *lint, struct finding *finding, struct repair *repair,
+                           struct span seams)
+{
+    struct buffer spaced = {0};
+    struct repair of_words = {0};
+    repair_add_spaced(&spaced, finding->place.mark.text, seams);
+    const bool lost_spaces = spaced.length > finding->place.mark.text.length &&
+                             repair_version(buffer_span(&spaced), &of_words) &&
+                             (!first_invalid_term(lint, &of_words.replacement) ||
+                              first_invalid_term(lint, &repair->replacement));
+    if (lost_spaces) {
+        repair = &of_words;
+        repair->reason = "in one pair of quotes, since DNS joins words and strings without a space";
+    }
+    const struct spf_term *invalid = first_invalid_term(lint, &repair->replacement);
+    if (invalid)
+        findings_suggest(lint->findings, finding,
+                         "start the record with v=spf1 and a space (%s), and correct \"%.*s\" (%s)",
+                         repair->reason, SPAN_ARGS(span_take(invalid->text, 100)),
+                         spf_fault_text(invalid->error.fault));
+    else
+        findings_replace(lint->findings, finding, &repair->replacement, repair->reason);
+    lint->findings->failed |= spaced.failed || of_words.replacement.failed;
+    buffer_free(&of_words.replacement);
+    buffer_free(&spaced);
+}
+
 /* Reports a text that was meant as a record but is not one. */
 static bool report_near_miss(struct lint *lint, const struct source *source, struct span text,
-                             enum finding_kind kind)
+                             struct span seams, enum finding_kind kind)
 {
     struct advice advice = {0};
     struct finding *finding = NULL;
     const bool is_meant = advise_on_version(&advice, text);
-    if (is_meant && arena_copy(&lint->findings->arena, text, &advice.mark.text))
-        finding = findings_add(lint->findings, kind, (struct place){source->domain, 0, advice.mark},
+    struct page_mark mark = {.length = text.length, .point = advice.mark.point};
+    if (is_meant && arena_copy(&lint->findings->arena, text, &mark.text))
+        finding = findings_add(lint->findings, kind, (struct place){source->domain, 0, mark},
                                "receivers ignore this text, because it does not start with "
                                "v=spf1 and a space");
     else
         lint->findings->failed |= is_meant;
-    findings_advise(lint->findings, finding, &advice);
+    if (finding)
+        suggest_record(lint, finding, &advice.repair, seams);
+    lint->findings->failed |= !advice_free(&advice);
     return is_meant;
 }
 
@@ -112,6 +174,7 @@ static void use_text(struct lint *lint, struct source *source, struct span text)
 
 static void use_given(struct lint *lint, struct source *source, struct span text)
 {
+    source->seams = read_seams(lint, pasted_record_strings(text), &text);
     check_size(lint, (struct dns_question){source->domain, DNS_TXT},
                HEADER_AND_QUESTION_SIZE + source->domain.length + text_record_size(text));
     if (spf_record_is_for(text, SPF_SCOPE_SPF)) {
@@ -119,7 +182,7 @@ static void use_given(struct lint *lint, struct source *source, struct span text
         return;
     }
     source->problem = SPF_PROBLEM_SYNTAX;
-    if (report_near_miss(lint, source, text, FINDING_SYNTAX))
+    if (report_near_miss(lint, source, text, source->seams, FINDING_SYNTAX))
         return;
     struct advice advice = {0};
     advise_on_missing_version(&advice, text);
@@ -136,9 +199,12 @@ static void choose_record(struct lint *lint, struct source *source)
     struct span chosen = SPAN("");
     const size_t count = spf_select_record(texts, SPF_SCOPE_SPF, &chosen);
     for (size_t i = 0; i < texts->count; i++)
-        source->has_near_miss |= report_near_miss(lint, source, texts->records[i].text,
-                                                  count ? FINDING_IGNORED_RECORD : FINDING_SYNTAX);
+        source->has_near_miss |=
+            report_near_miss(lint, source, texts->records[i].text,
+                             seams_in_file(lint, source, texts->records[i].text),
+                             count ? FINDING_IGNORED_RECORD : FINDING_SYNTAX);
     if (count == 1) {
+        source->seams = seams_in_file(lint, source, chosen);
         use_text(lint, source, chosen);
     } else if (count == 0) {
         source->problem = SPF_PROBLEM_NO_RECORD;

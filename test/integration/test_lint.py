@@ -23,6 +23,7 @@ RECORDS = {
     "back.example": "v=spf1 redirect=D.example.",
     "bad.example": "v=spf1 foo",
     "five.example": "v=spf1" + " a:both.example" * 5,
+    "but.example": "v=spf1 -ip4:192.0.2.5 ip4:192.0.2.0/24",
     "why.example": "%{c} may not",
 }
 
@@ -84,6 +85,13 @@ class Errors(LintCase):
             "mx\t-all": "mx -all", "\u200bmx": "mx", "mx,": "mx", "“ipv4:192.0.2.1”": "ip4:192.0.2.1",
             "inlcude:ok.example": "include:ok.example", "include=ok.example": "include:ok.example",
             "redirect:ok.example": "redirect=ok.example", "redirct=ok.example": "redirect=ok.example",
+            "a both.example": "a:both.example", "-mx both.example/24": "-mx:both.example/24",
+            "include ok.example": "include:ok.example", "redirect ok.example": "redirect=ok.example",
+            "ip4 192.0.2.1": "ip4:192.0.2.1", "ip6 2001:db8::1": "ip6:2001:db8::1",
+            "a : both.example": "a:both.example", "ip4:192.0.2.0 /24": "ip4:192.0.2.0/24",
+            "include:https://ok.example/": "include:ok.example",
+            "include:https://ok.example": "include:ok.example", "amx-all": "a mx -all",
+            "al": None, "!all": None, "all.": None, "!ip4:192.0.2.1": None, "exclude:ok.example": None,
             "ip4:192.0.2.256": None, "ip4:192.0.2.1/33": None, "ip4:192.0.2.1234": None,
             "nonsense": None, "include:": None,
         }.items():
@@ -93,7 +101,7 @@ class Errors(LintCase):
                 self.assertTrue(findings[0]["fix"])
 
     def test_a_text_that_only_looks_like_a_record(self):
-        for text in ("“v=spf1 -all”", '"v=spf1 -all"', " v=spf1 -all", "v=spf1-all", "v=sfp1 -all",
+        for text in ("“v=spf1 -all”", '"v=spf1 -all', " v=spf1 -all", "v=spf1-all", "v=sfp1 -all",
                      "spf1 -all", "v=spf1\u00a0-all"):
             for source in (["--record", text, *self.zone({})], None):
                 source = source or [*self.zone({"d.example": text}), "d.example"]
@@ -147,7 +155,7 @@ class Errors(LintCase):
 
     def test_a_dns_failure_is_not_blamed_on_the_record(self):
         for terms in ("include:broken.example", "a:broken.example", "mx:broken.example"):
-            report = self.lint(terms, status=1)
+            report = self.lint(terms + " -all", status=1)
             self.assertEqual({(f["severity"], f["code"]) for f in report["findings"]},
                              {("unchecked", "dns-failure")})
             self.assertFalse(report["complete"])
@@ -162,6 +170,10 @@ class Warnings(LintCase):
     def test_pass_all(self):
         self.assert_finding("pass-all", 0, ["+all", "all", "include:open.example -all"],
                             ["-all", "?all", "-include:open.example"])
+
+    def test_no_all(self):
+        self.assert_finding("no-all", 0, ["", "ip4:192.0.2.1", "include:ok.example", "redirect=five.example"],
+                            ["?all", "redirect=ok.example", "include:five.example -all"])
 
     def test_wide_network(self):
         self.assert_finding("wide-network", 0,
@@ -194,7 +206,8 @@ class Warnings(LintCase):
              "ip4:192.0.2.9 ip4:192.0.2.77/24", "ip6:2001:db8::/32 ip6:2001:DB8:0::/48",
              "include:ok.example ip4:198.51.100.7", "ip4:198.51.100.0/24 include:ok.example"],
             ["ip4:192.0.2.0/25 ip4:192.0.2.128/25", "-ip4:192.0.2.9 ip4:192.0.2.0/24",
-             "ip4:192.0.2.9 -a:both.example/24 ip4:192.0.2.0/24", "ip4:32.1.13.184 ip6:2001:db8::/32"])
+             "ip4:192.0.2.9 -a:both.example/24 ip4:192.0.2.0/24", "ip4:32.1.13.184 ip6:2001:db8::/32",
+             "ip4:192.0.2.9 a:both.example ip4:192.0.2.0/24", "include:but.example ip4:192.0.2.5"])
 
     def test_duplicate_include(self):
         self.assert_finding("duplicate-include", 0, [times("include:ok.example", 2)],
@@ -284,10 +297,10 @@ class Walk(LintCase):
 class Sources(LintCase):
     def test_a_record_needs_no_domain(self):
         zone = self.zone(RECORDS, HOSTS)
-        [report] = self.json("lint", *zone, "--record", "v=spf1 a mx include:ok.example")["reports"]
+        [report] = self.json("lint", *zone, "--record", "v=spf1 a mx include:ok.example -all")["reports"]
         self.assertEqual((report["dns_terms"], {f["code"] for f in report["findings"]}),
                          (3, {"needs-domain"}))
-        [report] = self.json("lint", *zone, "--record", "v=spf1 a mx", "both.example")["reports"]
+        [report] = self.json("lint", *zone, "--record", "v=spf1 a mx -all", "both.example")["reports"]
         self.assertEqual(report["findings"], [])
 
     def test_a_zone_alone_means_each_of_its_records(self):
@@ -314,8 +327,10 @@ class Sources(LintCase):
 
     def test_domains_as_people_type_them(self):
         zone = self.zone({"xn--bcher-kva.example": "v=spf1 -all"})
-        text = self.spfacl("lint", *zone, "BÜCHER.example.", "ann@bücher.example").stdout
-        self.assertEqual(text.count("xn--bcher-kva.example: ok\n"), 2)
+        text = self.spfacl("lint", *zone, "BÜCHER.example.", "ann@bücher.example", "Ann <ann@bücher.example>",
+                           "https://bücher.example/", "HTTP://ann@bücher.example:8080/a?b=c@d.example").stdout
+        self.assertEqual(text.count("xn--bcher-kva.example: ok\n"), 5)
+        self.assertNotIn("create", self.spfacl("lint", *zone, "shop example.org", status=1).stdout)
 
     def test_the_limits_come_from_the_configuration(self):
         self.write("wide.conf", "spf_max_dns_terms = 20\n")

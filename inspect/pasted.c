@@ -1,0 +1,168 @@
+#include "inspect/pasted.h"
+
+#include "base/ip.h"
+#include "base/mail_address.h"
+
+static bool drop_suffix(struct span *text, struct span suffix)
+{
+    const bool is_there = span_ends_with_nocase(*text, suffix);
+    text->length -= is_there ? suffix.length : 0;
+    return is_there;
+}
+
+static struct span drop_prefix(struct span text, struct span prefix)
+{
+    return span_drop(text, span_starts_with_nocase(text, prefix) ? prefix.length : 0);
+}
+
+/* Web pages add no-break and zero-width spaces. */
+static struct span trim(struct span text)
+{
+    static const char *const blanks[] = {"\u00a0", "\u200b", "\u200e", "\u202f", "\ufeff"};
+    for (size_t before = SIZE_MAX; text.length < before;) {
+        before = text.length;
+        text = span_trim(text);
+        for (size_t i = 0; i < COUNT_OF(blanks); i++) {
+            span_consume(&text, span_of(blanks[i]));
+            drop_suffix(&text, span_of(blanks[i]));
+        }
+    }
+    return text;
+}
+
+struct span pasted_word(struct span text)
+{
+    static const char *const quotes[][2] = {
+        {"\"", "\""}, {"'", "'"}, {"\u201c", "\u201d"}, {"\u2018", "\u2019"}};
+    text = trim(text);
+    for (size_t i = 0; i < COUNT_OF(quotes); i++) {
+        struct span inside = text;
+        if (span_consume(&inside, span_of(quotes[i][0])) &&
+            drop_suffix(&inside, span_of(quotes[i][1])))
+            return trim(inside);
+    }
+    return text;
+}
+
+/* As one item of a list. */
+static struct span item_of(struct span text)
+{
+    text = trim(text);
+    if (!drop_suffix(&text, SPAN(",")))
+        drop_suffix(&text, SPAN(";"));
+    return pasted_word(text);
+}
+
+static bool is_port(struct span text)
+{
+    uint64_t port = 0;
+    return span_consume(&text, SPAN(":")) && span_to_number(text, UINT16_MAX, &port);
+}
+
+struct span pasted_ip(struct span text)
+{
+    struct ip_address address;
+    if (ip_parse(text, &address))
+        return text;
+    struct span ip = item_of(text);
+    const size_t colon = span_find(ip, ':');
+    if (span_holds(ip, '[') && span_holds(ip, ']')) {
+        struct span rest = span_drop(ip, span_find(ip, '[') + 1);
+        ip = span_trim(span_split(&rest, ']'));
+        if (rest.length && !is_port(rest))
+            return text;
+    } else if (is_port(span_drop(ip, colon))) {
+        ip = span_take(ip, colon);
+    }
+    ip = drop_prefix(ip, SPAN("IPv6:"));
+    return ip_parse_client(ip, &address) ? ip : text;
+}
+
+static size_t find_unquoted(struct span text, char byte)
+{
+    bool is_quoted = false;
+    for (size_t at = 0; at < text.length; at++) {
+        if (!is_quoted && text.data[at] == byte)
+            return at;
+        is_quoted ^= text.data[at] == '"';
+        at += is_quoted && text.data[at] == '\\';
+    }
+    return text.length;
+}
+
+struct span pasted_url_host(struct span text)
+{
+    const struct span scheme = span_split(&text, ':');
+    if (!span_is_word(scheme, "") || !span_consume(&text, SPAN("//")))
+        return SPAN("");
+    size_t length = 0;
+    while (length < text.length && !ascii_is_one_of(text.data[length], "/?#"))
+        length++;
+    struct span host = mail_address_domain_or_all(mail_address_parse(span_take(text, length)));
+    return span_split(&host, ':');
+}
+
+static struct span inside_brackets(struct span text)
+{
+    const size_t open = find_unquoted(text, '<');
+    const size_t close = span_find_last(text, '>');
+    if (open >= close || close == text.length || span_holds(span_drop(text, close), '@'))
+        return text;
+    const struct span inside = span_drop(span_take(text, close), open + 1);
+    return open == 0 || find_unquoted(inside, '<') == inside.length ? trim(inside) : text;
+}
+
+/* "ann@example.org (Ann)" */
+static struct span without_comment(struct span text)
+{
+    const struct span before = span_take(text, find_unquoted(text, '('));
+    const bool is_comment = span_ends_with_nocase(text, SPAN(")")) && span_holds(before, '@');
+    return is_comment ? trim(before) : text;
+}
+
+struct span pasted_address(struct span text)
+{
+    /* Nearly every line of a batch ends here. */
+    if (span_is_word(text, "@.-_+="))
+        return text;
+    text = without_comment(inside_brackets(item_of(text)));
+    if (pasted_url_host(text).length && !span_holds(text, '@'))
+        return pasted_url_host(text);
+    if (span_starts_with_nocase(text, SPAN("mailto:"))) {
+        text = drop_prefix(text, SPAN("mailto:"));
+        const size_t at = span_find(text, '@');
+        text = span_take(text, at + span_find(span_drop(text, at), '?'));
+    }
+    return text;
+}
+
+bool pasted_address_is_doubtful(struct span address)
+{
+    const struct mail_address parts = mail_address_parse(address);
+    const struct span domain = mail_address_domain_or_all(parts);
+    for (size_t i = 0; i < domain.length; i++)
+        if (!ascii_is_alnum(domain.data[i]) && ascii_is_one_of(domain.data[i], "<>\"'(),;/ "))
+            return true;
+    const struct span local = mail_address_parse(mail_address_without_route(address)).local_part;
+    return span_holds(local, '@') && find_unquoted(local, '@') < local.length;
+}
+
+struct span pasted_domain(struct span text)
+{
+    const struct span host = pasted_url_host(item_of(text));
+    if (host.length)
+        return host;
+    struct span domain = mail_address_domain_or_all(mail_address_parse(pasted_address(text)));
+    drop_suffix(&domain, SPAN("/"));
+    return domain;
+}
+
+struct span pasted_record_strings(struct span text)
+{
+    text = trim(text);
+    if (span_starts_with(text, SPAN("(")) && drop_suffix(&text, SPAN(")")))
+        text = trim(span_drop(text, 1));
+    const bool is_quoted =
+        span_starts_with(text, SPAN("\"")) && span_ends_with_nocase(text, SPAN("\""));
+    return is_quoted ? text : SPAN("");
+}
