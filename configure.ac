@@ -37,16 +37,28 @@ dnl Only `make check` needs cmocka, and it says so itself.
 TEST_LIBS=`$PKG_CONFIG --libs cmocka 2>/dev/null`
 
 AC_ARG_WITH([libspf2],
-    [AS_HELP_STRING([--without-libspf2], [leave out the libspf2 engine (default: if found)])],
+    [AS_HELP_STRING([--with-libspf2=FILE],
+        [the real libspf2.so.2, for the libspf2 engine and the stand-in (default: if found)])],
     [], [with_libspf2=check])
 have_libspf2=no
-AS_IF([test "$with_libspf2" != no], [
-    AC_CHECK_HEADER([spf2/spf.h], [AC_CHECK_LIB([spf2], [SPF_server_new_dns], [have_libspf2=yes])],
-        [], [#include <netinet/in.h>])])
+AS_IF([test "$with_libspf2" != no],
+    [AC_CHECK_HEADER([spf2/spf.h], [have_libspf2=yes], [], [#include <netinet/in.h>])])
+dnl The engine loads it by its full path, which the stand-in does not take over.
+AS_CASE([$with_libspf2], [/*], [LIBSPF2_PATH=$with_libspf2], [check|yes|no], [
+    folders=`echo " $LDFLAGS" | sed 's/ -L */ -B/g'`
+    LIBSPF2_PATH=`$CC $folders -print-file-name=libspf2.so.2`
+    test -f "$LIBSPF2_PATH" || LIBSPF2_PATH=/usr/local/lib/libspf2.so.2
+    AS_IF([test -f "$LIBSPF2_PATH"],
+        [LIBSPF2_PATH=`cd "${LIBSPF2_PATH%/*}" && pwd -P`/libspf2.so.2], [have_libspf2=no])
+], [AC_MSG_ERROR([--with-libspf2 needs a full path])])
 AS_IF([test $have_libspf2 = yes], [
     AC_DEFINE([HAVE_LIBSPF2])
-    LIBRARY_LIBS="$LIBRARY_LIBS -lspf2"
-], [test "$with_libspf2" = yes], [AC_MSG_ERROR([libspf2 is missing: install libspf2-dev])])
+    AC_DEFINE_UNQUOTED([LIBSPF2_PATH], ["$LIBSPF2_PATH"])
+    AC_SEARCH_LIBS([dlopen], [dl])
+], [
+    LIBSPF2_PATH=
+    AS_CASE([$with_libspf2], [check|no], [], [AC_MSG_ERROR([libspf2 is missing: install libspf2-dev])])
+])
 
 AC_ARG_WITH([exim],
     [AS_HELP_STRING([--with-exim=DIR],
@@ -90,6 +102,7 @@ AC_SUBST([LIBRARY_LIBS])
 AC_SUBST([PROGRAM_LIBS])
 AC_SUBST([TEST_LIBS])
 AC_SUBST([EXIM_INCLUDE])
+AC_SUBST([LIBSPF2_PATH])
 AC_SUBST([SANITIZE])
 AC_SUBST([HARDEN_CFLAGS])
 AC_SUBST([HARDEN_LDFLAGS])
@@ -97,4 +110,4 @@ AC_SUBST([WERROR])
 AC_CONFIG_FILES([Makefile spfacl.pc:include/spfacl.pc.in])
 AC_OUTPUT
 
-AC_MSG_NOTICE([libspf2 engine: $have_libspf2; Exim plug-in: ${EXIM_INCLUDE:-no (needs exim4-dev)}])
+AC_MSG_NOTICE([libspf2 engine and stand-in: $have_libspf2; Exim plug-in: ${EXIM_INCLUDE:-no (needs exim4-dev)}])

@@ -1,5 +1,6 @@
 /* The second engine: libspf2 itself, reading DNS through our view. */
 #include "spf/attempt.h"
+#include "spf/libspf2_loader.h"
 #include "spf/selection.h"
 
 #ifndef HAVE_LIBSPF2
@@ -13,10 +14,6 @@ void spf_run_libspf2(struct spf_attempt *attempt)
 #else
 
 #include <netdb.h>
-#include <netinet/in.h>
-
-#include <spf2/spf.h>
-#include <spf2/spf_log.h>
 
 /* Stands in for the library's default explanation, which links to a site that is gone. */
 #define UNEXPLAINED "spfacl-unexplained"
@@ -26,13 +23,15 @@ enum { MOST_LOOKUPS = 250 };
 
 struct dns_layer {
     SPF_dns_server_t server;
+    const struct libspf2 *library;
     struct spf_attempt *attempt;
     const struct dns_answer *failure;
     const struct dns_answer *first;
     unsigned lookups;
 };
 
-static bool copy_record(SPF_dns_rr_t *set, const union dns_record *record)
+static bool copy_record(const struct libspf2 *library, SPF_dns_rr_t *set,
+                        const union dns_record *record)
 {
     unsigned char address[16];
     const bool is_address = set->rr_type == ns_t_a || set->rr_type == ns_t_aaaa;
@@ -40,7 +39,7 @@ static bool copy_record(SPF_dns_rr_t *set, const union dns_record *record)
         ip_to_bytes(&record->address, address);
     const struct span bytes =
         is_address ? (struct span){(const char *)address, sizeof address} : record->text;
-    if (SPF_dns_rr_buf_realloc(set, set->num_rr, bytes.length + 1) != SPF_E_SUCCESS)
+    if (library->dns_rr_buf_realloc(set, set->num_rr, bytes.length + 1) != SPF_E_SUCCESS)
         return false;
     char *room = (char *)set->rr[set->num_rr++];
     memcpy(room, bytes.data, bytes.length);
@@ -62,10 +61,11 @@ static SPF_dns_rr_t *look_up(SPF_dns_server_t *server, const char *name, ns_type
 {
     (void)cache;
     struct dns_layer *layer = (struct dns_layer *)server;
+    const struct libspf2 *library = layer->library;
     struct spf_attempt *attempt = layer->attempt;
     if (type != ns_t_a && type != ns_t_aaaa && type != ns_t_mx && type != ns_t_ptr &&
         type != ns_t_txt)
-        return SPF_dns_rr_new_init(server, name, type, 0, NO_DATA);
+        return library->dns_rr_new_init(server, name, type, 0, NO_DATA);
 
     const struct dns_answer *answer = NULL;
     if (attempt->outcome == OUTCOME_DONE && ++layer->lookups <= MOST_LOOKUPS)
@@ -75,29 +75,11 @@ static SPF_dns_rr_t *look_up(SPF_dns_server_t *server, const char *name, ns_type
         layer->first = answer;
     if (answer && dns_answer_is_error(answer))
         layer->failure = answer;
-    SPF_dns_rr_t *set = SPF_dns_rr_new_init(server, name, type, 0, status_of(answer));
+    SPF_dns_rr_t *set = library->dns_rr_new_init(server, name, type, 0, status_of(answer));
     for (size_t i = 0; set && answer && i < answer->count && attempt->outcome == OUTCOME_DONE; i++)
-        if (!copy_record(set, &answer->records[i]))
+        if (!copy_record(library, set, &answer->records[i]))
             attempt->outcome = OUTCOME_FAILED;
     return set;
-}
-
-static void ignore_message(const char *file, int line, const char *message)
-{
-    (void)file;
-    (void)line;
-    (void)message;
-}
-
-/* With no handler the library prints. A program that has set its own keeps them. */
-__attribute__((constructor)) static void silence_library(void)
-{
-    if (!SPF_warning_handler)
-        SPF_warning_handler = ignore_message;
-    if (!SPF_info_handler)
-        SPF_info_handler = ignore_message;
-    if (!SPF_debug_handler)
-        SPF_debug_handler = ignore_message;
 }
 
 static const char *terminated(struct spf_attempt *attempt, struct span text)
@@ -110,19 +92,22 @@ static const char *terminated(struct spf_attempt *attempt, struct span text)
     return buffer_text(scratch);
 }
 
-static bool configure(struct spf_attempt *attempt, SPF_server_t *server)
+static bool configure(const struct libspf2 *library, struct spf_attempt *attempt,
+                      SPF_server_t *server)
 {
     const struct spf_options *options = &attempt->verdict->request.options;
     SPF_response_t *response = NULL;
-    const bool done = !SPF_server_set_max_dns_mech(server, (int)options->max_dns_terms) &&
-                      !SPF_server_set_rec_dom(server, terminated(attempt, options->receiver)) &&
-                      !SPF_server_set_explanation(server, UNEXPLAINED, &response);
+    const bool done =
+        !library->server_set_max_dns_mech(server, (int)options->max_dns_terms) &&
+        !library->server_set_rec_dom(server, terminated(attempt, options->receiver)) &&
+        !library->server_set_explanation(server, UNEXPLAINED, &response);
     if (response)
-        SPF_response_free(response);
+        library->response_free(response);
     return done;
 }
 
-static bool describe(struct spf_attempt *attempt, SPF_request_t *request)
+static bool describe(const struct libspf2 *library, struct spf_attempt *attempt,
+                     SPF_request_t *request)
 {
     const struct spf_macro_values *values = &attempt->verdict->values;
     union {
@@ -132,16 +117,16 @@ static bool describe(struct spf_attempt *attempt, SPF_request_t *request)
     } client;
     ip_to_bytes(&values->ip, client.bytes);
     if (values->ip.family == IP_V6)
-        SPF_request_set_ipv6(request, client.v6);
+        library->request_set_ipv6(request, client.v6);
     else
-        SPF_request_set_ipv4(request, client.v4);
-    if (SPF_request_set_helo_dom(request, terminated(attempt, values->helo)))
+        library->request_set_ipv4(request, client.v4);
+    if (library->request_set_helo_dom(request, terminated(attempt, values->helo)))
         return false;
     struct buffer *sender = &attempt->checker->scratch;
     buffer_clear(sender);
     buffer_printf(sender, "%.*s@%.*s", SPAN_ARGS(values->local_part),
                   SPAN_ARGS(values->sender_domain));
-    return !sender->failed && !SPF_request_set_env_from(request, buffer_text(sender));
+    return !sender->failed && !library->request_set_env_from(request, buffer_text(sender));
 }
 
 static enum spf_result translate(SPF_result_t result, bool dns_failed)
@@ -171,9 +156,10 @@ static void explain_natively(struct spf_attempt *attempt)
 static void read_response(const struct dns_layer *layer, SPF_response_t *response,
                           SPF_errcode_t code)
 {
+    const struct libspf2 *library = layer->library;
     struct spf_attempt *attempt = layer->attempt;
     struct spf_verdict *verdict = attempt->verdict;
-    verdict->result = translate(SPF_response_result(response), layer->failure != NULL);
+    verdict->result = translate(response->result, layer->failure != NULL);
     verdict->dns_terms = (unsigned)response->num_dns_mech;
     if (layer->lookups > MOST_LOOKUPS) {
         verdict->result = SPF_PERMERROR;
@@ -188,9 +174,9 @@ static void read_response(const struct dns_layer *layer, SPF_response_t *respons
     else if (verdict->result == SPF_TEMPERROR && layer->failure)
         spf_attempt_blame_dns(attempt, layer->failure);
     else if (verdict->result == SPF_TEMPERROR || verdict->result == SPF_PERMERROR)
-        spf_attempt_blame(attempt, SPF_PROBLEM_LIBSPF2, span_of(SPF_strerror(code)));
+        spf_attempt_blame(attempt, SPF_PROBLEM_LIBSPF2, span_of(library->strerror(code)));
 
-    const struct span explanation = span_of(SPF_response_get_explanation(response));
+    const struct span explanation = span_of(response->explanation);
     if (verdict->result == SPF_FAIL && explanation.length &&
         !span_equal(explanation, SPAN(UNEXPLAINED)))
         explain_natively(attempt);
@@ -203,33 +189,45 @@ static void read_response(const struct dns_layer *layer, SPF_response_t *respons
 
 static void query(const struct dns_layer *layer, SPF_request_t *request)
 {
+    const struct libspf2 *library = layer->library;
     struct spf_attempt *attempt = layer->attempt;
     const struct span record = attempt->verdict->request.record;
     SPF_response_t *response = NULL;
     const SPF_errcode_t code =
-        record.length ? SPF_request_query_fallback(request, &response, terminated(attempt, record))
-                      : SPF_request_query_mailfrom(request, &response);
+        record.length
+            ? library->request_query_fallback(request, &response, terminated(attempt, record))
+            : library->request_query_mailfrom(request, &response);
     if (!response || code == SPF_E_NO_MEMORY)
         attempt->outcome = OUTCOME_FAILED;
     else if (attempt->outcome == OUTCOME_DONE)
         read_response(layer, response, code);
     if (response)
-        SPF_response_free(response);
+        library->response_free(response);
 }
 
 void spf_run_libspf2(struct spf_attempt *attempt)
 {
-    struct dns_layer layer = {.server = {.lookup = look_up, .name = "spfacl"}, .attempt = attempt};
-    SPF_server_t *server = SPF_server_new_dns(&layer.server, 0);
-    SPF_request_t *request = server && configure(attempt, server) ? SPF_request_new(server) : NULL;
-    if (request && describe(attempt, request))
+    struct libspf2 loaded;
+    struct error error;
+    if (!libspf2_load(&loaded, &error)) {
+        attempt->verdict->result = SPF_TEMPERROR;
+        spf_attempt_blame(attempt, SPF_PROBLEM_LIBSPF2, span_of(error.text));
+        return;
+    }
+    const struct libspf2 *library = &loaded;
+    struct dns_layer layer = {
+        .server = {.lookup = look_up, .name = "spfacl"}, .library = library, .attempt = attempt};
+    SPF_server_t *server = library->server_new_dns(&layer.server, 0);
+    SPF_request_t *request =
+        server && configure(library, attempt, server) ? library->request_new(server) : NULL;
+    if (request && describe(library, attempt, request))
         query(&layer, request);
     else
         attempt->outcome = OUTCOME_FAILED;
     if (request)
-        SPF_request_free(request);
+        library->request_free(request);
     if (server)
-        SPF_server_free(server);
+        library->server_free(server);
 }
 
 #endif

@@ -1,6 +1,7 @@
 #include "spf/request.h"
 
 #include "base/nearest.h"
+#include "spf/libspf2_loader.h"
 
 struct spf_options spf_default_options(void)
 {
@@ -21,12 +22,10 @@ bool spf_engine_parse(struct span name, enum spf_engine *engine, struct error *e
         return true;
     }
     if (span_equal(name, SPAN("libspf2"))) {
-#ifdef HAVE_LIBSPF2
+        if (!libspf2_is_usable(error))
+            return false;
         *engine = SPF_ENGINE_LIBSPF2;
         return true;
-#else
-        return error_set(error, "this build has no libspf2 engine; rebuild with libspf2-dev");
-#endif
     }
     struct nearest nearest = {.word = name};
     nearest_offer(&nearest, "native");

@@ -1,5 +1,4 @@
 /* Preloaded by test_compare.py: makes libspf2 break down for the senders that ask for it. */
-#include <dlfcn.h>
 #include <netinet/in.h>
 #include <signal.h>
 #include <stdio.h>
@@ -26,10 +25,9 @@ static void misbehave(const char *how)
     }
 }
 
-SPF_errcode_t SPF_request_query_mailfrom(SPF_request_t *spf_request, SPF_response_t **spf_responsep)
+/* The library calls this through its own table of symbols, where a preloaded one comes first. */
+int SPF_request_is_loopback(SPF_request_t *sr)
 {
-    SPF_errcode_t (*real)(SPF_request_t *, SPF_response_t **) = NULL;
-    *(void **)&real = dlsym(RTLD_NEXT, "SPF_request_query_mailfrom");
-    misbehave(spf_request->env_from_lp);
-    return real(spf_request, spf_responsep);
+    misbehave(sr->env_from_lp);
+    return 0;
 }
