@@ -3,7 +3,7 @@
 
 DIST_NAME = spfacl-$(VERSION)
 DIST_FILES = README.md LICENSE configure configure.ac Makefile.in .clang-format .clang-tidy \
-	base dns spf guess lookup expand acl zone policyd transaction daemon mta inspect cli \
+	base dns spf guess lookup expand acl compat zone policyd transaction daemon mta inspect cli \
 	include test doc examples scripts packaging debian
 
 dist:

@@ -1,0 +1,136 @@
+/* libspf2's DNS layers and record sets. Programs build them as they set up, but no query goes
+ * through them: Exim's layer drops explanations and refuses some names. */
+#include "compat/abi.h"
+#include "compat/text.h"
+
+static const SPF_dns_server_t our_resolver = {.name = "spfacl"};
+
+SPF_dns_server_t *SPF_dns_resolv_new(SPF_dns_server_t *layer_below, const char *name, int debug)
+{
+    (void)name;
+    (void)debug;
+    return layer_below ? layer_below : (SPF_dns_server_t *)&our_resolver;
+}
+
+/* Our resolver has the cache. With no layer of its own, there is none for Exim to leak. */
+SPF_dns_server_t *SPF_dns_cache_new(SPF_dns_server_t *layer_below, const char *name, int debug,
+                                    int cache_bits)
+{
+    (void)cache_bits;
+    return SPF_dns_resolv_new(layer_below, name, debug);
+}
+
+/* Only when the program asks, and only by each layer's own function. */
+void SPF_dns_free(SPF_dns_server_t *spf_dns_server)
+{
+    for (SPF_dns_server_t *layer = spf_dns_server, *below; layer; layer = below) {
+        below = layer->layer_below;
+        if (layer->destroy)
+            layer->destroy(layer);
+    }
+}
+
+SPF_dns_rr_t *SPF_dns_rr_new_init(SPF_dns_server_t *spf_dns_server, const char *domain,
+                                  ns_type rr_type, int ttl, SPF_dns_stat_t herrno)
+{
+    const struct span name = span_of(domain);
+    SPF_dns_rr_t *set = malloc(sizeof *set);
+    if (!set)
+        return NULL;
+    *set = (SPF_dns_rr_t){.domain = compat_copy_text(name),
+                          .domain_buf_len = name.length + 1,
+                          .rr_type = rr_type,
+                          .ttl = ttl,
+                          .herrno = herrno,
+                          .source = spf_dns_server};
+    if (set->domain)
+        return set;
+    free(set);
+    return NULL;
+}
+
+SPF_dns_rr_t *SPF_dns_rr_new_nxdomain(SPF_dns_server_t *spf_dns_server, const char *domain)
+{
+    return SPF_dns_rr_new_init(spf_dns_server, domain, ns_t_any, 0, HOST_NOT_FOUND);
+}
+
+SPF_dns_rr_t *SPF_dns_rr_new(void)
+{
+    return SPF_dns_rr_new_init(NULL, NULL, ns_t_invalid, 0, HOST_NOT_FOUND);
+}
+
+void SPF_dns_rr_free(SPF_dns_rr_t *spfrr)
+{
+    if (!spfrr)
+        return;
+    for (int i = 0; i < spfrr->rr_buf_num; i++)
+        free(spfrr->rr[i]);
+    free(spfrr->rr);
+    free(spfrr->rr_buf_len);
+    free(spfrr->domain);
+    free(spfrr->hook);
+    free(spfrr);
+}
+
+static bool make_places(SPF_dns_rr_t *set, size_t count)
+{
+    SPF_dns_rr_data_t **records = realloc(set->rr, count * sizeof(SPF_dns_rr_data_t *));
+    if (!records)
+        return false;
+    set->rr = records;
+    size_t *sizes = realloc(set->rr_buf_len, count * sizeof *sizes);
+    if (!sizes)
+        return false;
+    set->rr_buf_len = sizes;
+    for (; (size_t)set->rr_buf_num < count; set->rr_buf_num++) {
+        records[set->rr_buf_num] = NULL;
+        sizes[set->rr_buf_num] = 0;
+    }
+    return true;
+}
+
+SPF_errcode_t SPF_dns_rr_buf_realloc(SPF_dns_rr_t *spfrr, int idx, size_t len)
+{
+    if (!spfrr || idx < 0 || (idx >= spfrr->rr_buf_num && !make_places(spfrr, (size_t)idx + 1)))
+        return SPF_E_NO_MEMORY;
+    const size_t size = len > sizeof(SPF_dns_rr_data_t) ? len : sizeof(SPF_dns_rr_data_t);
+    if (size <= spfrr->rr_buf_len[idx])
+        return SPF_E_SUCCESS;
+    SPF_dns_rr_data_t *record = realloc(spfrr->rr[idx], size);
+    if (!record)
+        return SPF_E_NO_MEMORY;
+    spfrr->rr[idx] = record;
+    spfrr->rr_buf_len[idx] = size;
+    return SPF_E_SUCCESS;
+}
+
+static size_t size_of_record(int type, const SPF_dns_rr_data_t *record)
+{
+    if (type == ns_t_a || type == ns_t_aaaa)
+        return type == ns_t_a ? sizeof record->a : sizeof record->aaaa;
+    const bool is_text =
+        type == ns_t_mx || type == ns_t_ptr || type == ns_t_txt || type == ns_t_spf;
+    return is_text ? strlen((const char *)record) + 1 : 0;
+}
+
+SPF_errcode_t SPF_dns_rr_dup(SPF_dns_rr_t **dstp, SPF_dns_rr_t *src)
+{
+    SPF_dns_rr_t *copy =
+        src ? SPF_dns_rr_new_init(src->source, src->domain, src->rr_type, 0, src->herrno) : NULL;
+    *dstp = NULL;
+    if (!copy)
+        return SPF_E_NO_MEMORY;
+    copy->ttl = src->ttl;
+    copy->utc_ttl = src->utc_ttl;
+    for (; copy->num_rr < src->num_rr; copy->num_rr++) {
+        const SPF_dns_rr_data_t *record = src->rr[copy->num_rr];
+        const size_t size = size_of_record((int)src->rr_type, record);
+        if (SPF_dns_rr_buf_realloc(copy, copy->num_rr, size) != SPF_E_SUCCESS) {
+            SPF_dns_rr_free(copy);
+            return SPF_E_NO_MEMORY;
+        }
+        memcpy(copy->rr[copy->num_rr], record, size);
+    }
+    *dstp = copy;
+    return SPF_E_SUCCESS;
+}

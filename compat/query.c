@@ -1,0 +1,161 @@
+/* The three queries. */
+#include <limits.h>
+
+#include "acl/session.h"
+#include "base/mail_address.h"
+#include "compat/local_policy.h"
+#include "compat/log.h"
+#include "compat/report.h"
+#include "compat/request.h"
+#include "compat/server.h"
+#include "guess/guess.h"
+#include "lookup/spf.h"
+
+struct query {
+    struct spf_request request;
+    enum compat_source source;
+    const struct compat_server *server;
+    struct span local_policy;
+    struct compat_policy_place place;
+    struct spf_tracer tracer;
+
+    const struct spf_verdict *verdict;
+    const struct spf_verdict *policy_verdict; /* NULL unless the local policy was tried */
+};
+
+static enum outcome check(struct lookup_context *context, struct spf_request request,
+                          const struct spf_verdict **verdict)
+{
+    /* The void limit curbs a stranger's record, not one of the site's own. */
+    if (request.record.length)
+        context->spf.max_void_lookups = UINT_MAX;
+    struct spf_conclusion conclusion;
+    TRY(lookup_spf_for_client(context, &request, (struct spf_stand_in){0}, &conclusion));
+    *verdict = conclusion.verdict;
+    return OUTCOME_DONE;
+}
+
+static enum outcome make_attempt(spfacl_session *session, void *call)
+{
+    struct query *query = call;
+    struct lookup_context *context = &session->expansion.lookup;
+    compat_server_apply(query->server, &context->spf);
+    TRY(check(context, query->request, &query->verdict));
+    if (!compat_policy_is_reached(&query->place))
+        return OUTCOME_DONE;
+    struct spf_request policy = query->request;
+    policy.record = query->local_policy;
+    policy.tracer = NULL;
+    return check(context, policy, &query->policy_verdict);
+}
+
+/* A local policy that cannot be read just now defers. One that is broken is the site's fault, so
+ * the sender's verdict stands. */
+static SPF_response_t *respond(SPF_request_t *visible, const struct query *query)
+{
+    const struct spf_verdict *policy = query->policy_verdict;
+    if (policy && policy->result == SPF_PERMERROR) {
+        struct error error;
+        error_set(&error, "the local policy gives permerror at %.*s, and is passed over",
+                  SPAN_ARGS(policy->chain));
+        compat_log(&error);
+    } else if (policy && !compat_is_default(policy)) {
+        return compat_report(visible, policy, COMPAT_LOCAL_POLICY);
+    }
+    return compat_report(visible, query->verdict, query->source);
+}
+
+/* NULL if the check could not be made. */
+static SPF_response_t *run(SPF_request_t *visible, struct query *query, struct error *error)
+{
+    struct compat_server *server = compat_server_of(visible->spf_server);
+    struct compat_worker *worker = compat_pool_borrow(&server->pool, error);
+    if (!worker)
+        return NULL;
+    query->server = server;
+    if (server->local_policy.length && visible->use_local_policy && !query->request.record.length) {
+        query->local_policy = server->local_policy;
+        query->tracer = compat_policy_tracer(&query->place);
+        query->request.tracer = &query->tracer;
+    }
+
+    SPF_response_t *response = NULL;
+    spfacl_session *session = spfacl_session_new(worker->config, worker->resolver);
+    if (!session)
+        error_no_memory(error);
+    else if (session_drive(session, make_attempt, query) == SPFACL_OK)
+        response = respond(visible, query);
+    else
+        error_set(error, "%s", spfacl_session_error(session));
+    spfacl_session_free(session);
+    compat_pool_give_back(&server->pool, worker);
+    return response;
+}
+
+static SPF_errcode_t hand_over(SPF_response_t *response, SPF_response_t **out)
+{
+    const SPF_errcode_t code = response->err;
+    if (out)
+        *out = response;
+    else
+        SPF_response_free(response);
+    return code;
+}
+
+static SPF_errcode_t give_up(SPF_request_t *visible, SPF_errcode_t code, const char *cause,
+                             SPF_response_t **out)
+{
+    struct error line;
+    error_set(&line, "no SPF check was made: %s", cause);
+    compat_log(&line);
+    return hand_over(compat_report_failure(visible, code, cause), out);
+}
+
+/* What *out held is the program's to free; Exim still reads the texts of the last one. */
+static SPF_errcode_t answer(SPF_request_t *visible, struct query *query, SPF_response_t **out)
+{
+    const SPF_errcode_t code = compat_request_read(visible, &query->request);
+    if (code == SPF_E_NOT_CONFIG)
+        return give_up(visible, code, "the request has no client address", out);
+    if (code != SPF_E_SUCCESS)
+        return give_up(visible, code, SPF_strerror(code), out);
+    struct error error;
+    SPF_response_t *response = run(visible, query, &error);
+    if (response)
+        return hand_over(response, out);
+    return give_up(visible, error_is_no_memory(&error) ? SPF_E_NO_MEMORY : SPF_E_INTERNAL_ERROR,
+                   error.text, out);
+}
+
+SPF_errcode_t SPF_request_query_mailfrom(SPF_request_t *spf_request, SPF_response_t **spf_responsep)
+{
+    return answer(spf_request, &(struct query){.source = COMPAT_SENDER}, spf_responsep);
+}
+
+SPF_errcode_t SPF_request_query_fallback(SPF_request_t *spf_request, SPF_response_t **spf_responsep,
+                                         const char *record)
+{
+    struct query query = {.request.origin = SPF_ORIGIN_GUESS, .source = COMPAT_SENDER};
+    struct arena arena = {0};
+    struct error error;
+    /* A record with a mistake goes on, and the engine names the mistake. */
+    const bool is_kept = guess_compile(&arena, span_of(record), &query.request.record, &error) ||
+                         !error_is_no_memory(&error);
+    const SPF_errcode_t code =
+        is_kept ? answer(spf_request, &query, spf_responsep)
+                : give_up(spf_request, SPF_E_NO_MEMORY, error.text, spf_responsep);
+    arena_free(&arena);
+    return code;
+}
+
+/* The recipient's domain is the domain checked, and so never becomes part of a record. */
+SPF_errcode_t SPF_request_query_rcptto(SPF_request_t *spf_request, SPF_response_t **spf_responsep,
+                                       const char *rcpt_to)
+{
+    const struct span domain = mail_address_domain_or_all(mail_address_parse(span_of(rcpt_to)));
+    /* Without a domain, the engine would take the sender's. */
+    struct query query = {
+        .request = {.domain = domain, .record = domain.length ? SPAN("v=spf1 mx") : SPAN("v=spf1")},
+        .source = COMPAT_RECIPIENT_MX};
+    return answer(spf_request, &query, spf_responsep);
+}

@@ -1,0 +1,230 @@
+/* A response: its life, its fields and its messages. */
+#include "compat/response.h"
+
+#include <limits.h>
+#include <stdio.h>
+
+#include "base/error.h"
+#include "compat/text.h"
+
+#define HEADER_NAME "Received-SPF: "
+#define NO_MEMORY_COMMENT "memory ran out during the check"
+
+static const char no_memory_header[] = HEADER_NAME "temperror (" NO_MEMORY_COMMENT ")";
+static const SPF_response_t no_memory = {
+    .result = SPF_RESULT_TEMPERROR,
+    .reason = SPF_REASON_FAILURE,
+    .err = SPF_E_NO_MEMORY,
+    .received_spf = (char *)no_memory_header,
+    .received_spf_value = (char *)&no_memory_header[sizeof HEADER_NAME - 1],
+    .header_comment = (char *)NO_MEMORY_COMMENT,
+};
+static const SPF_response_t empty = {.result = SPF_RESULT_INVALID};
+
+static bool is_writable(const SPF_response_t *response)
+{
+    return response && response != &no_memory && response != &empty;
+}
+
+/* NULL is what SPF_response_new gives when memory runs out. */
+static const SPF_response_t *readable(const SPF_response_t *response)
+{
+    return response ? response : &no_memory;
+}
+
+SPF_response_t *compat_response_without_memory(void)
+{
+    return (SPF_response_t *)&no_memory;
+}
+
+void compat_response_provide(SPF_response_t **response)
+{
+    if (response && !*response && !(*response = SPF_response_new(NULL)))
+        *response = (SPF_response_t *)&empty;
+}
+
+SPF_response_t *SPF_response_new(SPF_request_t *spf_request)
+{
+    SPF_response_t *response = calloc(1, sizeof *response);
+    if (response)
+        response->spf_request = spf_request;
+    return response;
+}
+
+void SPF_response_free(SPF_response_t *rp)
+{
+    if (!is_writable(rp))
+        return;
+    for (size_t i = 0; i < rp->errors_length; i++)
+        free(rp->errors[i].message);
+    free(rp->errors);
+    free(rp->received_spf);
+    free(rp->header_comment);
+    free(rp->smtp_comment);
+    free(rp->explanation);
+    free(rp);
+}
+
+/* libspf2's order of preference, on which the exit codes of spfquery rest. */
+static bool second_prevails(SPF_result_t first, SPF_result_t second)
+{
+    if (first == SPF_RESULT_PASS)
+        return false;
+    if (first == SPF_RESULT_INVALID || first == SPF_RESULT_FAIL || second == SPF_RESULT_PASS)
+        return true;
+    return first != SPF_RESULT_NEUTRAL &&
+           (second == SPF_RESULT_NEUTRAL || second == SPF_RESULT_SOFTFAIL);
+}
+
+SPF_response_t *SPF_response_combine(SPF_response_t *main, SPF_response_t *r2mx)
+{
+    if (!main || !r2mx || main == r2mx)
+        return main ? main : r2mx;
+    const bool second = second_prevails(main->result, r2mx->result);
+    SPF_response_free(second ? main : r2mx);
+    return second ? r2mx : main;
+}
+
+SPF_result_t SPF_response_result(SPF_response_t *rp)
+{
+    return readable(rp)->result;
+}
+
+SPF_reason_t SPF_response_reason(SPF_response_t *rp)
+{
+    return readable(rp)->reason;
+}
+
+SPF_errcode_t SPF_response_errcode(SPF_response_t *rp)
+{
+    return readable(rp)->err;
+}
+
+const char *SPF_response_get_received_spf(SPF_response_t *rp)
+{
+    return readable(rp)->received_spf;
+}
+
+const char *SPF_response_get_received_spf_value(SPF_response_t *rp)
+{
+    return readable(rp)->received_spf_value;
+}
+
+const char *SPF_response_get_header_comment(SPF_response_t *rp)
+{
+    return readable(rp)->header_comment;
+}
+
+const char *SPF_response_get_smtp_comment(SPF_response_t *rp)
+{
+    return readable(rp)->smtp_comment;
+}
+
+const char *SPF_response_get_explanation(SPF_response_t *rp)
+{
+    return readable(rp)->explanation;
+}
+
+/* ---- Messages ---- */
+
+int SPF_response_messages(SPF_response_t *rp)
+{
+    return readable(rp)->errors_length;
+}
+
+int SPF_response_errors(SPF_response_t *rp)
+{
+    return readable(rp)->num_errors;
+}
+
+int SPF_response_warnings(SPF_response_t *rp)
+{
+    return SPF_response_messages(rp) - SPF_response_errors(rp);
+}
+
+SPF_error_t *SPF_response_message(SPF_response_t *rp, int idx)
+{
+    return idx >= 0 && idx < SPF_response_messages(rp) ? &readable(rp)->errors[idx] : NULL;
+}
+
+SPF_errcode_t SPF_error_code(SPF_error_t *err)
+{
+    return err ? err->code : SPF_E_SUCCESS;
+}
+
+const char *SPF_error_message(SPF_error_t *err)
+{
+    return err ? err->message : "";
+}
+
+char SPF_error_errorp(SPF_error_t *err)
+{
+    return (char)(err && err->is_error);
+}
+
+/* A message for which there is no memory is left out; the code still tells. */
+__attribute__((format(printf, 4, 0))) static void add_message(SPF_response_t *response,
+                                                              SPF_error_t message, const char *near,
+                                                              const char *format, va_list arguments)
+{
+    if (!is_writable(response) || response->errors_length == USHRT_MAX)
+        return;
+    struct error line;
+    if (!format || vsnprintf(line.text, sizeof line.text, format, arguments) < 0)
+        error_set(&line, "%s", SPF_strerror(message.code));
+    error_set(&line, near ? "%s, at \"%.20s\"" : "%s%s", line.text, near ? near : "");
+    SPF_error_t *all = realloc(response->errors, (response->errors_length + 1U) * sizeof *all);
+    if (!all)
+        return;
+    response->errors = all;
+    response->errors_size = response->errors_length + 1;
+    message.message = compat_copy_text(span_of(line.text));
+    if (!message.message)
+        return;
+    all[response->errors_length++] = message;
+    response->num_errors += message.is_error;
+}
+
+/* The body of the six calls below. */
+#define ADD_MESSAGE(is_an_error, near)                                                             \
+    va_list arguments;                                                                             \
+    va_start(arguments, format);                                                                   \
+    add_message(rp, (SPF_error_t){.code = code, .is_error = (is_an_error)}, near, format,          \
+                arguments);                                                                        \
+    va_end(arguments);                                                                             \
+    return code
+
+SPF_errcode_t SPF_response_add_error(SPF_response_t *rp, SPF_errcode_t code, const char *format,
+                                     ...)
+{
+    ADD_MESSAGE(true, NULL);
+}
+
+SPF_errcode_t SPF_response_add_error_ptr(SPF_response_t *rp, SPF_errcode_t code, const char *text,
+                                         const char *tptr, const char *format, ...)
+{
+    ADD_MESSAGE(true, tptr ? tptr : text);
+}
+
+SPF_errcode_t SPF_response_add_error_idx(SPF_response_t *rp, SPF_errcode_t code, const char *text,
+                                         int idx, const char *format, ...)
+{
+    ADD_MESSAGE(true, text ? text + idx : NULL);
+}
+
+SPF_errcode_t SPF_response_add_warn(SPF_response_t *rp, SPF_errcode_t code, const char *format, ...)
+{
+    ADD_MESSAGE(false, NULL);
+}
+
+SPF_errcode_t SPF_response_add_warn_ptr(SPF_response_t *rp, SPF_errcode_t code, const char *text,
+                                        const char *tptr, const char *format, ...)
+{
+    ADD_MESSAGE(false, tptr ? tptr : text);
+}
+
+SPF_errcode_t SPF_response_add_warn_idx(SPF_response_t *rp, SPF_errcode_t code, const char *text,
+                                        int idx, const char *format, ...)
+{
+    ADD_MESSAGE(false, text ? text + idx : NULL);
+}

@@ -1,0 +1,48 @@
+# The stand-in for libspf2. It has a folder of its own, where no program finds it by chance.
+ifneq ($(LIBSPF2_PATH),)
+.PHONY: install-stand-in
+
+standindir = $(libdir)/spfacl/libspf2
+STAND_IN = libspf2/libspf2.so.2
+STAND_IN_OBJECTS := $(call objects,compat/*.c)
+# Sorts before libc.conf, so that it also wins over a libspf2 in /usr/local/lib.
+STAND_IN_SWITCH = $(datadir)/spfacl/00-spfacl-libspf2.conf
+BUILT += libspf2
+INSTALLED += $(standindir)/libspf2.so.2 $(STAND_IN_SWITCH)
+
+obj/library.a: $(LIBRARY_OBJECTS)
+	$(call show,AR)rm -f $@ && $(AR) qcs $@ $^
+
+# The archive gives only the objects that are called.
+LINK_STAND_IN = $(LINK) -shared -Wl,-soname,libspf2.so.2 -Wl,--version-script,$(filter %.map,$^) \
+	-o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBRARY_LIBS)
+
+$(STAND_IN): $(STAND_IN_OBJECTS) obj/library.a $(srcdir)/compat/libspf2.map
+	@mkdir -p $(@D)
+	$(call show,LINK)$(LINK_STAND_IN)
+
+all: $(STAND_IN)
+install: install-stand-in
+
+# Installing switches nothing over; doc/libspf2.md has the two steps that do.
+install-stand-in: $(STAND_IN)
+	$(INSTALL) -D -m 644 -t '$(DESTDIR)$(standindir)' $<
+	$(INSTALL) -d '$(DESTDIR)$(dir $(STAND_IN_SWITCH))'
+	echo '$(standindir)' >'$(DESTDIR)$(STAND_IN_SWITCH)'
+	chmod 644 '$(DESTDIR)$(STAND_IN_SWITCH)'
+
+# For the tests: the same library, but with its settings in the current folder, and with
+# allocations that can be made to fail.
+obj/test/stand_in/settings.o: $(srcdir)/compat/settings.c obj/compat/settings.o
+	@mkdir -p $(@D)
+	$(call show,CC)$(CC) $(ALL_CPPFLAGS) -DCOMPAT_SETTINGS_FILE='"libspf2.conf"' $(ALL_CFLAGS) -c -o $@ $<
+
+obj/test/stand_in/libspf2.so.2: obj/test/stand_in/settings.o obj/library.a \
+		$(filter-out %/settings.o,$(STAND_IN_OBJECTS)) $(srcdir)/compat/libspf2.map
+	$(call show,LINK)$(LINK_STAND_IN) -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc
+
+obj/test/stand_in/caller: obj/test/stand_in/caller.o obj/test/stand_in/libspf2.so.2
+	$(call show,LINK)$(LINK) -pthread -Wl,--disable-new-dtags,-rpath,'$$ORIGIN' -o $@ $^
+
+check-integration: obj/test/stand_in/caller
+endif

@@ -1,0 +1,166 @@
+#include "compat/server.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "compat/names.h"
+#include "compat/response.h"
+#include "guess/guess.h"
+
+/* The layer is the program's: it is neither asked nor freed. */
+SPF_server_t *SPF_server_new_dns(SPF_dns_server_t *dns, int debug)
+{
+    struct compat_server *server = calloc(1, sizeof *server);
+    if (!server)
+        return NULL;
+    server->visible = (SPF_server_t){.resolver = dns,
+                                     .max_dns_mech = SPF_MAX_DNS_MECH,
+                                     .max_dns_ptr = SPF_MAX_HOSTS,
+                                     .max_dns_mx = SPF_MAX_HOSTS,
+                                     .debug = debug};
+    SPF_server_set_rec_dom(&server->visible, NULL);
+    return &server->visible;
+}
+
+SPF_server_t *SPF_server_new(SPF_server_dnstype_t dnstype, int debug)
+{
+    if (dnstype != SPF_DNS_RESOLV && dnstype != SPF_DNS_CACHE)
+        return NULL;
+    return SPF_server_new_dns(SPF_dns_resolv_new(NULL, NULL, debug), debug);
+}
+
+void SPF_server_free(SPF_server_t *sp)
+{
+    struct compat_server *server = compat_server_of(sp);
+    if (!server)
+        return;
+    compat_pool_free(&server->pool);
+    arena_free(&server->policy_arena);
+    free(server);
+}
+
+SPF_errcode_t SPF_server_set_rec_dom(SPF_server_t *sp, const char *dom)
+{
+    struct compat_server *server = compat_server_of(sp);
+    if (!server)
+        return SPF_E_NOT_CONFIG;
+    char host[sizeof server->receiver] = "";
+    if (!dom && gethostname(host, sizeof host - 1) != 0)
+        host[0] = '\0';
+    const struct span name = span_take(span_of(dom ? dom : host), sizeof server->receiver - 1);
+    memmove(server->receiver, name.data, name.length);
+    server->receiver[name.length] = '\0';
+    server->has_receiver = dom != NULL;
+    sp->rec_dom = server->receiver;
+    return SPF_E_SUCCESS;
+}
+
+/* Our texts are printable either way. */
+SPF_errcode_t SPF_server_set_sanitize(SPF_server_t *sp, int sanitize)
+{
+    if (!sp)
+        return SPF_E_NOT_CONFIG;
+    sp->sanitize = sanitize;
+    return SPF_E_SUCCESS;
+}
+
+SPF_errcode_t SPF_server_set_explanation(SPF_server_t *sp, const char *exp,
+                                         SPF_response_t **spf_responsep)
+{
+    compat_response_provide(spf_responsep);
+    if (!sp)
+        return SPF_E_NOT_CONFIG;
+    compat_explanation_set(&compat_server_of(sp)->explanation, span_of(exp));
+    return SPF_E_SUCCESS;
+}
+
+static SPF_errcode_t compile_policy(struct arena *arena, const struct buffer *terms,
+                                    struct span *policy, struct error *error)
+{
+    if (terms->failed)
+        error_no_memory(error);
+    else if (!span_trim(buffer_span(terms)).length ||
+             guess_compile(arena, buffer_span(terms), policy, error))
+        return SPF_E_SUCCESS;
+    struct spf_record *record = error_is_no_memory(error) ? NULL : spf_record_parse(*policy);
+    const SPF_errcode_t code = record ? compat_code_of_fault(record->error.fault) : SPF_E_NO_MEMORY;
+    free(record);
+    return code;
+}
+
+SPF_errcode_t SPF_server_set_localpolicy(SPF_server_t *sp, const char *policy,
+                                         int use_default_whitelist, SPF_response_t **spf_responsep)
+{
+    struct compat_server *server = compat_server_of(sp);
+    compat_response_provide(spf_responsep);
+    if (!server)
+        return SPF_E_NOT_CONFIG;
+    struct buffer terms = {0};
+    buffer_add_text(&terms, policy);
+    buffer_add_text(&terms, use_default_whitelist ? " " SPF_DEFAULT_WHITELIST : "");
+    struct arena arena = {0};
+    struct span record = SPAN("");
+    struct error error;
+    const SPF_errcode_t code = compile_policy(&arena, &terms, &record, &error);
+    buffer_free(&terms);
+    if (code != SPF_E_SUCCESS) {
+        arena_free(&arena);
+        return SPF_response_add_error(spf_responsep ? *spf_responsep : NULL, code,
+                                      "local policy: %s", error.text);
+    }
+    arena_free(&server->policy_arena);
+    server->policy_arena = arena;
+    server->local_policy = record;
+    return SPF_E_SUCCESS;
+}
+
+SPF_errcode_t SPF_server_set_max_dns_mech(SPF_server_t *spf_server, int n)
+{
+    if (!spf_server)
+        return SPF_E_NOT_CONFIG;
+    spf_server->max_dns_mech = n;
+    compat_server_of(spf_server)->has_term_limit = true;
+    return SPF_E_SUCCESS;
+}
+
+int SPF_server_get_max_dns_mech(SPF_server_t *spf_server)
+{
+    return spf_server ? spf_server->max_dns_mech : SPF_MAX_DNS_MECH;
+}
+
+/* RFC 7208 section 4.6.4 fixes the next two limits. */
+SPF_errcode_t SPF_server_set_max_dns_mx(SPF_server_t *spf_server, int n)
+{
+    return spf_server && n == SPF_MAX_HOSTS ? SPF_E_SUCCESS : SPF_E_NOT_CONFIG;
+}
+
+int SPF_server_get_max_dns_mx(SPF_server_t *spf_server)
+{
+    (void)spf_server;
+    return SPF_MAX_HOSTS;
+}
+
+SPF_errcode_t SPF_server_set_max_dns_ptr(SPF_server_t *spf_server, int n)
+{
+    return SPF_server_set_max_dns_mx(spf_server, n);
+}
+
+int SPF_server_get_max_dns_ptr(SPF_server_t *spf_server)
+{
+    return SPF_server_get_max_dns_mx(spf_server);
+}
+
+void compat_server_apply(const struct compat_server *server, struct spf_options *options)
+{
+    /* A program may also have written the field itself. */
+    const int limit = server->visible.max_dns_mech;
+    if (limit > SPF_MAX_DNS_TERMS_CEILING)
+        options->max_dns_terms = SPF_MAX_DNS_TERMS_CEILING;
+    else if (server->has_term_limit || limit != SPF_MAX_DNS_MECH)
+        options->max_dns_terms = limit < 0 ? 0 : (unsigned)limit;
+    if (server->has_receiver)
+        options->receiver = span_of(server->visible.rec_dom);
+    if (server->explanation.length)
+        options->texts.fallback =
+            (struct span){server->explanation.text, server->explanation.length};
+}
