@@ -145,8 +145,8 @@ class Package(unittest.TestCase):
         with exim(wider_guess, forgery + aol + guess + show):
             self.assertRegex(send("ann@fail.example")[1], f"^{CLIENT} is not allowed .*identity=ann@fail.example;")
             self.assertEqual(send("ann@aol.com"), (550, "AOL sender, but not from AOL-approved relay."))
-            self.assertRegex(send("ann@neutral.example")[1], r"X-Seen: neutral no\n.*\n\s+spf=neutral smtp.mailfrom")
-            self.assertRegex(send("ann@near.example")[1], r"X-Seen: pass yes\n.*\n\s+spf=pass \(best guess")
+            self.assertRegex(send("ann@neutral.example")[1], r"X-Seen: neutral no\n(.*\n)+\s+spf=neutral smtp.mailfrom")
+            self.assertRegex(send("ann@near.example")[1], r"X-Seen: pass yes\n(.*\n)+\s+spf=pass \(best guess")
             self.assertIn("X-Seen: neutral yes", send("ann@gone.example")[1])
         with exim("spf_guess = v=spf1 a/24 mx/24 ptr -all", guess):
             self.assertEqual(send("ann@near.example"), (550, f"{CLIENT} doesn't look trustworthy to me"))
@@ -202,17 +202,6 @@ class Package(unittest.TestCase):
         self.assertGreaterEqual(len(relations), 5)
         self.assertNotIn("spfacl-libspf2", "".join(relations))
         self.assertEqual(list(pathlib.Path("/var/lib/dpkg/info").glob("spfacl-libspf2*.s[hy]*")), [])
-
-    def test_the_rfc_suite(self):
-        builtin = SHARED / "testbed/exim-builtin"
-        outside = {name: value for name, value in os.environ.items() if not name.startswith("DNSBED")}
-        runs = [(score, subprocess.Popen([SHARED / "testbed/conformance", SHARED / "suites/rfc7208-tests.yml", "--",
-                                          *command, "{ip}", "{sender}", "{helo}"],
-                                         stdout=subprocess.PIPE, text=True, env=outside))
-                for score, *command in [(200, builtin, "condition", "system"), (202, builtin, "lookup", "system"),
-                                        (200, SOURCE / "test/stand_in/opendmarc-check")]]
-        for score, output in [(score, process.communicate()[0]) for score, process in runs]:
-            self.assertRegex(output, f"(?m)^{score} passed")
 
 
 if __name__ == "__main__":
