@@ -179,8 +179,10 @@ static bool start_line(struct batch *batch, enum line_status status, struct span
         return true;
     } else if (!check_request_read_line(line, &job->request, &error)) {
         refuse_line(batch, out, error.text);
-    } else if (!advance(job, out)) {
-        return park(batch, job);
+    } else {
+        check_request_doubt(&job->request, "standard input", batch->input.number);
+        if (!advance(job, out))
+            return park(batch, job);
     }
     batch->held_bytes += out == &batch->out ? 0 : out->length - before;
     return !out->failed;

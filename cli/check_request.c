@@ -1,17 +1,29 @@
 #include "cli/check_request.h"
 
 #include "acl/config.h"
-#include "base/mail_address.h"
+#include "cli/argument.h"
 #include "guess/guess.h"
+#include "inspect/pasted.h"
 
 static bool set_envelope(struct spf_request *request, struct span ip, struct span sender,
                          struct span helo, struct error *error)
 {
-    if (!ip_parse_client(ip, &request->ip))
+    if (!ip_parse_client(ip, &request->ip) && !ip_parse_client(pasted_ip(ip), &request->ip))
         return error_set(error, "\"%.*s\" is not an IP address", SPAN_ARGS(span_take(ip, 60)));
-    request->sender = mail_address_unwrap(sender);
-    request->helo = span_trim(helo);
+    request->sender = pasted_address(sender);
+    request->helo = pasted_word(helo);
     return true;
+}
+
+void check_request_doubt(const struct spf_request *request, const char *input, size_t line)
+{
+    if (!pasted_address_is_doubtful(request->sender))
+        return;
+    const struct span shown = span_take(request->sender, 100);
+    if (input)
+        cli_warn("%s: line %zu: " PASTED_ADDRESS_DOUBT, input, line, SPAN_ARGS(shown));
+    else
+        cli_warn(PASTED_ADDRESS_DOUBT, SPAN_ARGS(shown));
 }
 
 enum cli_status check_request_read_envelope(const struct cli_command *command,
@@ -26,6 +38,7 @@ enum cli_status check_request_read_envelope(const struct cli_command *command,
     if (!set_envelope(&request->spf, span_of(flags->ip), span_of(flags->sender),
                       span_of(flags->helo), &error))
         return cli_wrong_usage(command, "--ip: %s", error.text);
+    check_request_doubt(&request->spf, NULL, 0);
     return CLI_DONE;
 }
 
@@ -46,6 +59,8 @@ enum cli_status check_request_read_options(const struct cli_command *command,
     }
     if (flags->record && !flags->record[0])
         return cli_wrong_usage(command, "--record is empty");
+    if (!argument_tidy_record(flags->record))
+        return cli_fail("out of memory");
     request->spf.record = span_of(flags->record);
     request->guess_record = flags->guess ? config->guess_record : SPAN("");
     return CLI_DONE;

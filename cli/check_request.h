@@ -43,6 +43,8 @@ enum cli_status check_request_read_options(const struct cli_command *command,
 
 /* Sets the envelope from "ip TAB sender TAB helo". It points into the line. */
 bool check_request_read_line(struct span line, struct spf_request *request, struct error *error);
+/* Warns if the sender does not look like one address. `input` is NULL for the command line. */
+void check_request_doubt(const struct spf_request *request, const char *input, size_t line);
 
 /* Blocks until the check is done. NULL when memory runs out. */
 const struct spf_verdict *check_request_run(struct spf_checker *checker,

@@ -1,4 +1,3 @@
-#include <fcntl.h>
 #include <poll.h>
 #include <stdio.h>
 #include <sys/stat.h>
@@ -10,6 +9,7 @@
 #include "cli/check_request.h"
 #include "cli/inspect_json.h"
 #include "cli/line_reader.h"
+#include "cli/packed_input.h"
 #include "cli/terminal.h"
 #include "inspect/compare/mail_log.h"
 #include "inspect/compare/queue.h"
@@ -87,8 +87,10 @@ static bool take_log_line(struct compare_run *run, struct span line, struct erro
     struct spf_request request = {0};
     const enum log_line kind = run->exim_log ? exim_log_read(line, &request)
                                              : postfix_log_read(&run->queued, line, &request);
-    if (kind != LOG_LINE_ENVELOPE)
+    run->comparison.log_lines++;
+    if (kind == LOG_LINE_OTHER || kind == LOG_LINE_NO_MEMORY)
         return kind == LOG_LINE_OTHER || error_no_memory(error);
+    run->comparison.log_lines_used += kind == LOG_LINE_JOINED ? 2 : 1;
     if (request.sender.length || request.helo.length)
         return compare_queue_add(run->queue, &request, run->input.number, error);
     run->comparison.without_helo++;
@@ -103,8 +105,10 @@ static bool take_line(struct compare_run *run, struct span line, struct error *e
     run->lines++;
     if (run->exim_log || run->postfix_log)
         return take_log_line(run, line, error);
-    if (check_request_read_line(line, &request, error))
+    if (check_request_read_line(line, &request, error)) {
+        check_request_doubt(&request, run->input_name, run->input.number);
         return compare_queue_add(run->queue, &request, run->input.number, error);
+    }
     if (run->lines == 1 && span_find(line, '\t') == line.length)
         error_set(error, "%s; for a log, give --exim-log or --postfix-log", error->text);
     refuse_line(run, error->text);
@@ -129,21 +133,30 @@ static bool read_lines(struct compare_run *run, struct error *error)
 
 static bool read_input(struct compare_run *run, const char *path, struct error *error)
 {
-    const bool is_standard = strcmp(path, "-") == 0;
-    const int descriptor = is_standard ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
-    if (descriptor < 0)
-        return error_from_errno(error, path);
+    struct packed_input input;
+    if (!packed_input_open(&input, path, error))
+        return false;
+    const int descriptor = input.descriptor;
     struct stat file;
     run->input_size = fstat(descriptor, &file) == 0 && S_ISREG(file.st_mode) ? file.st_size : 0;
-    run->input_name = is_standard ? "standard input" : path;
+    run->input_name = input.name;
     run->input = (struct line_reader){.descriptor = descriptor};
     bool complete = read_lines(run, error);
     complete &= drain(run, error);
     clear_progress(run);
     line_reader_free(&run->input);
-    if (!is_standard)
-        close(descriptor);
-    return complete;
+    return packed_input_close(&input, complete, error);
+}
+
+static json_t *report_to_json(const struct comparison *comparison)
+{
+    json_t *report = comparison_to_json(comparison);
+    if (json_object_set_new(report, "log_lines",
+                            json_pack("{sI sI}", "read", (json_int_t)comparison->log_lines, "used",
+                                      (json_int_t)comparison->log_lines_used)) == 0)
+        return report;
+    json_decref(report);
+    return NULL;
 }
 
 /* What was compared is printed even if an input then failed, so that no work is lost. */
@@ -152,15 +165,15 @@ static enum cli_status report(struct compare_run *run, const char *failure)
     struct comparison *comparison = &run->comparison;
     const bool is_log = run->exim_log || run->postfix_log;
     if (!failure && is_log && run->lines && !comparison->checks && !comparison->without_helo)
-        return cli_fail("no line gives a remote client and its sender; is this %s log, and "
-                        "not compressed?",
-                        run->exim_log ? "Exim's main" : "Postfix's");
+        return cli_fail("none of %zu lines gives a remote client and its sender; is this %s log? "
+                        "What comes through a pipe must not be compressed",
+                        run->lines, run->exim_log ? "Exim's main" : "Postfix's");
     if (failure && !comparison->checks)
         return cli_fail("%s", failure);
     struct page page = terminal_page();
     comparison_sort(comparison);
     if (run->json)
-        cli_json_add_line(&page.out, comparison_to_json(comparison));
+        cli_json_add_line(&page.out, report_to_json(comparison));
     else
         comparison_write(&page, comparison);
     const enum cli_status status = terminal_print(&page);
@@ -222,6 +235,6 @@ const struct cli_command cli_compare_command = {
              "[OPTION]... --exim-log [FILE]...\n"
              "[OPTION]... --postfix-log [FILE]...",
     .example = "spfacl compare --exim-log /var/log/exim4/mainlog\n"
-               "zcat -f /var/log/mail.log* | spfacl compare --postfix-log",
+               "spfacl compare --postfix-log /var/log/mail.log.2.gz /var/log/mail.log.1",
     .run = run_compare,
 };

@@ -1,11 +1,18 @@
 #include "cli/script.h"
 
+#include "cli/argument.h"
+
 enum cli_status cli_script_open(const struct cli_command *command,
                                 const struct rehearsal_script *script, const char *message_path,
                                 struct saved_message *message)
 {
     struct ip_address address;
     struct error error;
+    argument_tidy_ip(script->ip);
+    argument_tidy_word(script->helo);
+    argument_tidy_address(script->sender);
+    for (size_t i = 0; i < script->recipient_count; i++)
+        argument_tidy_address(script->recipients[i]);
     if (script->ip && script->ip[0] && !ip_parse_client(span_of(script->ip), &address))
         return cli_wrong_usage(command, "\"%s\" is not an IP address", script->ip);
     if (message_path && !saved_message_read(message, message_path, &error))

@@ -18,7 +18,7 @@
     {"front-end", "NAME", "answer as postfix, milter or exim does", .value = (name)}
 /* clang-format on */
 
-/* Checks the flags, and reads the message if there is a path. Reports what is wrong. */
+/* Tidies and checks the flags, and reads the message if there is a path. Reports what is wrong. */
 enum cli_status cli_script_open(const struct cli_command *command,
                                 const struct rehearsal_script *script, const char *message_path,
                                 struct saved_message *message);

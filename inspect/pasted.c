@@ -34,6 +34,8 @@ struct span pasted_word(struct span text)
 {
     static const char *const quotes[][2] = {
         {"\"", "\""}, {"'", "'"}, {"\u201c", "\u201d"}, {"\u2018", "\u2019"}};
+    if (text.length && ascii_is_alnum(text.data[0]) && ascii_is_alnum(text.data[text.length - 1]))
+        return text;
     text = trim(text);
     for (size_t i = 0; i < COUNT_OF(quotes); i++) {
         struct span inside = text;
@@ -62,8 +64,6 @@ static bool is_port(struct span text)
 struct span pasted_ip(struct span text)
 {
     struct ip_address address;
-    if (ip_parse(text, &address))
-        return text;
     struct span ip = item_of(text);
     const size_t colon = span_find(ip, ':');
     if (span_holds(ip, '[') && span_holds(ip, ']')) {
@@ -144,7 +144,12 @@ bool pasted_address_is_doubtful(struct span address)
         if (!ascii_is_alnum(domain.data[i]) && ascii_is_one_of(domain.data[i], "<>\"'(),;/ "))
             return true;
     const struct span local = mail_address_parse(mail_address_without_route(address)).local_part;
-    return span_holds(local, '@') && find_unquoted(local, '@') < local.length;
+    if (span_is_word(local, ".-_+="))
+        return false;
+    const bool is_quote_open =
+        span_holds(local, '"') && find_unquoted(address, '@') == address.length;
+    return is_quote_open || find_unquoted(local, '@') < local.length ||
+           find_unquoted(local, '<') < local.length;
 }
 
 struct span pasted_domain(struct span text)

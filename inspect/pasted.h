@@ -16,6 +16,7 @@ struct span pasted_ip(struct span text);
 struct span pasted_address(struct span text);
 /* Whether what pasted_address gave still looks like more than one address, or a part of one. */
 bool pasted_address_is_doubtful(struct span address);
+#define PASTED_ADDRESS_DOUBT "\"%.*s\" does not look like one address, and is checked as it stands"
 
 /* From a domain, an address or a URL. */
 struct span pasted_domain(struct span text);

@@ -201,6 +201,10 @@ void comparison_write(struct page *page, const struct comparison *comparison)
     page_begin(page, "", NULL);
     page_add(page, STYLE_STRONG, SPAN("Totals"));
     page_end(page);
+    if (comparison->log_lines) {
+        write_total(page, "  ", "log lines read", comparison->log_lines);
+        write_total(page, "  ", "log lines used", comparison->log_lines_used);
+    }
     write_total(page, "  ", "checks", comparison->checks);
     write_total(page, "  ", "same result", comparison->checks - comparison->differing);
     write_total(page, "  ", "different", comparison->differing);

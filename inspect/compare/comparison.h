@@ -33,7 +33,9 @@ struct comparison {
     size_t differing; /* faults included */
     size_t faults;
     size_t bad_lines;
-    size_t without_helo; /* bounces in a log that does not give the name to check */
+    size_t log_lines;      /* without blank ones */
+    size_t log_lines_used; /* those that gave a client or a sender */
+    size_t without_helo;   /* bounces in a log that does not give the name to check */
 
     struct arena arena;
     void *known; /* a tsearch tree of the differences */

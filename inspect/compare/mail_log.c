@@ -189,14 +189,32 @@ static bool read_postfix_refusal(struct span rest, struct spf_request *request)
     return true;
 }
 
+static bool starts_message(struct span text)
+{
+    return span_starts_with(text, SPAN("client=")) || span_starts_with(text, SPAN("from=<")) ||
+           span_starts_with(text, SPAN("uid=")) || span_starts_with(text, SPAN("reject: ")) ||
+           span_starts_with(text, SPAN("milter-reject: "));
+}
+
+/* `journalctl -o with-unit` names the unit in place of the program, and `-o cat` names neither.
+ * The form of the message must then do. */
+static bool can_be_from(struct span tag, struct span program)
+{
+    return tag.length == 0 || span_ends_with_nocase(tag, program) ||
+           span_ends_with_nocase(tag, SPAN(".service")) ||
+           span_ends_with_nocase(tag, SPAN(".scope"));
+}
+
 /* Takes all up to the message: "... postfix/smtpd[123]: QUEUE-ID: ". Gives the program's tag. */
 static bool take_postfix_prefix(struct span *rest, struct span *tag, struct queued_client *client)
 {
-    *tag = SPAN("");
-    for (int i = 0; i < MOST_LEADING_WORDS && !span_ends_with_nocase(*tag, SPAN(":")); i++)
-        *tag = take_word(rest);
-    *tag = span_take(*tag, span_find(span_take(*tag, tag->length - (tag->length > 0)), '['));
-    const struct span id = take_word(rest);
+    struct span word = SPAN("");
+    for (int i = 0; i < MOST_LEADING_WORDS && !span_ends_with_nocase(word, SPAN(":")); i++)
+        word = take_word(rest);
+    const bool is_bare = starts_message(*rest) && !span_holds(word, '[');
+    const struct span name = span_take(word, word.length - (word.length > 0));
+    *tag = is_bare ? SPAN("") : span_take(name, span_find(name, '['));
+    const struct span id = is_bare ? word : take_word(rest);
     if (id.length < 2 || id.length > LONGEST_QUEUE_ID || id.data[id.length - 1] != ':')
         return false;
     memcpy(client->queue_id, id.data, id.length - 1);
@@ -210,19 +228,19 @@ enum log_line postfix_log_read(struct postfix_log *log, struct span line,
     struct span tag;
     if (!take_postfix_prefix(&line, &tag, &client))
         return LOG_LINE_OTHER;
-    if (span_ends_with_nocase(tag, SPAN("smtpd")) && span_consume(&line, SPAN("client=")))
+    if (can_be_from(tag, SPAN("smtpd")) && span_consume(&line, SPAN("client=")))
         return remember_client(log, client, line, request);
     if (span_consume(&line, SPAN("reject: ")) || span_consume(&line, SPAN("milter-reject: ")))
         return read_postfix_refusal(line, request) ? LOG_LINE_ENVELOPE : LOG_LINE_OTHER;
     /* A message that is submitted locally can reuse the ID of one that was never queued. */
-    const bool is_queued = span_ends_with_nocase(tag, SPAN("qmgr"));
+    const bool is_queued = can_be_from(tag, SPAN("qmgr")) && span_starts_with(line, SPAN("from=<"));
     if (!(is_queued || span_starts_with(line, SPAN("uid="))) || !forget_client(log, &client) ||
         !span_consume(&line, SPAN("from=<")))
         return LOG_LINE_OTHER;
     request->ip = client.ip;
     request->sender = take_until(&line, '>');
     request->helo = SPAN("");
-    return LOG_LINE_ENVELOPE;
+    return LOG_LINE_JOINED;
 }
 
 void postfix_log_free(struct postfix_log *log)

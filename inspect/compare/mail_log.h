@@ -8,6 +8,7 @@
 enum log_line {
     LOG_LINE_OTHER,
     LOG_LINE_ENVELOPE, /* the request's IP, sender and HELO name are set, until the next line */
+    LOG_LINE_JOINED,   /* the same, and the client came from an earlier line */
     LOG_LINE_NO_MEMORY,
 };
 

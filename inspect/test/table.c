@@ -5,6 +5,7 @@
 #include "base/mail_address.h"
 #include "base/nearest.h"
 #include "base/text_file.h"
+#include "inspect/pasted.h"
 #include "transaction/front_end.h"
 
 enum { LARGEST_TABLE = 16 << 20 };
@@ -122,6 +123,16 @@ static bool check_value(struct parser *parser, enum column column, struct span t
     return true;
 }
 
+static struct span as_meant(enum column column, struct span text)
+{
+    if (column == COLUMN_IP)
+        return pasted_ip(text);
+    if (column != COLUMN_SENDER && column != COLUMN_RCPT)
+        return column == COLUMN_HELO ? pasted_word(text) : text;
+    const struct span address = pasted_address(text);
+    return address.length ? address : SPAN("<>");
+}
+
 static bool set_cell(struct parser *parser, struct table_row *row, enum column column,
                      struct span text)
 {
@@ -129,6 +140,7 @@ static bool set_cell(struct parser *parser, struct table_row *row, enum column c
         return true;
     if (columns[column].words)
         return find_word(parser, column, text, &row->cells[column]);
+    text = as_meant(column, text);
     if (!check_value(parser, column, text))
         return false;
     const struct span folder =

@@ -2,6 +2,7 @@
 #include "cli/check_request.h"
 #include "inspect/compare/mail_log.h"
 #include "inspect/message.h"
+#include "inspect/pasted.h"
 #include "inspect/test/table.h"
 #include "test/fuzz/fuzz.h"
 
@@ -27,7 +28,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         const struct span line = span_split(&text, '\n');
         struct spf_request request = {0};
         require_client(exim_log_read(line, &request) == LOG_LINE_ENVELOPE, &request);
-        require_client(postfix_log_read(&log, line, &request) == LOG_LINE_ENVELOPE, &request);
+        const enum log_line kind = postfix_log_read(&log, line, &request);
+        require_client(kind == LOG_LINE_ENVELOPE || kind == LOG_LINE_JOINED, &request);
+        require(pasted_domain(line).length <= line.length);
+        require(pasted_record_strings(line).length <= line.length);
         require_client(check_request_read_line(line, &request, &error), &request);
     }
     postfix_log_free(&log);
