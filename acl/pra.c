@@ -47,13 +47,14 @@ const char *pra_find(const struct header *headers, struct buffer *address)
 {
     const char *name = NULL;
     const struct header *header = choose(headers, &name);
-    const size_t start = address->length;
     size_t local_length = 0;
+    struct buffer found = {0};
     /* Step 5: one mailbox, with a domain name. */
-    if (header && mailbox_parse(header->value, address, &local_length) &&
-        start + local_length + 1 < address->length &&
-        address->data[start + local_length + 1] != '[')
-        return name;
-    buffer_truncate(address, start);
-    return NULL;
+    const bool usable = header && mailbox_parse(header->value, &found, &local_length) &&
+                        local_length + 1 < found.length && found.data[local_length + 1] != '[';
+    if (usable)
+        mail_address_add_undisguised(address, buffer_span(&found));
+    address->failed |= found.failed;
+    buffer_free(&found);
+    return usable ? name : NULL;
 }

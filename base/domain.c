@@ -61,3 +61,43 @@ bool domain_normalize(struct buffer *out, struct span name)
     add_lower_case(out, name);
     return true;
 }
+
+bool domain_mentions_a_label(struct span text)
+{
+    return span_find_nocase(text, SPAN("xn--")) < text.length;
+}
+
+bool domain_add_unicode(struct buffer *out, struct span name)
+{
+    char terminated[DOMAIN_MAX_LENGTH + 1] = "";
+    if (name.length >= sizeof terminated || !domain_mentions_a_label(name))
+        return false;
+    for (size_t i = 0; i < name.length; i++)
+        terminated[i] = ascii_lower(name.data[i]);
+
+    char *unicode = NULL;
+    struct buffer again = {0};
+    const int status = idn2_to_unicode_8z8z(terminated, &unicode, 0);
+    const bool same = status == IDN2_OK && domain_normalize(&again, span_of(unicode)) &&
+                      span_equal_nocase(buffer_span(&again), name);
+    if (same)
+        buffer_add_text(out, unicode);
+    out->failed |= status == IDN2_MALLOC || again.failed;
+    idn2_free(unicode);
+    buffer_free(&again);
+    return same;
+}
+
+void domain_add_undisguised(struct buffer *out, struct span name)
+{
+    struct buffer ascii = {0};
+    const bool converted = !span_is_ascii(name) && domain_normalize(&ascii, name);
+    const struct span plain = domain_without_final_dots(buffer_span(&ascii));
+    /* A full-width "@" or ":" must not become the real thing. */
+    if (!converted || !span_is_word(plain, "-._"))
+        buffer_add(out, name);
+    else if (!domain_add_unicode(out, plain))
+        buffer_add(out, plain);
+    out->failed |= ascii.failed;
+    buffer_free(&ascii);
+}

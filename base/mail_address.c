@@ -22,3 +22,11 @@ struct span mail_address_without_final_dot(struct span text)
 {
     return mail_address_parse(text).domain.length > 1 ? domain_without_final_dot(text) : text;
 }
+
+void mail_address_add_undisguised(struct buffer *out, struct span text)
+{
+    const struct span domain = mail_address_parse(text).domain;
+    const struct span name = domain_without_final_dots(domain);
+    buffer_add(out, span_take(text, text.length - domain.length));
+    domain_add_undisguised(out, name.length ? name : domain);
+}

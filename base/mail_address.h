@@ -2,7 +2,7 @@
 #ifndef SPFACL_BASE_MAIL_ADDRESS_H
 #define SPFACL_BASE_MAIL_ADDRESS_H
 
-#include "base/span.h"
+#include "base/buffer.h"
 
 /* The parts point into the text, with quotes as they were written. */
 struct mail_address {
@@ -29,5 +29,7 @@ struct span mail_address_unwrap(struct span text);
 struct span mail_address_without_route(struct span text);
 /* So that a dot after the domain does not slip past a rule that compares text. */
 struct span mail_address_without_final_dot(struct span text);
+/* Adds the address with its domain undisguised (base/domain.h), and without final dots. */
+void mail_address_add_undisguised(struct buffer *out, struct span text);
 
 #endif

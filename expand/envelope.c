@@ -1,6 +1,13 @@
 #include "expand/envelope.h"
 
+#include "base/domain.h"
 #include "lookup/limits.h"
+
+static void (*const adders[ENVELOPE_TEXTS])(struct buffer *, struct span) = {
+    [ENVELOPE_HELO] = domain_add_undisguised,
+    [ENVELOPE_SENDER] = mail_address_add_undisguised,
+    [ENVELOPE_RECIPIENT] = mail_address_add_undisguised,
+};
 
 bool envelope_set_text(struct envelope *envelope, enum envelope_text which, struct span text,
                        struct error *error)
@@ -10,7 +17,9 @@ bool envelope_set_text(struct envelope *envelope, enum envelope_text which, stru
     if (text.length > LIMIT_ENVELOPE_TEXT_BYTES)
         return error_set(error, "an address or name is longer than %d bytes",
                          LIMIT_ENVELOPE_TEXT_BYTES);
-    buffer_add(buffer, text);
+    (adders[which] ? adders[which] : buffer_add)(buffer, text);
+    if (buffer->failed)
+        buffer->length = 0;
     return !buffer->failed || error_no_memory(error);
 }
 
@@ -39,9 +48,8 @@ bool envelope_connect(struct envelope *envelope, struct span ip, struct error *e
 bool envelope_begin_message(struct envelope *envelope, struct span sender, struct error *error)
 {
     envelope_end_message(envelope);
-    envelope->in_message = envelope_set_text(
-        envelope, ENVELOPE_SENDER,
-        mail_address_without_final_dot(mail_address_without_route(sender)), error);
+    envelope->in_message =
+        envelope_set_text(envelope, ENVELOPE_SENDER, mail_address_without_route(sender), error);
     return envelope->in_message;
 }
 
@@ -80,8 +88,7 @@ bool envelope_set_recipient(struct envelope *envelope, struct span recipient,
     struct buffer *local_part = &envelope->texts[ENVELOPE_LOCAL_PART];
     struct buffer *lower = &envelope->texts[ENVELOPE_LOWER_MAILBOX];
     forget_recipient(envelope);
-    if (!envelope_set_text(envelope, ENVELOPE_RECIPIENT, mail_address_without_final_dot(recipient),
-                           error))
+    if (!envelope_set_text(envelope, ENVELOPE_RECIPIENT, recipient, error))
         return false;
     if (!mail_address_parse(recipient).has_domain) {
         buffer_add_char(whole, '@');

@@ -61,7 +61,8 @@ static inline struct span envelope_text(const struct envelope *envelope, enum en
     return buffer_span(&envelope->texts[which]);
 }
 
-/* A failure leaves the text empty. */
+/* Domains are kept undisguised, so that rules see the name that SPF checks. A failure leaves the
+ * text empty. */
 bool envelope_set_text(struct envelope *envelope, enum envelope_text which, struct span text,
                        struct error *error);
 bool envelope_connect(struct envelope *envelope, struct span ip, struct error *error);

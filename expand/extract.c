@@ -2,7 +2,7 @@
 #include "expand/operation.h"
 #include "lookup/quoting.h"
 
-enum { KEYED_BRANCH = 2, NUMBERED_BRANCH = 3 };
+enum { KEYED_BRANCH = 2, NUMBERED_BRANCH = 3, LONGEST_ESCAPE = 3 };
 
 struct field_number {
     bool from_end;
@@ -36,62 +36,137 @@ bool prepare_extract(const struct template_compiler *compiler, struct node *node
     return check_form(node, key.bytes, parse_number(key.bytes, &number), compiler->error);
 }
 
-static size_t word_length(struct span text, char end)
+/* The pairs, and who laid them out. */
+struct pairs {
+    struct marked rest;
+    bool by_sender;
+    bool has_foreign;
+};
+
+/* Text that is all the sender's, such as a header, is taken apart as the sender wrote it. Where the
+ * rule has a word of its own in it, other than the name of a field, only the rule's bytes count. */
+static bool is_laid_out_by_sender(struct marked text)
+{
+    const size_t colon = marked_find(text, ':');
+    if (colon < text.bytes.length && span_is_word(span_take(text.bytes, colon), "-"))
+        text = marked_drop(text, colon + 1);
+    for (size_t i = 0; i < text.bytes.length; i++) {
+        const char own = marked_syntax(text, i);
+        if (own && own != ';' && !ascii_is_space(own))
+            return false;
+    }
+    return true;
+}
+
+static char syntax_at(const struct pairs *pairs, size_t at)
+{
+    return marked_syntax(pairs->by_sender ? marked_own(pairs->rest.bytes) : pairs->rest, at);
+}
+
+static struct marked take(struct pairs *pairs, size_t count)
+{
+    const struct marked taken = marked_take(pairs->rest, count);
+    pairs->rest = marked_drop(pairs->rest, count);
+    return taken;
+}
+
+static bool skip(struct pairs *pairs, char byte)
+{
+    return take(pairs, syntax_at(pairs, 0) == byte).bytes.length > 0;
+}
+
+static void skip_spaces(struct pairs *pairs)
+{
+    while (ascii_is_space(syntax_at(pairs, 0)))
+        take(pairs, 1);
+}
+
+static struct marked take_word(struct pairs *pairs, char end)
 {
     size_t length = 0;
-    while (length < text.length && text.data[length] != end && !ascii_is_space(text.data[length]))
+    while (length < pairs->rest.bytes.length && syntax_at(pairs, length) != end &&
+           !ascii_is_space(syntax_at(pairs, length)))
         length++;
-    return length;
+    return take(pairs, length);
 }
 
-static enum outcome take_value(struct expansion *expansion, struct marked pairs, struct span *rest,
-                               struct marked *value)
+/* What follows a backslash. */
+static enum outcome push_escape(struct expansion *expansion, struct pairs *pairs)
 {
-    const struct span start = *rest;
-    if (span_starts_with(start, SPAN("\""))) {
-        quoting_take_string(rest, &expansion->lookup.scratch);
-        const struct span written = span_take(start, start.length - rest->length);
-        return expansion_keep_scratch(expansion, marked_has_foreign(marked_part(pairs, written)),
-                                      value);
-    }
-    *value = marked_part(pairs, span_take(start, word_length(start, ' ')));
-    *rest = span_drop(start, value->bytes.length);
+    size_t length = 0;
+    while (length < LONGEST_ESCAPE && syntax_at(pairs, length))
+        length++;
+    if (length == 0)
+        return expansion_push(expansion, take(pairs, 1));
+    struct span escape = span_take(pairs->rest.bytes, length);
+    const char byte = quoting_take_escape(&escape);
+    const struct marked written = take(pairs, length - escape.length);
+    struct marked meant = marked_derive((struct span){&byte, 1}, written);
+    /* It may be a sender's line break that ${quote} wrote out. */
+    meant.foreign |= pairs->has_foreign && ascii_is_one_of(byte, "\r\n");
+    return expansion_push(expansion, meant);
+}
+
+/* Leaves the content on the stack. Each byte keeps its mark, for an ${extract} around this one. */
+static enum outcome push_quoted(struct expansion *expansion, struct pairs *pairs)
+{
+    while (pairs->rest.bytes.length && !skip(pairs, '"'))
+        TRY(pairs->rest.bytes.length > 1 && skip(pairs, '\\')
+                ? push_escape(expansion, pairs)
+                : expansion_push(expansion, take(pairs, 1)));
     return OUTCOME_DONE;
 }
 
-static enum outcome find_pair(struct expansion *expansion, struct span key, struct marked pairs,
+static enum outcome find_pair(struct expansion *expansion, struct span key, struct marked text,
                               struct lookup_answer *answer)
 {
-    for (struct span rest = span_trim_start(pairs.bytes); rest.length && !answer->found;
-         rest = span_trim_start(rest)) {
-        const struct span name = span_take(rest, word_length(rest, '='));
-        rest = span_trim_start(span_drop(rest, name.length));
-        if (span_consume(&rest, SPAN("=")))
-            rest = span_trim_start(rest);
-        TRY(take_value(expansion, pairs, &rest, &answer->value));
-        answer->found = span_equal_nocase(name, key);
+    struct pairs pairs = {text, is_laid_out_by_sender(text), marked_has_foreign(text)};
+    const size_t top = expansion_top(expansion);
+    for (skip_spaces(&pairs); pairs.rest.bytes.length && !answer->found; skip_spaces(&pairs)) {
+        answer->found = span_equal_nocase(take_word(&pairs, '=').bytes, key);
+        skip_spaces(&pairs);
+        if (skip(&pairs, '='))
+            skip_spaces(&pairs);
+        if (skip(&pairs, '"')) {
+            TRY(push_quoted(expansion, &pairs));
+            TRY(expansion_pop(expansion, top, &answer->value));
+        } else {
+            answer->value = take_word(&pairs, ' ');
+        }
     }
     return OUTCOME_DONE;
 }
 
-static void find_field(struct field_number number, struct span separators, struct marked text,
+struct separators {
+    bool bytes[256];
+    bool own_only;
+};
+
+static bool separates(const struct separators *separators, struct marked text, size_t at)
+{
+    return separators->bytes[(unsigned char)text.bytes.data[at]] &&
+           !(separators->own_only && marked_is_foreign(text, at));
+}
+
+/* Where the rule wrote separators of its own, the sender cannot add any. */
+static void find_field(struct field_number number, struct span given, struct marked text,
                        struct lookup_answer *answer)
 {
-    bool separates[256] = {0};
+    struct separators separators = {.own_only = marked_has_own(text, given)};
     size_t fields = 1;
-    for (size_t i = 0; i < separators.length; i++)
-        separates[(unsigned char)separators.data[i]] = true;
+    for (size_t i = 0; i < given.length; i++)
+        separators.bytes[(unsigned char)given.data[i]] = true;
     for (size_t i = 0; i < text.bytes.length; i++)
-        fields += separates[(unsigned char)text.bytes.data[i]];
+        fields += separates(&separators, text, i);
     *answer = (struct lookup_answer){.found = number.value <= fields, .value = text};
     if (!answer->found || number.value == 0)
         return;
     size_t start = 0;
     for (size_t skipped = number.from_end ? fields - number.value : number.value - 1; skipped;
          start++)
-        skipped -= separates[(unsigned char)text.bytes.data[start]];
+        skipped -= separates(&separators, text, start);
     size_t end = start;
-    while (end < text.bytes.length && !separates[(unsigned char)text.bytes.data[end]])
+    while (end < text.bytes.length && !separates(&separators, text, end))
         end++;
     answer->value = marked_drop(marked_take(text, end), start);
 }

@@ -2,6 +2,7 @@
 
 struct reader {
     struct span rest;
+    const char *end; /* of the text that is copied; `rest` may be a masked copy of that */
     struct buffer *out;
 };
 
@@ -12,7 +13,8 @@ static char peek(const struct reader *reader)
 
 static void copy(struct reader *reader, size_t count)
 {
-    buffer_add(reader->out, span_take(reader->rest, count));
+    const struct span real = {reader->end - reader->rest.length, reader->rest.length};
+    buffer_add(reader->out, span_take(real, count));
     reader->rest = span_drop(reader->rest, count);
 }
 
@@ -146,12 +148,12 @@ static bool read_name_and_address(struct reader *reader, size_t *local_end)
     return read_address(reader, local_end) && skip_mark(reader, '>');
 }
 
-bool mailbox_parse(struct span text, struct buffer *out, size_t *local_length)
+static bool parse(struct span masked, struct span text, struct buffer *out, size_t *local_length)
 {
     bool (*const forms[])(struct reader *, size_t *) = {read_address, read_name_and_address};
     const size_t start = out->length;
-    for (size_t i = 0; i < COUNT_OF(forms); i++) {
-        struct reader reader = {text, out};
+    for (size_t i = 0; i < COUNT_OF(forms) && text.length; i++) {
+        struct reader reader = {masked, text.data + text.length, out};
         size_t local_end = start;
         skip_blanks(&reader);
         if (forms[i](&reader, &local_end) && reader.rest.length == 0) {
@@ -161,4 +163,34 @@ bool mailbox_parse(struct span text, struct buffer *out, size_t *local_length)
         buffer_truncate(out, start);
     }
     return false;
+}
+
+bool mailbox_parse(struct span text, struct buffer *out, size_t *local_length)
+{
+    return parse(text, text, out, local_length);
+}
+
+bool mailbox_parse_marked(struct marked text, struct buffer *out, size_t *local_length)
+{
+    if (!marked_has_foreign(text) || !marked_has_own(text, SPAN("@<")))
+        return mailbox_parse(text.bytes, out, local_length);
+    /* Between the rule's brackets, the sender may give a whole address. */
+    const size_t kept_at =
+        marked_has_own(text, SPAN("@"))
+            ? text.bytes.length
+            : span_find_last(span_take(text.bytes, marked_find_last(text, '>')), '@');
+    struct buffer masked = {0};
+    buffer_add(&masked, text.bytes);
+    for (size_t i = 0; i < masked.length; i++) {
+        const char byte = masked.data[i];
+        const bool is_harmless = is_atom_byte(byte) || byte == '.' || i == kept_at ||
+                                 (i > kept_at && ascii_is_one_of(byte, "[]"));
+        if (marked_is_foreign(text, i) && !is_harmless)
+            masked.data[i] = '_'; /* It can be part of a word, but not of a domain. */
+    }
+    const bool parsed =
+        !masked.failed && parse(buffer_span(&masked), text.bytes, out, local_length);
+    out->failed |= masked.failed;
+    buffer_free(&masked);
+    return parsed;
 }

@@ -38,6 +38,8 @@ struct operation {
     int variant;         /* for a function that serves several rows */
     bool may_fail;       /* `fail` may follow the arguments */
     bool is_operator;
+    bool gives_name;   /* see is_name in struct variable */
+    bool keeps_name;   /* its value is a name if its argument is */
     bool takes_number; /* written NAME_N */
 };
 

@@ -2,6 +2,7 @@
 #include "base/escape.h"
 #include "expand/mailbox.h"
 #include "expand/operation.h"
+#include "lookup/spelling.h"
 
 enum { TO_LOWER, TO_UPPER };
 enum { PART_ALL, PART_LOCAL, PART_DOMAIN };
@@ -21,10 +22,13 @@ static enum outcome change_case(const struct call *call, struct marked *value)
 
 static enum outcome take_address_part(const struct call *call, struct marked *value)
 {
+    struct lookup_context *lookup = &call->expansion->lookup;
     const struct marked text = call->arguments[0];
     size_t local_length = 0;
-    mailbox_parse(text.bytes, &call->expansion->lookup.scratch, &local_length);
+    mailbox_parse_marked(text, &lookup->scratch, &local_length);
     TRY(expansion_keep_scratch(call->expansion, marked_has_foreign(text), value));
+    if (value->foreign && local_length < value->bytes.length)
+        TRY(spelling_undisguise(lookup, *value, value));
     if (call->node->operation->variant == PART_LOCAL)
         *value = marked_take(*value, local_length);
     if (call->node->operation->variant == PART_DOMAIN)
@@ -32,28 +36,39 @@ static enum outcome take_address_part(const struct call *call, struct marked *va
     return OUTCOME_DONE;
 }
 
+/* The quotes and backslashes are the rule's own, so that ${extract} takes them off again. */
 static enum outcome quote(const struct call *call, struct marked *value)
 {
-    struct buffer *out = &call->expansion->lookup.scratch;
-    const struct span text = call->arguments[0].bytes;
+    struct marked_buffer *out = &call->expansion->stack;
+    const size_t start = expansion_top(call->expansion);
     *value = call->arguments[0];
-    if (span_is_word(text, "_-."))
+    if (span_is_word(value->bytes, "_-."))
         return OUTCOME_DONE;
-    buffer_add_char(out, '"');
-    for (size_t i = 0; i < text.length; i++) {
-        const char byte = text.data[i];
+    marked_add(out, marked_own(SPAN("\"")));
+    for (struct marked rest = *value; rest.bytes.length; rest = marked_drop(rest, 1)) {
+        const char byte = rest.bytes.data[0];
         if (ascii_is_one_of(byte, "\"\\\n\r"))
-            buffer_add_char(out, '\\');
-        buffer_add_char(out, (char)(byte == '\n' ? 'n' : byte == '\r' ? 'r' : byte));
+            marked_add(out, marked_own(SPAN("\\")));
+        marked_add(out, byte == '\n'   ? marked_own(SPAN("n"))
+                        : byte == '\r' ? marked_own(SPAN("r"))
+                                       : marked_take(rest, 1));
     }
-    buffer_add_char(out, '"');
-    return expansion_keep_scratch(call->expansion, marked_has_foreign(call->arguments[0]), value);
+    marked_add(out, marked_own(SPAN("\"")));
+    return expansion_pop(call->expansion, start, value);
 }
 
 static enum outcome make_header_value(const struct call *call, struct marked *value)
 {
-    escape_as_header_value(&call->expansion->lookup.scratch, call->arguments[0].bytes);
-    return expansion_keep_scratch(call->expansion, marked_has_foreign(call->arguments[0]), value);
+    struct expansion *expansion = call->expansion;
+    const size_t start = expansion_top(expansion);
+    escape_as_header_value(&expansion->lookup.scratch, call->arguments[0].bytes);
+    TRY(expansion_keep_scratch(expansion, marked_has_foreign(call->arguments[0]), value));
+    if (!span_starts_with(value->bytes, SPAN("\"")))
+        return OUTCOME_DONE;
+    marked_add(&expansion->stack, marked_own(SPAN("\"")));
+    marked_add(&expansion->stack, marked_drop(marked_take(*value, value->bytes.length - 1), 1));
+    marked_add(&expansion->stack, marked_own(SPAN("\"")));
+    return expansion_pop(expansion, start, value);
 }
 
 static enum outcome take_start(const struct call *call, struct marked *value)
@@ -65,11 +80,11 @@ static enum outcome take_start(const struct call *call, struct marked *value)
 #define OPERATOR(function) .eager = 1, .expand = (function), .is_operator = true
 
 const struct operation expand_operators[] = {
-    {"lc", OPERATOR(change_case), .variant = TO_LOWER},
-    {"uc", OPERATOR(change_case), .variant = TO_UPPER},
-    {"address", OPERATOR(take_address_part), .variant = PART_ALL},
+    {"lc", OPERATOR(change_case), .variant = TO_LOWER, .keeps_name = true},
+    {"uc", OPERATOR(change_case), .variant = TO_UPPER, .keeps_name = true},
+    {"address", OPERATOR(take_address_part), .variant = PART_ALL, .gives_name = true},
     {"local_part", OPERATOR(take_address_part), .variant = PART_LOCAL},
-    {"domain", OPERATOR(take_address_part), .variant = PART_DOMAIN},
+    {"domain", OPERATOR(take_address_part), .variant = PART_DOMAIN, .gives_name = true},
     {"quote", OPERATOR(quote)},
     {"header_value", OPERATOR(make_header_value)},
     {"length", OPERATOR(take_start), .takes_number = true},

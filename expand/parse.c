@@ -11,6 +11,7 @@ struct parser {
     struct marked rest;
     struct marked_buffer literal; /* not yet made into a node */
     unsigned depth;
+    bool has_foreign;
 };
 
 struct brackets {
@@ -286,7 +287,9 @@ static bool parse_escape(struct parser *parser)
     } else if (own) {
         struct span escape = span_take(parser->rest.bytes, own);
         const char byte = quoting_take_escape(&escape);
-        marked_add(&parser->literal, marked_own((struct span){&byte, 1}));
+        /* In the NEW of ${sg}, it may be a sender's line break that ${quote} wrote out. */
+        const bool foreign = parser->has_foreign && ascii_is_one_of(byte, "\r\n");
+        marked_add(&parser->literal, (struct marked){{&byte, 1}, .foreign = foreign});
         take(parser, own - escape.length);
     }
     return true;
@@ -361,8 +364,11 @@ static bool parse_text(struct parser *parser, char close, enum argument_kind kin
 bool template_compile(const struct template_compiler *compiler, struct marked text,
                       const struct node **template)
 {
-    struct parser parser = {
-        .compiler = compiler, .error = compiler->error, .rest = text, .depth = compiler->depth};
+    struct parser parser = {.compiler = compiler,
+                            .error = compiler->error,
+                            .rest = text,
+                            .depth = compiler->depth,
+                            .has_foreign = marked_has_foreign(text)};
     if (text.bytes.length > LIMIT_LINE_BYTES)
         return error_set(compiler->error, "a template is longer than %d bytes", LIMIT_LINE_BYTES);
     const bool compiled = parse_text(&parser, '\0', ARGUMENT_TEXT, template);

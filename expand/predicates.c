@@ -1,6 +1,8 @@
 /* The conditions of ${if}. */
+#include "base/domain.h"
 #include "expand/operation.h"
 #include "expand/variables.h"
+#include "lookup/spelling.h"
 #include "lookup/split.h"
 
 enum { CASEFUL, CASELESS };
@@ -11,15 +13,50 @@ static int variant_of(const struct call *call)
     return call->node->operation->variant;
 }
 
-static bool same_text(const struct call *call, struct span a, struct span b)
+/* Whether the template ends in a domain, as "$local_part@$domain" does. */
+static bool gives_name(const struct node *node)
 {
-    return (variant_of(call) == CASELESS ? span_equal_nocase : span_equal)(a, b);
+    while (node && node->next)
+        node = node->next;
+    if (!node || node->kind == NODE_LITERAL)
+        return false;
+    if (node->kind == NODE_VARIABLE)
+        return node->variable->is_name;
+    return node->operation->gives_name ||
+           (node->operation->keeps_name && gives_name(node->arguments[0]));
+}
+
+/* A copy of a name, made by `set` or ${extract}, can still differ in its kind of label. */
+static bool may_differ_in_labels(struct marked a, struct marked b)
+{
+    return (marked_has_foreign(a) || marked_has_foreign(b)) &&
+           span_is_ascii(a.bytes) != span_is_ascii(b.bytes) &&
+           domain_mentions_a_label(span_is_ascii(a.bytes) ? a.bytes : b.bytes);
+}
+
+/* Compares the call's first argument with `other`. */
+static enum outcome compare(const struct call *call, struct marked other, bool of_names, bool *same)
+{
+    struct lookup_context *lookup = &call->expansion->lookup;
+    struct marked first = call->arguments[0];
+    *same =
+        (variant_of(call) == CASELESS ? span_equal_nocase : span_equal)(first.bytes, other.bytes);
+    if (*same || !(of_names || may_differ_in_labels(first, other)))
+        return OUTCOME_DONE;
+    /* A final dot that the rule wrote is what it looks for. */
+    if (marked_has_foreign(first) || !span_is_ascii(first.bytes))
+        TRY(spelling_in_ascii(lookup, first, &first));
+    if (marked_has_foreign(other) || !span_is_ascii(other.bytes))
+        TRY(spelling_in_ascii(lookup, other, &other));
+    *same = first.bytes.length && (variant_of(call) == CASELESS ? span_equal_nocase : span_equal)(
+                                      first.bytes, other.bytes);
+    return OUTCOME_DONE;
 }
 
 static enum outcome test_equal(const struct call *call, bool *holds)
 {
-    *holds = same_text(call, call->arguments[0].bytes, call->arguments[1].bytes);
-    return OUTCOME_DONE;
+    const struct node *const *given = call->node->arguments;
+    return compare(call, call->arguments[1], gives_name(given[0]) || gives_name(given[1]), holds);
 }
 
 static enum outcome test_defined(const struct call *call, bool *holds)
@@ -112,7 +149,9 @@ static enum outcome test_match(const struct call *call, bool *holds)
     struct pattern_search search;
     TRY(call_pattern(call, &pattern));
     pattern_search_begin(&search, call->arguments[0]);
-    TRY(outcome_of(pattern_find(&lookup->matcher, pattern, &search, &lookup->error)));
+    TRY(gives_name(call->node->arguments[0])
+            ? spelling_match(lookup, pattern, call->arguments[0], &search)
+            : outcome_of(pattern_find(&lookup->matcher, pattern, &search, &lookup->error)));
     *holds = search.capture_count > 0;
     if (!*holds)
         return OUTCOME_DONE;
@@ -158,10 +197,11 @@ static enum outcome test_in_list(const struct call *call, bool *holds)
 {
     struct lookup_context *lookup = &call->expansion->lookup;
     struct splitter splitter = split_begin(call->arguments[1], &lookup->arena);
+    const bool of_names = gives_name(call->node->arguments[0]);
     struct marked item;
     *holds = false;
     while (!*holds && split_next(&splitter, &item))
-        *holds = same_text(call, call->arguments[0].bytes, item.bytes);
+        TRY(compare(call, item, of_names, holds));
     if (*holds)
         call->expansion->attempt.bindings.value = item;
     return lookup_allocated(lookup, !splitter.failed);

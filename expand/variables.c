@@ -222,18 +222,19 @@ static void write_sender(struct buffer *out, const struct spf_conclusion *conclu
 /* ---- The table ---- */
 
 #define FOREIGN .foreign = true
+#define NAME .foreign = true, .is_name = true
 #define WRITTEN(slot, writer) .which = (slot), .write = (writer)
 
 const struct variable variables[] = {
     {"sender_host_address", read_text, .which = ENVELOPE_CLIENT},
-    {"sender_helo_name", read_text, .which = ENVELOPE_HELO, FOREIGN},
+    {"sender_helo_name", read_text, .which = ENVELOPE_HELO, NAME},
     {"sender_host_authenticated", read_text, .which = ENVELOPE_AUTH_METHOD, FOREIGN},
     {"authenticated_id", read_text, .which = ENVELOPE_AUTH_USER, FOREIGN},
-    {"sender_address", read_text, .which = ENVELOPE_SENDER, FOREIGN},
+    {"sender_address", read_text, .which = ENVELOPE_SENDER, NAME},
     {"sender_address_local_part", read_local_part, .which = ENVELOPE_SENDER, FOREIGN},
-    {"sender_address_domain", read_domain, .which = ENVELOPE_SENDER, FOREIGN},
+    {"sender_address_domain", read_domain, .which = ENVELOPE_SENDER, NAME},
     {"local_part", read_local_part, .which = ENVELOPE_LOWER_MAILBOX, FOREIGN},
-    {"domain", read_domain, .which = ENVELOPE_LOWER_MAILBOX, FOREIGN},
+    {"domain", read_domain, .which = ENVELOPE_LOWER_MAILBOX, NAME},
     {"recipients", read_recipients, .which = ENVELOPE_ACCEPTED, FOREIGN},
     {"rcpt_count", read_count, .which = ENVELOPE_RCPT_COMMANDS},
     {"recipients_count", read_count, .which = ENVELOPE_RCPT_ACCEPTED},
@@ -272,7 +273,7 @@ const struct variable variables[] = {
     {"spf_explanation", WRITTEN(SLOT_LAST, write_explanation), FOREIGN},
     {"spf_mechanism", WRITTEN(SLOT_LAST, write_mechanism), FOREIGN},
     {"spf_record", WRITTEN(SLOT_LAST, write_record), FOREIGN},
-    {"spf_used_domain", WRITTEN(SLOT_LAST, write_domain), FOREIGN},
+    {"spf_used_domain", WRITTEN(SLOT_LAST, write_domain), NAME},
 
     {"spf_helo_result", WRITTEN(SLOT_HELO, write_result)},
     {"spf_helo_nxdomain", read_no_domain, .which = SLOT_HELO},
@@ -282,12 +283,12 @@ const struct variable variables[] = {
     {"spf_helo_explanation", WRITTEN(SLOT_HELO, write_explanation), FOREIGN},
     {"spf_helo_mechanism", WRITTEN(SLOT_HELO, write_mechanism), FOREIGN},
     {"spf_helo_record", WRITTEN(SLOT_HELO, write_record), FOREIGN},
-    {"spf_helo_used_domain", WRITTEN(SLOT_HELO, write_domain), FOREIGN},
+    {"spf_helo_used_domain", WRITTEN(SLOT_HELO, write_domain), NAME},
 
     {"senderid_result", WRITTEN(SLOT_SENDERID, write_result)},
     {"senderid_result_guessed", read_guessed, .which = SLOT_SENDERID},
     {"senderid_smtp_comment", WRITTEN(SLOT_SENDERID, write_smtp_comment), FOREIGN},
-    {"senderid_pra", WRITTEN(SLOT_SENDERID_PRA, write_sender), FOREIGN},
+    {"senderid_pra", WRITTEN(SLOT_SENDERID_PRA, write_sender), NAME},
     {0},
 };
 

@@ -12,6 +12,7 @@ struct variable {
     variable_fn *read;
     int which;    /* for a function that serves several rows; an SPF row's enum check_slot */
     bool foreign; /* its text always comes from the sender or from DNS */
+    bool is_name; /* a domain or an address, which tests compare in any spelling */
     /* In place of `read`: a text about the check in that slot, or a value known at load. */
     void (*write)(struct buffer *out, const struct spf_conclusion *conclusion);
     struct span (*constant)(const struct lookup_setup *setup);

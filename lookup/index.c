@@ -54,9 +54,14 @@ bool index_add_suffix(struct index *index, struct span suffix, uint32_t rank)
     return add(index, ENTRY_SUFFIX, suffix, rank);
 }
 
+uint32_t index_find_key(const struct index *index, struct span subject)
+{
+    return lower_rank(index, ENTRY_KEY, subject, INDEX_ABSENT);
+}
+
 uint32_t index_find_text(const struct index *index, struct span subject)
 {
-    uint32_t best = lower_rank(index, ENTRY_KEY, subject, INDEX_ABSENT);
+    uint32_t best = index_find_key(index, subject);
     for (size_t length = 0; length <= subject.length && length < index->suffix_bound; length++)
         if (index->suffix_lengths[length % INDEX_LENGTH_CLASSES])
             best =

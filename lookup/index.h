@@ -27,6 +27,7 @@ bool index_add_suffix(struct index *index, struct span suffix, uint32_t rank);
 bool index_add_network(struct index *index, const struct ip_network *network, uint32_t rank);
 
 /* The lowest rank that matches, or INDEX_ABSENT. */
+uint32_t index_find_key(const struct index *index, struct span subject); /* no suffixes */
 uint32_t index_find_text(const struct index *index, struct span subject);
 uint32_t index_find_address(const struct index *index, const struct ip_address *address);
 

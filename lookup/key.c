@@ -18,18 +18,29 @@ static void lower_from(struct buffer *out, size_t start)
         out->data[i] = ascii_lower(out->data[i]);
 }
 
-/* A single word may as well be a user's name, so it is not treated as a domain. */
+static bool has_inner_dot(struct span name)
+{
+    return span_holds(domain_without_final_dots(name), '.');
+}
+
+/* A single word may as well be a user's name, so it is not treated as a domain. Whether it is
+ * one shows only after the mapping, which knows other dots. */
 static void add_domain(struct buffer *out, struct span name)
 {
     const size_t start = out->length;
-    const bool dotted = span_find(name, '.') + 1 < name.length;
-    while (name.length && ascii_is_one_of(name.data[0], "*.")) {
-        buffer_add_char(out, name.data[0]);
-        name = span_drop(name, 1);
-    }
-    if (!dotted || !domain_normalize(out, name))
+    struct span rest = name;
+    while (rest.length && ascii_is_one_of(rest.data[0], "*."))
+        rest = span_drop(rest, 1);
+    buffer_add(out, span_take(name, name.length - rest.length));
+    const bool converted = domain_normalize(out, domain_without_final_dots(rest));
+    const struct span made = domain_without_final_dots(span_drop(buffer_span(out), start));
+    const bool is_domain = converted && has_inner_dot(made);
+    buffer_truncate(out, start + (is_domain ? made.length : 0));
+    if (!is_domain)
         buffer_add(out, name);
-    lower_from(out, start);
+    /* A full-width "@" must not move the end of the local part. */
+    for (size_t i = start; i < out->length; i++)
+        out->data[i] = (char)(out->data[i] == '@' ? '?' : ascii_lower(out->data[i]));
 }
 
 static void add_key(struct buffer *out, struct span text, enum key_form form)

@@ -144,7 +144,8 @@ static bool compile_text(const struct list_compiler *compiler, struct marked tex
             return error_set(compiler->error, "\"%.*s\" is not supported", EXCERPT(text.bytes));
         text = item->written = marked_own(compiler->setup->spf->receiver);
     }
-    if (compiler->kind == LIST_DOMAINS && marked_find(text, '"') < text.bytes.length)
+    if (compiler->kind == LIST_DOMAINS && marked_find(text, '"') < text.bytes.length &&
+        !marked_has_foreign(text))
         return error_set(compiler->error, "%.*s is not a domain; a list takes no quotes",
                          EXCERPT(text.bytes));
     item->kind = marked_consume(&text, SPAN("*")) ? LIST_ITEM_SUFFIX : LIST_ITEM_EQUAL;
@@ -209,7 +210,9 @@ static bool compile_mailbox(const struct list_compiler *compiler, struct marked 
 static bool compile_address(const struct list_compiler *compiler, struct marked text,
                             struct list_item *item)
 {
-    size_t at = mail_address_parse(text.bytes).local_part.length;
+    size_t at = marked_find_last(text, '@');
+    if (at == text.bytes.length) /* The sender may have given a whole address. */
+        at = mail_address_parse(text.bytes).local_part.length;
     if (at && at + 1 == text.bytes.length && marked_syntax(text, at - 1) == '@')
         at--; /* "user@@": the domain is "@", the local host. */
     if (text.bytes.length == 0 || marked_syntax(text, 0) == '^' || is_address_search(text))
@@ -226,7 +229,7 @@ bool list_compile_item(const struct list_compiler *compiler, struct marked text,
 {
     *item = (struct list_item){.caseful = compiler->caseful};
     item->negated = marked_consume(&text, SPAN("!"));
-    item->written = text = marked_trim(text);
+    item->written = text = marked_trim_own(text);
     if (compiler->in_file && compiler->kind == LIST_DOMAINS &&
         ascii_is_one_of(marked_syntax(text, 0), "+/"))
         return error_set(compiler->error, "a list file cannot name another list or file");

@@ -1,6 +1,7 @@
 #include "base/mail_address.h"
 #include "lookup/limits.h"
 #include "lookup/list_file.h"
+#include "lookup/spelling.h"
 
 struct subject {
     struct lookup_context *context;
@@ -62,11 +63,13 @@ static enum outcome match_pattern(struct subject *subject, const struct list_ite
     if (subject->kind == LIST_DOMAINS && span_equal_nocase(key.bytes, subject->given.bytes))
         key = subject->given;
     pattern_search_begin(&search, key);
-    TRY(outcome_of(pattern_find(&context->matcher, item->pattern, &search, &context->error)));
+    TRY(list_key_form(subject->kind, true) == KEY_DOMAIN
+            ? spelling_match(context, item->pattern, key, &search)
+            : outcome_of(pattern_find(&context->matcher, item->pattern, &search, &context->error)));
     answer->found = search.capture_count > 0;
     if (!answer->found)
         return OUTCOME_DONE;
-    search.captures[0] = key;
+    search.captures[0] = search.subject;
     return lookup_keep_captures(context, search.captures, search.capture_count, &answer->captures);
 }
 
@@ -163,6 +166,17 @@ static enum outcome match_item(struct subject *subject, const struct list_item *
     return OUTCOME_DONE;
 }
 
+/* Only lines that match_item will agree to: one that it turned down would hide those below. */
+static uint32_t first_indexed(const struct subject *subject, const struct index *index,
+                              struct span key)
+{
+    if (subject->address.family != IP_NONE)
+        return index_find_address(index, &subject->address);
+    if (subject->kind == LIST_ADDRESSES && !mail_address_parse(key).has_domain)
+        return index_find_key(index, key);
+    return index_find_text(index, key);
+}
+
 /* `negated` gets the sign of the line that fits, or else of the last line. */
 static enum outcome match_file(struct subject *subject, const struct list_item *naming,
                                struct lookup_answer *answer, bool *negated)
@@ -173,9 +187,7 @@ static enum outcome match_file(struct subject *subject, const struct list_item *
     struct marked key;
     TRY(list_file_open(context, subject->kind, naming, &file));
     TRY(key_for(subject, naming->caseful, &key));
-    const uint32_t rank = subject->address.family == IP_NONE
-                              ? index_find_text(&file->index, key.bytes)
-                              : index_find_address(&file->index, &subject->address);
+    const uint32_t rank = first_indexed(subject, &file->index, key.bytes);
     const struct list_item *item = NULL;
     *answer = (struct lookup_answer){0};
     for (const struct file_entry *entry = file->unindexed;

@@ -3,6 +3,7 @@
 #include "lookup/key.h"
 #include "lookup/quoting.h"
 #include "lookup/search.h"
+#include "lookup/spelling.h"
 
 static bool starts_entry(struct span line)
 {
@@ -116,12 +117,12 @@ static enum outcome find_text(struct lookup_context *context, const struct index
                               struct span key, struct lookup_answer *answer)
 {
     struct pattern_search search;
-    pattern_search_begin(&search, marked_foreign(key));
+    struct marked given = marked_foreign(key);
     TRY(lookup_allocated(context, key_make(&context->arena, key, KEY_USUAL, &key)));
     uint32_t rank = index_find_text(&file->index, key);
     for (const struct file_entry *entry = file->unindexed; entry && entry->rank < rank;
          entry = entry->next) {
-        TRY(outcome_of(pattern_find(&context->matcher, entry->compiled, &search, &context->error)));
+        TRY(spelling_match(context, entry->compiled, given, &search));
         if (search.capture_count)
             rank = entry->rank;
     }

@@ -38,6 +38,31 @@ struct marked marked_trim(struct marked text)
     return marked_part(text, span_trim(text.bytes));
 }
 
+struct marked marked_trim_own(struct marked text)
+{
+    while (ascii_is_space(marked_syntax(text, 0)))
+        text = marked_drop(text, 1);
+    while (text.bytes.length && ascii_is_space(marked_syntax(text, text.bytes.length - 1)))
+        text.bytes.length--;
+    return text;
+}
+
+size_t marked_find_last(struct marked text, char byte)
+{
+    for (size_t at = text.bytes.length; at--;)
+        if (marked_syntax(text, at) == byte)
+            return at;
+    return text.bytes.length;
+}
+
+bool marked_has_own(struct marked text, struct span set)
+{
+    for (size_t i = 0; i < text.bytes.length; i++)
+        if (!marked_is_foreign(text, i) && span_holds(set, text.bytes.data[i]))
+            return true;
+    return false;
+}
+
 size_t marked_find(struct marked text, char byte)
 {
     size_t at = span_find(text.bytes, byte);

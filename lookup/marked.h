@@ -45,8 +45,12 @@ struct marked marked_part(struct marked text, struct span part);
 struct marked marked_trim(struct marked text);
 
 /* Like their span namesakes, but blind to foreign bytes. */
+struct marked marked_trim_own(struct marked text);
+size_t marked_find_last(struct marked text, char byte);
 size_t marked_find(struct marked text, char byte);
 bool marked_consume(struct marked *text, struct span prefix);
+/* Whether the rule's own bytes hold one of `set`. */
+bool marked_has_own(struct marked text, struct span set);
 
 /* The copy's bytes end with a NUL. */
 bool marked_copy(struct arena *arena, struct marked text, struct marked *copy);

@@ -4,10 +4,12 @@
 #include <pcre2.h>
 #include <stdlib.h>
 
+#include "base/domain.h"
 #include "lookup/limits.h"
 
 struct pattern {
     pcre2_code *code;
+    struct pattern_hints hints;
 };
 
 static void *allocate(size_t size, void *context)
@@ -90,7 +92,9 @@ const struct pattern *pattern_compile(struct arena *arena, struct marked text, b
     add_source(&source, text);
     struct pattern *pattern = source.failed ? NULL : arena_alloc(arena, sizeof *pattern);
     if (pattern)
-        pattern->code = compile(buffer_span(&source), caseless, error);
+        *pattern = (struct pattern){.code = compile(buffer_span(&source), caseless, error),
+                                    .hints = {.a_labels = domain_mentions_a_label(text.bytes),
+                                              .u_labels = !span_is_ascii(text.bytes)}};
     buffer_free(&source);
     if (pattern && !pattern->code)
         return NULL;
@@ -98,6 +102,11 @@ const struct pattern *pattern_compile(struct arena *arena, struct marked text, b
         return pattern;
     error_no_memory(error);
     return NULL;
+}
+
+struct pattern_hints pattern_hints_of(const struct pattern *pattern)
+{
+    return pattern->hints;
 }
 
 /* PCRE2's own match limit starts afresh at each position of the subject and does not see long

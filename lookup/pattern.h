@@ -13,6 +13,14 @@ struct pattern;
 const struct pattern *pattern_compile(struct arena *arena, struct marked text, bool caseless,
                                       struct error *error);
 
+/* The spellings of international names that a pattern's text holds. */
+struct pattern_hints {
+    bool a_labels;
+    bool u_labels;
+};
+
+struct pattern_hints pattern_hints_of(const struct pattern *pattern);
+
 /* Memory that matches reuse. A zeroed struct is ready. */
 struct pattern_matcher {
     struct pcre2_real_match_data_8 *data;

@@ -3,6 +3,8 @@
 #include "base/domain.h"
 #include "base/mail_address.h"
 #include "base/nearest.h"
+#include "lookup/key.h"
+#include "lookup/spelling.h"
 
 enum {
     USUAL_FEWEST_LABELS = 2,
@@ -91,7 +93,7 @@ static enum outcome set_captures(const struct query *query, size_t wild_end, siz
 
 static enum outcome try_partial(const struct query *query)
 {
-    const struct span key = domain_without_final_dot(query->key.bytes);
+    const struct span key = query->key.bytes;
     TRY(try_key(query, SPAN("*."), 0));
     if (query->answer->found)
         return set_captures(query, 0, 0);
@@ -123,13 +125,35 @@ static enum outcome try_defaults(const struct query *query)
     return set_captures(query, length, length);
 }
 
+/* Keys such as "*", "*.domain" and "*@domain" are for the lookup to make, not for a sender. */
+static enum outcome poses_as_wildcard(const struct query *query, bool *poses)
+{
+    const struct search_type *type = query->search->type;
+    struct span key;
+    *poses = false;
+    if (!type->reads_file || type->has_wildcards || !marked_is_foreign(query->key, 0))
+        return OUTCOME_DONE;
+    key = query->key.bytes;
+    if (!span_is_ascii(key))
+        TRY(lookup_allocated(query->context,
+                             key_make(&query->context->arena, key, KEY_USUAL, &key)));
+    *poses = span_consume(&key, SPAN("*")) && (!key.length || ascii_is_one_of(key.data[0], ".@"));
+    return OUTCOME_DONE;
+}
+
 enum outcome search_run(struct lookup_context *context, const struct search *search,
                         struct marked key, struct marked source, struct lookup_answer *answer)
 {
-    const struct query query = {context, search, key, source, answer};
+    struct query query = {context, search, key, source, answer};
+    bool poses = false;
     *answer = (struct lookup_answer){0};
-    TRY(try_key(&query, SPAN(""), 0));
-    if (search->partial)
+    if (key.bytes.length)
+        TRY(poses_as_wildcard(&query, &poses));
+    if (!poses)
+        TRY(try_key(&query, SPAN(""), 0));
+    if (search->partial) {
+        TRY(spelling_undisguise(context, key, &query.key));
         TRY(try_partial(&query));
+    }
     return answer->found ? OUTCOME_DONE : try_defaults(&query);
 }

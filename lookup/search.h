@@ -12,6 +12,7 @@ struct search_type {
     const char *name;
     search_fn *find;
     bool reads_file;
+    bool has_wildcards; /* of its own, so "*" in a file is never a key */
     bool takes_address; /* the key is an IP address */
 };
 

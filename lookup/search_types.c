@@ -3,7 +3,7 @@
 
 const struct search_type search_types[] = {
     {"lsearch", search_lsearch, .reads_file = true},
-    {"nwildlsearch", search_nwildlsearch, .reads_file = true},
+    {"nwildlsearch", search_nwildlsearch, .reads_file = true, .has_wildcards = true},
     {"iplsearch", search_iplsearch, .reads_file = true, .takes_address = true},
     {"spf", search_spf, .reads_file = false},
     {0},

@@ -8,7 +8,9 @@ static bool can_separate(char byte)
 struct splitter split_begin(struct marked list, struct arena *arena)
 {
     struct splitter splitter = {.arena = arena, .separator = ':'};
-    splitter.rest = marked_part(list, span_trim_start(list.bytes));
+    splitter.rest = list;
+    while (ascii_is_space(marked_syntax(splitter.rest, 0)))
+        splitter.rest = marked_drop(splitter.rest, 1);
     if (marked_syntax(splitter.rest, 0) == '<' && can_separate(marked_syntax(splitter.rest, 1))) {
         splitter.separator = marked_syntax(splitter.rest, 1);
         splitter.rest = marked_drop(splitter.rest, 2);
@@ -43,13 +45,13 @@ static bool join_pieces(struct splitter *splitter, struct marked *item)
 bool split_next(struct splitter *splitter, struct marked *item)
 {
     if (marked_find(splitter->rest, splitter->separator) == splitter->rest.bytes.length &&
-        span_trim(splitter->rest.bytes).length == 0)
+        marked_trim_own(splitter->rest).bytes.length == 0)
         return false;
     if (take_piece(splitter, item) && !join_pieces(splitter, item)) {
         splitter->failed = true;
         return false;
     }
-    *item = marked_trim(*item);
+    *item = marked_trim_own(*item);
     return true;
 }
 

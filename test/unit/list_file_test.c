@@ -17,6 +17,14 @@ static const struct family families[] = {
     {"match_address",
      {"a@b.c", "*@b.c", "b.c", "*.c", "*a@b.c", "a@*.c", "^x", "*a@*", "a@!b.c", "*", "x@y", "c"},
      {"a@b.c", "xa@b.c", "a@d.c", "x@y", "", "b.c", "A@c"}},
+    {"match_address",
+     {"*@*", "^$", "*", "", "*@*c", "^[^@]*$", "*c", "*@", "a@", "*@^b", "\xc3\xbc.c", "A@B.C."},
+     {"", "c", "a@", "@", "@b.c", "a@b.c", "a@xn--tda.c",
+      "a@b\xe3\x80\x82"
+      "c"}},
+    {"match_local_part",
+     {"a", "A", "*a", "*", "^a", "^$", "a.b", "a.b.", "*.b", "a@b", "", "a#b"},
+     {"a", "A", "ba", "", "a.b", "a.b.", "a@b", "a#b"}},
     {"match_ip",
      {"10.0.0.0/8", "10.1.0.0/16", "10.1.2.3", "10.1.2.2/31", "0.0.0.0/0", "::/0", "1::/64", "1::1",
       "1::/65", "*", "10.1.2.3/24", "::ffff:10.0.0.0/104"},
@@ -55,8 +63,9 @@ TEST(the_first_line_that_fits_decides)
         const struct family *family = &families[round % COUNT_OF(families)];
         buffer_clear(&lines);
         for (size_t count = 1 + next_random(&seed, MOST_LINES); count; count--) {
-            buffer_add_text(&lines, next_random(&seed, 3) ? "" : "!");
-            buffer_printf(&lines, "%s\n", family->items[next_random(&seed, CHOICES)]);
+            const char *item = family->items[next_random(&seed, CHOICES)];
+            /* A file has the empty item only after "!". */
+            buffer_printf(&lines, "%s%s\n", next_random(&seed, 3) && *item ? "" : "!", item);
         }
         rig_write_file(&rig, buffer_text(&lines));
         for (size_t i = 0; i < lines.length; i++)
