@@ -5,6 +5,8 @@
 #include "base/scan.h"
 #include "lookup/limits.h"
 
+enum { FEW_FIELDS = 16 };
+
 /* Takes the text up to a line break that no white space follows. */
 static struct marked take_field(struct marked *text)
 {
@@ -101,12 +103,57 @@ static void write_field(struct buffer *out, struct marked field)
     }
 }
 
+static bool same_field(const struct header *a, const struct header *b)
+{
+    return span_equal(a->value, b->value) && span_equal(a->name, b->name);
+}
+
 static bool list_holds(const struct header_list *list, const struct header *wanted)
 {
-    for (const struct header *header = list->first; header; header = header->next)
-        if (span_equal(header->value, wanted->value) && span_equal(header->name, wanted->name))
-            return true;
-    return false;
+    const struct header *header = list->first;
+    while (header && !same_field(header, wanted))
+        header = header->next;
+    return header != NULL;
+}
+
+static uint64_t hash_of(struct hash_table *fields, const struct header *header)
+{
+    return 3 * hash_table_hash(fields, header->name) + hash_table_hash(fields, header->value);
+}
+
+static bool note_fields(struct hash_table *fields, struct header *header)
+{
+    while (header && hash_table_add(fields, hash_of(fields, header), header))
+        header = header->next;
+    return header == NULL;
+}
+
+static void free_fields(void *fields)
+{
+    hash_table_free(fields);
+}
+
+/* A table pays only where one run adds many fields. */
+static enum outcome find_field(struct acl_run *run, const struct header *wanted, bool *found)
+{
+    struct lookup_context *lookup = &run->expansion->lookup;
+    const struct header_list *earlier = &run->expansion->envelope.added;
+    if (++run->fields_offered <= FEW_FIELDS) {
+        *found = list_holds(earlier, wanted) || list_holds(&run->headers, wanted);
+        return OUTCOME_DONE;
+    }
+    struct hash_table *fields = run->known_fields;
+    if (!fields) {
+        fields = run->known_fields = arena_alloc(&lookup->arena, sizeof *fields);
+        TRY(lookup_allocated(lookup, fields && arena_own(&lookup->arena, fields, free_fields) &&
+                                         note_fields(fields, earlier->first) &&
+                                         note_fields(fields, run->headers.first)));
+    }
+    const uint64_t hash = hash_of(fields, wanted);
+    const struct header *header = NULL;
+    for (size_t tries = 0; !*found && (header = hash_table_next(fields, hash, &tries));)
+        *found = same_field(header, wanted);
+    return OUTCOME_DONE;
 }
 
 static enum outcome add_field(struct acl_run *run, struct marked field)
@@ -121,14 +168,16 @@ static enum outcome add_field(struct acl_run *run, struct marked field)
     write_field(&lookup->scratch, field);
     TRY(lookup_keep_scratch(lookup, &header->value));
     header->name = span_split(&header->value, ':');
-    if (list_holds(earlier, header) || list_holds(&run->headers, header))
+    bool repeats = false;
+    TRY(find_field(run, header, &repeats));
+    if (repeats)
         return OUTCOME_DONE;
     if (earlier->count + run->headers.count >= LIMIT_ADDED_HEADERS ||
         earlier->bytes + run->headers.bytes + header->value.length > LIMIT_HEADER_BYTES)
         return LOOKUP_FAIL(lookup, "the rules add more than %d headers or %d bytes to one message",
                            LIMIT_ADDED_HEADERS, LIMIT_HEADER_BYTES);
     header_list_append(&run->headers, header);
-    return OUTCOME_DONE;
+    return lookup_allocated(lookup, !run->known_fields || note_fields(run->known_fields, header));
 }
 
 enum outcome acl_run_add_headers(struct acl_run *run, struct marked text)

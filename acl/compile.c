@@ -3,7 +3,6 @@
 #include "acl/loader.h"
 #include "base/nearest.h"
 #include "expand/variables.h"
-#include "lookup/limits.h"
 #include "lookup/split.h"
 
 /* Where the next rule and the next clause go. */
@@ -103,10 +102,6 @@ static bool compile_line(struct loader *loader, struct cursor *cursor, struct sp
 
 static struct acl *add_acl(struct loader *loader, const char *name)
 {
-    if (++loader->acl_count > LIMIT_NAMES) {
-        error_set(loader->error, "there are more than %d ACLs", LIMIT_NAMES);
-        return NULL;
-    }
     struct acl *acl = loader_alloc(loader, sizeof *acl);
     if (!acl)
         return NULL;
@@ -154,6 +149,7 @@ bool acls_compile(struct loader *loader, const struct source_line *lines)
         struct span rest = lines->text;
         struct span name;
         loader->location = lines->location;
+        loader->config->setup.rule_bytes += lines->text.length;
         if (take_heading(&rest, &name)) {
             cursor = (struct cursor){.rule = &next->rules};
             next = next->next;
@@ -227,22 +223,12 @@ const struct acl_call *acl_compile_stage_call(struct loader *loader, struct span
     return call && compile_target(loader, text, call) ? call : NULL;
 }
 
-static struct span take_word(struct span *text)
-{
-    size_t length = 0;
-    while (length < text->length && !ascii_is_space(text->data[length]))
-        length++;
-    const struct span word = span_take(*text, length);
-    *text = span_trim_start(span_drop(*text, length));
-    return word;
-}
-
 static bool compile_arguments(struct loader *loader, struct span text, struct acl_call *call)
 {
     while (text.length) {
         if (call->count == ACL_MAX_ARGUMENTS)
             return error_set(loader->error, "an ACL takes at most %d arguments", ACL_MAX_ARGUMENTS);
-        if (!template_compile(&loader->templates, marked_own(take_word(&text)),
+        if (!template_compile(&loader->templates, marked_own(span_take_word(&text)),
                               &call->arguments[call->count++]))
             return false;
     }
@@ -253,7 +239,7 @@ static bool compile_arguments(struct loader *loader, struct span text, struct ac
 const struct acl_call *acl_compile_nested_call(struct loader *loader, struct span text)
 {
     struct acl_call *call = loader_alloc(loader, sizeof *call);
-    const struct span name = take_word(&text);
+    const struct span name = span_take_word(&text);
     if (call && compile_target(loader, name, call) && compile_arguments(loader, text, call))
         return call;
     if (text.length && span_find(name, '{') < name.length)

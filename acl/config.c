@@ -110,6 +110,8 @@ void spfacl_config_free(spfacl_config *config)
         return;
     file_cache_free(&config->files);
     hash_table_free(&config->acls_by_name);
+    hash_table_free(&config->setup.lists_by_name);
+    hash_table_free(&config->setup.tables);
     hash_table_free(&config->setup.rcpt_variables);
     arena_free(&config->arena);
     free(config);

@@ -2,12 +2,14 @@
 #include "acl/keyword.h"
 #include "acl/quantity.h"
 #include "base/nearest.h"
+#include "lookup/split.h"
 
 struct acl_control {
     const struct control_kind *kind;
     struct span text;
     unsigned number;
     struct ip_address address;
+    bool is_expanded; /* so the rest is read at each use */
 };
 
 struct control_kind {
@@ -98,23 +100,40 @@ static bool read_value(struct acl_control *control, struct error *error)
            error_set(error, "after \"%s/\": %s", kind->name, error->text);
 }
 
-/* Being constant, a control can hold nothing that a sender wrote. */
+static bool check_own(struct marked text, struct error *error)
+{
+    return !marked_has_foreign(text) ||
+           error_set(error, "text from the sender cannot be part of a control");
+}
+
+static bool check_sketch(void *error, struct marked sketch)
+{
+    return split_is_unknown(sketch) || check_own(sketch, error);
+}
+
 bool acl_prepare_control(const struct template_compiler *compiler, struct acl_clause *clause)
 {
+    const struct node *first = clause->template;
     struct marked text;
-    if (!template_is_constant(clause->template, &text))
-        return error_set(compiler->error, "a control cannot hold variables or expansions");
     struct acl_control *control = arena_alloc(compiler->arena, sizeof *control);
     if (!control)
         return error_no_memory(compiler->error);
     clause->control = control;
+    control->is_expanded = !template_is_constant(first, &text);
+    if (control->is_expanded &&
+        (first->kind != NODE_LITERAL || !span_holds(first->text.bytes, '/')))
+        return error_set(compiler->error, "a control's name cannot hold variables or expansions");
+    if (control->is_expanded)
+        text = first->text;
     if (!arena_copy(compiler->arena, text.bytes, &control->text))
         return error_no_memory(compiler->error);
     struct nearest nearest = {.word = span_split(&control->text, '/')};
     for (size_t i = 0; i < COUNT_OF(kinds); i++) {
         control->kind = &kinds[i];
         if (span_equal(nearest.word, span_of(kinds[i].name)))
-            return read_value(control, compiler->error);
+            return control->is_expanded ? template_check_sketches(first, check_sketch,
+                                                                  compiler->error, compiler->error)
+                                        : read_value(control, compiler->error);
         nearest_offer(&nearest, kinds[i].name);
     }
     return nearest_error(&nearest, "control", compiler->error);
@@ -123,7 +142,14 @@ bool acl_prepare_control(const struct template_compiler *compiler, struct acl_cl
 enum outcome acl_apply_control(struct acl_run *run, const struct acl_clause *clause,
                                struct marked value)
 {
-    (void)value;
-    clause->control->kind->apply(run, clause->control);
+    struct lookup_context *lookup = &run->expansion->lookup;
+    struct acl_control control = *clause->control;
+    if (control.is_expanded) {
+        control.text = span_drop(value.bytes, span_find(value.bytes, '/') + 1);
+        TRY(outcome_of(check_own(value, &lookup->error) && read_value(&control, &lookup->error)));
+        if (control.kind->apply == set_action)
+            TRY(lookup_allocated(lookup, expansion_keep_for_good(run->expansion, &control.text)));
+    }
+    control.kind->apply(run, &control);
     return OUTCOME_DONE;
 }

@@ -76,7 +76,7 @@ enum outcome acl_decide(struct acl_run *run, const struct acl_call *call, spfacl
 {
     enum acl_answer answer;
     *decision = (spfacl_decision){0};
-    run->observe_only = run->config->observe_only;
+    run->observe_only |= run->config->observe_only;
     TRY(find_answer(run, call, &answer, &decision->broken));
     decision->observed = usual_reply(answer, run->stage);
     TRY(apply_message(run, &decision->observed));
@@ -90,9 +90,25 @@ enum outcome acl_decide(struct acl_run *run, const struct acl_call *call, spfacl
     decision->rests_on_recipients =
         run->expansion->attempt.read_inherited && run->config->stages[SPFACL_STAGE_RCPT];
     decision->rule = run->rule ? run->rule->where : "";
-    decision->headers = run->headers.first;
-    decision->log = run->log;
     return OUTCOME_DONE;
+}
+
+bool acl_decision_list_effects(spfacl_decision *decision, const struct acl_run *run)
+{
+    struct arena *arena = &run->expansion->lookup.arena;
+    size_t lines = 0;
+    for (const struct log_line *line = run->log; line; line = line->next)
+        lines++;
+    decision->headers = arena_array(arena, run->headers.count + 1, sizeof(const struct header *));
+    decision->log = run->log;
+    decision->log_texts = arena_array(arena, lines + 1, sizeof *decision->log_texts);
+    if (!decision->headers || !decision->log_texts)
+        return false;
+    for (const struct header *header = run->headers.first; header; header = header->next)
+        decision->headers[decision->header_count++] = header;
+    for (const struct log_line *line = run->log; line; line = line->next)
+        decision->log_texts[decision->log_count++] = line->text.data;
+    return true;
 }
 
 spfacl_action spfacl_decision_action(const spfacl_decision *decision)
@@ -132,9 +148,7 @@ const char *spfacl_decision_rule(const spfacl_decision *decision)
 
 const char *spfacl_decision_header(const spfacl_decision *decision, size_t index, bool *at_start)
 {
-    const struct header *header = decision->headers;
-    for (; header && index; index--)
-        header = header->next;
+    const struct header *header = index < decision->header_count ? decision->headers[index] : NULL;
     if (header && at_start)
         *at_start = header->at_start;
     return header ? header->name.data : NULL;
@@ -142,10 +156,7 @@ const char *spfacl_decision_header(const spfacl_decision *decision, size_t index
 
 const char *spfacl_decision_log(const spfacl_decision *decision, size_t index)
 {
-    const struct log_line *line = decision->log;
-    for (; line && index; index--)
-        line = line->next;
-    return line ? line->text.data : NULL;
+    return index < decision->log_count ? decision->log_texts[index] : NULL;
 }
 
 bool spfacl_decision_is_fault(const spfacl_decision *decision)

@@ -17,12 +17,18 @@ struct spfacl_decision {
     bool rests_on_recipients;
     struct postfix_wishes postfix;
     const char *rule;
-    const struct header *headers;
     const struct log_line *log;
+    /* For callers that ask by number. */
+    const struct header **headers;
+    size_t header_count;
+    const char **log_texts;
+    size_t log_count;
 };
 
 /* Runs the call, if there is one. A fault in a rule is OUTCOME_DONE, with a deferral. */
 enum outcome acl_decide(struct acl_run *run, const struct acl_call *call,
                         spfacl_decision *decision);
+/* Gives the decision the run's headers and log lines. False when memory runs out. */
+bool acl_decision_list_effects(spfacl_decision *decision, const struct acl_run *run);
 
 #endif

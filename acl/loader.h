@@ -12,7 +12,6 @@ struct loader {
     struct location location; /* of the line being compiled; blamed for a failure */
     uint64_t options_set;     /* a bit for each row of the table */
     struct acl *last_acl;
-    size_t acl_count;
     size_t list_count;
 };
 

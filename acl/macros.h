@@ -5,12 +5,15 @@
 #include "base/arena.h"
 #include "base/buffer.h"
 #include "base/error.h"
+#include "base/hash_table.h"
 
 /* A zeroed struct is empty. */
 struct macros {
     struct arena arena;
     struct macro *first;
-    size_t count;
+    struct macro *last;
+    struct hash_table by_name;
+    size_t longest_name;
     struct buffer scratch;
 };
 

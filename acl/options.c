@@ -1,4 +1,4 @@
-/* The main section: options and named lists. To add an option, add a row to the table. */
+/* The main section: options, named lists and tables. To add an option, add a row to the table. */
 #include <limits.h>
 #include <stddef.h>
 #include <unistd.h>
@@ -12,6 +12,7 @@
 #include "guess/guess.h"
 #include "lookup/limits.h"
 #include "lookup/quoting.h"
+#include "lookup/table.h"
 
 enum { DEFAULT_DNS_CACHE_SIZE = 64 << 20 };
 
@@ -260,11 +261,9 @@ static bool declare_list(struct loader *loader, const struct list_word *word, st
     struct acl_named_list *named = loader_alloc(loader, sizeof *named);
     if (!named || !arena_copy(&loader->config->arena, name, &name))
         return error_no_memory(loader->error);
-    named->list =
-        (struct named_list){.next = setup->named_lists, .kind = word->kind, .name = name.data};
+    named->list = (struct named_list){.kind = word->kind, .name = name.data};
     named->location = loader->location;
-    setup->named_lists = &named->list;
-    return true;
+    return list_add_named(setup, &named->list) || error_no_memory(loader->error);
 }
 
 static bool compile_list(struct loader *loader, const struct list_word *word, struct span line)
@@ -281,6 +280,45 @@ static bool compile_list(struct loader *loader, const struct list_word *word, st
     return true;
 }
 
+/* ---- Tables ---- */
+
+static bool declare_table(struct loader *loader, struct span line)
+{
+    const struct span name = span_take_name(&line);
+    if (name.length == 0)
+        return error_set(loader->error, "a name is missing after \"table\"");
+    return table_declare(&loader->config->setup, &loader->config->arena, name) ||
+           error_no_memory(loader->error);
+}
+
+/* Tables can be large, so a row keeps its text and not the template that gave it. */
+static bool read_cell(struct loader *loader, struct span *cell)
+{
+    if (!span_holds(*cell, '\\') && !span_holds(*cell, '$'))
+        return true;
+    struct arena scratch = {0};
+    struct marked text;
+    loader->templates.arena = &scratch;
+    const bool read =
+        compile_constant(loader, *cell, &text) &&
+        (arena_copy(&loader->config->arena, text.bytes, cell) || error_no_memory(loader->error));
+    loader->templates.arena = &loader->config->arena;
+    arena_free(&scratch);
+    return read;
+}
+
+/* NAME KEY = VALUE */
+static bool compile_row(struct loader *loader, struct span line)
+{
+    const struct span name = span_take_name(&line);
+    struct span key = span_take_word(&line);
+    return loader_take_equals(loader, &line, key) && read_cell(loader, &key) &&
+           read_cell(loader, &line) &&
+           table_add_row(&loader->config->setup, name, key, line, loader->error);
+}
+
+/* ---- Lines ---- */
+
 /* Templates take in this one's value as they are compiled. */
 static bool is_needed_early(struct span name)
 {
@@ -293,6 +331,8 @@ bool options_declare(struct loader *loader, struct span line)
     const struct list_word *word = find_list_word(name);
     if (word)
         return declare_list(loader, word, line);
+    if (span_equal(name, SPAN("table")))
+        return declare_table(loader, line);
     return !is_needed_early(name) || set_option(loader, name, line);
 }
 
@@ -302,6 +342,8 @@ bool options_compile(struct loader *loader, struct span line)
     const struct list_word *word = find_list_word(name);
     if (word)
         return compile_list(loader, word, line);
+    if (span_equal(name, SPAN("table")))
+        return compile_row(loader, line);
     if (name.length == 0)
         return error_set(loader->error, "an option's name is missing before \"%.*s\"",
                          EXCERPT(line));

@@ -5,12 +5,10 @@
 #include "lookup/limits.h"
 #include "lookup/quoting.h"
 
-enum { LONGEST_LOG_TEXT = 2048 };
-
-/* The last of each that the rule has reached. */
-struct message_clauses {
-    const struct acl_clause *user;
-    const struct acl_clause *log;
+enum {
+    LONGEST_LOG_TEXT = 2048,
+    /* Such an attempt is cheap to repeat, and then sees files that changed while it waited. */
+    SHORT_ATTEMPT_STEPS = 200,
 };
 
 static struct lookup_context *lookup_of(const struct acl_run *run)
@@ -166,23 +164,55 @@ static enum outcome settle_messages(struct acl_run *run, const struct acl_rule *
 
 /* ---- Rules ---- */
 
-static enum outcome run_clauses(struct acl_run *run, const struct acl_rule *rule,
-                                enum acl_answer *answer)
+static void set_bookmark(struct acl_run *run)
 {
-    struct message_clauses messages = {0};
+    /* A tracer is told of whole attempts. */
+    if (lookup_of(run)->steps > SHORT_ATTEMPT_STEPS && !run->tracer)
+        run->bookmark = (struct acl_bookmark){run->frame, expansion_mark(run->expansion),
+                                              run->message, run->log_message, run->last_log};
+}
+
+static void return_to_bookmark(struct acl_run *run)
+{
+    expansion_rewind(run->expansion, &run->bookmark.expansion);
+    run->message = run->bookmark.message;
+    run->log_message = run->bookmark.log_message;
+    run->last_log = run->bookmark.last_log;
+    *(run->last_log ? &run->last_log->next : &run->log) = NULL;
+    run->resumes = false;
+}
+
+static enum outcome begin_rule(struct acl_run *run, struct acl_frame *frame)
+{
+    if (run->depth == 1)
+        run->rule = frame->rule;
+    trace(run, (struct acl_event){ACL_EVENT_RULE, .acl = frame->acl, .rule = frame->rule});
     run->message = run->log_message = marked_own(SPAN(""));
-    *answer = ACL_HOLDS;
-    for (const struct acl_clause *clause = rule->clauses; clause && *answer == ACL_HOLDS;
-         clause = clause->next) {
-        if (clause->keyword->role == ACL_ROLE_MESSAGE)
-            messages.user = clause;
-        else if (clause->keyword->role == ACL_ROLE_LOG_MESSAGE)
-            messages.log = clause;
-        else
-            TRY(run_clause(run, clause, answer));
+    frame->clause = frame->rule->clauses;
+    frame->messages = (struct message_clauses){0};
+    frame->answer = ACL_HOLDS;
+    return blame(run, frame->rule->location, lookup_step(lookup_of(run)));
+}
+
+static enum outcome run_clauses(struct acl_run *run, struct acl_frame *frame)
+{
+    while (frame->clause) {
+        const struct acl_clause *clause = frame->clause;
+        if (clause->keyword->role == ACL_ROLE_MESSAGE) {
+            frame->messages.user = clause;
+        } else if (clause->keyword->role == ACL_ROLE_LOG_MESSAGE) {
+            frame->messages.log = clause;
+        } else {
+            if (!run->resumes)
+                set_bookmark(run);
+            TRY(run_clause(run, clause, &frame->answer));
+        }
+        frame->clause = frame->answer == ACL_HOLDS ? clause->next : NULL;
     }
-    return has_outcome(rule->verb, *answer) ? settle_messages(run, rule, messages, *answer)
-                                            : OUTCOME_DONE;
+    if (!has_outcome(frame->rule->verb, frame->answer))
+        return OUTCOME_DONE;
+    set_bookmark(run);
+    return settle_messages(run, frame->rule, frame->messages, frame->answer);
 }
 
 static enum outcome warn(struct acl_run *run, const struct acl_rule *rule, enum acl_answer answer)
@@ -222,26 +252,25 @@ static bool decides(enum acl_verb verb, enum acl_answer *answer)
     return true;
 }
 
-static enum outcome run_rules(struct acl_run *run, const struct acl *acl, enum acl_answer *answer)
+static enum outcome run_rules(struct acl_run *run, struct acl_frame *frame, enum acl_answer *answer)
 {
-    const struct acl_rule *rule = acl->rules;
-    trace(run, (struct acl_event){ACL_EVENT_ENTER, .acl = acl});
-    for (; rule; rule = rule->next) {
-        if (run->depth == 1)
-            run->rule = rule;
-        trace(run, (struct acl_event){ACL_EVENT_RULE, .acl = acl, .rule = rule});
-        TRY(blame(run, rule->location, lookup_step(lookup_of(run))));
-        TRY(run_clauses(run, rule, answer));
-        if (decides(rule->verb, answer))
+    trace(run, (struct acl_event){ACL_EVENT_ENTER, .acl = frame->acl});
+    for (; frame->rule; frame->rule = frame->rule->next) {
+        if (!run->resumes)
+            TRY(begin_rule(run, frame));
+        else if (frame == run->bookmark.frame)
+            return_to_bookmark(run);
+        TRY(run_clauses(run, frame));
+        if (decides(frame->rule->verb, &frame->answer))
             break;
-        if (rule->verb == ACL_WARN)
-            TRY(warn(run, rule, *answer));
+        if (frame->rule->verb == ACL_WARN)
+            TRY(warn(run, frame->rule, frame->answer));
     }
-    if (!rule)
-        *answer = ACL_FAILS;
+    *answer = frame->rule ? frame->answer : ACL_FAILS;
     if (run->depth == 1)
-        run->rule = rule;
-    trace(run, (struct acl_event){ACL_EVENT_LEAVE, .acl = acl, .rule = rule, .answer = *answer});
+        run->rule = frame->rule;
+    trace(run, (struct acl_event){ACL_EVENT_LEAVE, .acl = frame->acl, .rule = frame->rule,
+                                  .answer = *answer});
     return OUTCOME_DONE;
 }
 
@@ -282,29 +311,41 @@ static enum outcome find_target(struct acl_run *run, const struct acl_call *call
     return outcome_of(*target != NULL);
 }
 
+/* `frame` is kept for the next call at this depth. */
 static enum outcome prepare_call(struct acl_run *run, const struct acl_call *call,
-                                 const struct acl **target, struct acl_arguments *arguments)
+                                 struct acl_frame **frame)
 {
+    struct lookup_context *lookup = lookup_of(run);
+    const struct acl *target = NULL;
+    struct acl_arguments arguments;
     if (run->depth > LIMIT_ACL_DEPTH)
-        return LOOKUP_FAIL(lookup_of(run), "ACLs nest more than %d deep; is there a loop?",
+        return LOOKUP_FAIL(lookup, "ACLs nest more than %d deep; is there a loop?",
                            LIMIT_ACL_DEPTH);
-    TRY(find_target(run, call, target));
-    for (arguments->count = 0; arguments->count < call->count; arguments->count++)
-        TRY(expand(run->expansion, call->arguments[arguments->count],
-                   &arguments->items[arguments->count]));
+    TRY(find_target(run, call, &target));
+    for (size_t i = 0; i < call->count; i++)
+        TRY(expand(run->expansion, call->arguments[i], &arguments.items[i]));
+    if (!*frame)
+        *frame = arena_alloc(&lookup->arena, sizeof **frame);
+    TRY(lookup_allocated(lookup, *frame != NULL));
+    (*frame)->acl = target;
+    (*frame)->rule = target->rules;
+    (*frame)->arguments.count = call->count;
+    memcpy((*frame)->arguments.items, arguments.items, call->count * sizeof *arguments.items);
     return OUTCOME_DONE;
 }
 
 enum outcome acl_run_call(struct acl_run *run, const struct acl_call *call, enum acl_answer *answer)
 {
-    const struct acl_arguments *outer = run->expansion->attempt.arguments;
-    const struct acl *target = NULL;
-    struct acl_arguments arguments;
-    TRY(blame(run, call->location, prepare_call(run, call, &target, &arguments)));
-    run->expansion->attempt.arguments = &arguments;
+    struct acl_frame *outer = run->frame;
+    struct acl_frame **frame = outer ? &outer->inner : &run->outermost;
+    if (!run->resumes)
+        TRY(blame(run, call->location, prepare_call(run, call, frame)));
+    run->frame = *frame;
+    run->expansion->attempt.arguments = &run->frame->arguments;
     run->depth++;
-    const enum outcome outcome = run_rules(run, target, answer);
+    const enum outcome outcome = run_rules(run, run->frame, answer);
     run->depth--;
-    run->expansion->attempt.arguments = outer;
+    run->frame = outer;
+    run->expansion->attempt.arguments = outer ? &outer->arguments : NULL;
     return outcome;
 }

@@ -67,6 +67,7 @@ static void forget(spfacl_session *session, enum lifetime lifetime)
     expansion_forget(&session->expansion, lifetime);
     hash_table_clear(&session->warnings);
     session->pending = NULL;
+    session->run.resumes = false;
     session->shares_deadline = false;
 }
 
@@ -80,6 +81,7 @@ spfacl_status spfacl_session_connect(spfacl_session *session, const char *ip)
 
 static bool set_text(spfacl_session *session, enum envelope_text which, const char *text)
 {
+    session->run.resumes = false;
     return envelope_set_text(&session->expansion.envelope, which, span_of(text), error_of(session));
 }
 
@@ -128,6 +130,7 @@ static bool is_in_message(spfacl_session *session)
 
 spfacl_status spfacl_session_set_recipient(spfacl_session *session, const char *recipient)
 {
+    session->run.resumes = false;
     return status_of(is_in_message(session) &&
                      envelope_set_recipient(&session->expansion.envelope, span_of(recipient),
                                             span_of(spfacl_config_qualify_domain(session->config)),
@@ -139,6 +142,7 @@ spfacl_status spfacl_session_add_header(spfacl_session *session, const char *nam
 {
     struct envelope *envelope = &session->expansion.envelope;
     const struct header header = {.name = span_trim(span_of(name)), .value = span_of(value)};
+    session->run.resumes = false;
     if (!is_in_message(session))
         return SPFACL_FAILED;
     if (envelope->received.bytes + header.name.length + header.value.length > LIMIT_HEADER_BYTES)
@@ -172,7 +176,9 @@ static spfacl_status drive(spfacl_session *session, session_attempt_fn *make_att
 {
     struct expansion *expansion = &session->expansion;
     for (;;) {
-        expansion_begin_attempt(expansion);
+        session->run.resumes &= session->pending == make_attempt;
+        if (!session->run.resumes)
+            expansion_begin_attempt(expansion);
         enum outcome outcome = make_attempt(session, call);
         if (outcome == OUTCOME_DONE)
             return status_of(expansion_commit(expansion) == OUTCOME_DONE);
@@ -197,6 +203,7 @@ spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_at
         begin_decision(session);
     session->shares_deadline = false;
     const spfacl_status status = drive(session, make_attempt, call);
+    session->run.resumes &= status == SPFACL_PENDING;
     if (status != SPFACL_PENDING && session->pending == make_attempt) {
         /* If a file has changed, the last attempt may not have reached the check that waited. */
         spf_checker_abandon(&session->expansion.lookup.checker);

@@ -15,6 +15,8 @@ struct spfacl_session {
     bool client_unusable;            /* the last connect failed */
     session_attempt_fn *pending;     /* of the call that waits, if any */
     bool shares_deadline;            /* the next call goes on with that of the last */
+    struct acl_run run;              /* the latest */
+    const struct acl *run_target;    /* NULL if that was of the stage's own ACL */
     spfacl_decision decision;
     struct hash_table warnings; /* texts logged for this message; in the envelope's arena */
 };

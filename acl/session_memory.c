@@ -3,6 +3,7 @@
 
 spfacl_status spfacl_session_inherit(spfacl_session *session, const spfacl_session *earlier)
 {
+    session->run.resumes = false;
     if (earlier->config != session->config ||
         store_inherit(&session->expansion.store, &earlier->expansion.store))
         return SPFACL_OK;
@@ -13,6 +14,7 @@ spfacl_status spfacl_session_inherit(spfacl_session *session, const spfacl_sessi
 void spfacl_session_trim(spfacl_session *session)
 {
     struct expansion *expansion = &session->expansion;
+    session->run.resumes = false;
     store_discard(&expansion->store);
     arena_free(&expansion->lookup.arena);
     buffer_free(&expansion->lookup.scratch);
@@ -25,7 +27,7 @@ size_t spfacl_session_size(const spfacl_session *session)
 {
     const struct expansion *expansion = &session->expansion;
     const struct lookup_context *lookup = &expansion->lookup;
-    size_t size = sizeof *session + hash_table_size(&session->warnings) +
+    size_t size = sizeof *session + expansion->lasting.size + hash_table_size(&session->warnings) +
                   store_size(&expansion->store) + spf_checker_size(&lookup->checker) +
                   lookup->arena.size + lookup->scratch.capacity + expansion->envelope.arena.size +
                   expansion->stack.bytes.capacity + expansion->stack.marks.capacity;

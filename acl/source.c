@@ -225,9 +225,9 @@ static bool substitute(struct reader *reader, struct span text, bool *found)
     if (!macros_substitute(&reader->macros, &reader->physical, head, found, reader->error))
         return false;
     reader->bytes_made += reader->physical.length;
-    return reader->bytes_made <= LIMIT_CONFIG_BYTES ||
-           error_set(reader->error, "macros make the configuration larger than %d bytes",
-                     LIMIT_CONFIG_BYTES);
+    return reader->bytes_made <= reader->bytes_read + LIMIT_MACRO_BYTES ||
+           error_set(reader->error, "macros make the configuration larger by more than %d bytes",
+                     LIMIT_MACRO_BYTES);
 }
 
 static bool read_line(struct reader *reader, struct location location, struct span text)

@@ -57,33 +57,47 @@ static bool apply_effects(spfacl_session *session, struct acl_run *run)
             return false;
     if (!drop_repeated_warnings(session, &run->log))
         return false;
-    session->decision.log = run->log;
+    if (!acl_decision_list_effects(&session->decision, run))
+        return false;
     return run->stage != SPFACL_STAGE_RCPT ||
            envelope_settle_recipient(envelope, count_for(session->decision.reply.action));
+}
+
+static void begin_run(spfacl_session *session, spfacl_stage stage, const struct acl *target)
+{
+    struct expansion *expansion = &session->expansion;
+    if (session->run.resumes) /* The run that waited was another. */
+        expansion_begin_attempt(expansion);
+    session->run = (struct acl_run){.config = session->config,
+                                    .expansion = expansion,
+                                    .tracer = session->tracer,
+                                    .stage = stage};
+    session->run_target = target;
+    expansion->attempt.hides_recipient = stage != SPFACL_STAGE_RCPT;
+    expansion->attempt.sees_added_headers = stage == SPFACL_STAGE_DATA;
+    if (session->tracer)
+        session->tracer->observe(session->tracer->context,
+                                 &(struct acl_event){.kind = ACL_EVENT_START});
 }
 
 static enum outcome attempt_stage(spfacl_session *session, void *data)
 {
     const struct stage_call *wanted = data;
-    struct expansion *expansion = &session->expansion;
-    struct acl_run run = {.config = session->config,
-                          .expansion = expansion,
-                          .tracer = session->tracer,
-                          .stage = wanted->stage};
+    struct lookup_context *lookup = &session->expansion.lookup;
+    struct acl_run *run = &session->run;
     struct acl_call named = {0};
     TRY(check_ready(session, wanted->stage));
     if (wanted->name) {
-        named.target =
-            acl_require(session->config, span_of(wanted->name), &expansion->lookup.error);
+        named.target = acl_require(session->config, span_of(wanted->name), &lookup->error);
         TRY(outcome_of(named.target != NULL));
     }
-    expansion->attempt.hides_recipient = wanted->stage != SPFACL_STAGE_RCPT;
-    expansion->attempt.sees_added_headers = wanted->stage == SPFACL_STAGE_DATA;
-    if (run.tracer)
-        run.tracer->observe(run.tracer->context, &(struct acl_event){.kind = ACL_EVENT_START});
-    TRY(acl_decide(&run, wanted->name ? &named : session->config->stages[wanted->stage],
-                   &session->decision));
-    return lookup_allocated(&expansion->lookup, apply_effects(session, &run));
+    if (!run->resumes || run->stage != wanted->stage || session->run_target != named.target)
+        begin_run(session, wanted->stage, named.target);
+    const enum outcome outcome = acl_decide(
+        run, wanted->name ? &named : session->config->stages[wanted->stage], &session->decision);
+    run->resumes = outcome == OUTCOME_WAIT && run->bookmark.frame;
+    TRY(outcome);
+    return lookup_allocated(lookup, apply_effects(session, run));
 }
 
 spfacl_status spfacl_session_run_acl(spfacl_session *session, spfacl_stage stage, const char *name,

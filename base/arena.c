@@ -91,16 +91,40 @@ bool arena_own(struct arena *arena, void *object, void (*release)(void *object))
     return true;
 }
 
+static void clean_up_to(struct arena *arena, const struct arena_cleanup *kept)
+{
+    for (; arena->cleanups != kept; arena->cleanups = arena->cleanups->next)
+        arena->cleanups->release(arena->cleanups->object);
+}
+
+static void drop_block(struct arena *arena)
+{
+    struct arena_block *block = arena->blocks;
+    arena->blocks = block->next;
+    arena->size -= sizeof *block + block->size;
+    free(block);
+}
+
+struct arena_mark arena_mark(const struct arena *arena)
+{
+    return (struct arena_mark){arena->blocks, arena->blocks ? arena->blocks->used : 0,
+                               arena->cleanups};
+}
+
+void arena_rewind(struct arena *arena, struct arena_mark mark)
+{
+    clean_up_to(arena, mark.cleanup);
+    while (arena->blocks && arena->blocks != mark.block)
+        drop_block(arena);
+    if (arena->blocks)
+        arena->blocks->used = mark.used;
+}
+
 void arena_reset(struct arena *arena)
 {
-    for (; arena->cleanups; arena->cleanups = arena->cleanups->next)
-        arena->cleanups->release(arena->cleanups->object);
-    while (arena->blocks && (arena->blocks->next || arena->blocks->size != BLOCK_SIZE)) {
-        struct arena_block *block = arena->blocks;
-        arena->blocks = block->next;
-        arena->size -= sizeof *block + block->size;
-        free(block);
-    }
+    clean_up_to(arena, NULL);
+    while (arena->blocks && (arena->blocks->next || arena->blocks->size != BLOCK_SIZE))
+        drop_block(arena);
     if (arena->blocks)
         arena->blocks->used = 0;
 }

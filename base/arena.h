@@ -20,6 +20,16 @@ bool arena_copy(struct arena *arena, struct span text, struct span *copy);
 /* Calls release(object) when the arena is reset or freed, or at once if this fails. */
 bool arena_own(struct arena *arena, void *object, void (*release)(void *object));
 
+/* A point in an arena's life. Rewinding releases all that came after it. */
+struct arena_mark {
+    const struct arena_block *block;
+    size_t used;
+    const struct arena_cleanup *cleanup;
+};
+
+struct arena_mark arena_mark(const struct arena *arena);
+void arena_rewind(struct arena *arena, struct arena_mark mark);
+
 /* Releases everything but keeps one block, so that steady use allocates nothing. */
 void arena_reset(struct arena *arena);
 void arena_free(struct arena *arena);

@@ -106,3 +106,13 @@ bool span_is_printable(struct span text)
             return false;
     return true;
 }
+
+struct span span_take_word(struct span *text)
+{
+    size_t length = 0;
+    while (length < text->length && !ascii_is_space(text->data[length]))
+        length++;
+    const struct span word = span_take(*text, length);
+    *text = span_trim_start(span_drop(*text, length));
+    return word;
+}

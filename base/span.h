@@ -142,6 +142,9 @@ static inline struct span span_split(struct span *rest, char separator)
 /* Takes letters, digits and underscores, and the white space after them. */
 struct span span_take_name(struct span *text);
 
+/* Takes all up to the first white space, and that white space. */
+struct span span_take_word(struct span *text);
+
 /* Decimal digits and nothing else; false if the value exceeds `max`. */
 bool span_to_number(struct span text, uint64_t max, uint64_t *value);
 

@@ -2,6 +2,7 @@
 
 #include "expand/operation.h"
 #include "expand/variables.h"
+#include "lookup/file_cache.h"
 #include "lookup/limits.h"
 
 static enum outcome expand_named(struct lookup_context *context, const struct named_list *named,
@@ -26,6 +27,8 @@ void expansion_free(struct expansion *expansion)
     envelope_free(&expansion->envelope);
     store_free(&expansion->store);
     marked_free(&expansion->stack);
+    hash_table_free(&expansion->lasting_texts);
+    arena_free(&expansion->lasting);
 }
 
 void expansion_begin_attempt(struct expansion *expansion)
@@ -45,6 +48,25 @@ enum outcome expansion_commit(struct expansion *expansion)
 {
     expansion->conclusions = expansion->lookup.conclusions;
     return lookup_allocated(&expansion->lookup, store_commit(&expansion->store));
+}
+
+struct expansion_mark expansion_mark(const struct expansion *expansion)
+{
+    const struct lookup_context *lookup = &expansion->lookup;
+    return (struct expansion_mark){arena_mark(&lookup->arena), lookup->conclusions, lookup->steps,
+                                   lookup->matcher.steps, expansion->attempt.bytes};
+}
+
+void expansion_rewind(struct expansion *expansion, const struct expansion_mark *mark)
+{
+    struct lookup_context *lookup = &expansion->lookup;
+    arena_rewind(&lookup->arena, mark->arena);
+    buffer_clear(&lookup->scratch);
+    file_cache_begin_attempt(lookup->files);
+    lookup->conclusions = mark->conclusions;
+    lookup->steps = mark->steps;
+    lookup->matcher.steps = mark->pattern_steps;
+    expansion->attempt.bytes = mark->bytes;
 }
 
 void expansion_forget(struct expansion *expansion, enum lifetime lifetime)

@@ -35,6 +35,8 @@ struct expansion {
     struct store store;
     struct spf_conclusions conclusions; /* as the last complete attempt left them */
     struct marked_buffer stack;         /* values being joined, innermost last */
+    struct hash_table lasting_texts;
+    struct arena lasting;
 
     /* Of the current attempt. */
     struct {
@@ -59,6 +61,19 @@ void expansion_free(struct expansion *expansion);
 /* An attempt that is not committed leaves no trace. Values last until the next one begins. */
 void expansion_begin_attempt(struct expansion *expansion);
 enum outcome expansion_commit(struct expansion *expansion);
+
+/* What expanding a template can change, so that a part of an attempt can be made again. */
+struct expansion_mark {
+    struct arena_mark arena;
+    struct spf_conclusions conclusions;
+    size_t steps;
+    size_t pattern_steps;
+    size_t bytes;
+};
+
+struct expansion_mark expansion_mark(const struct expansion *expansion);
+void expansion_rewind(struct expansion *expansion, const struct expansion_mark *mark);
+
 /* Forgets verdicts, and the variables that live no longer than `lifetime`. */
 void expansion_forget(struct expansion *expansion, enum lifetime lifetime);
 
@@ -83,6 +98,9 @@ enum outcome expansion_pop(struct expansion *expansion, size_t start, struct mar
 /* Makes a value of what was written to the scratch buffer, and empties that. */
 enum outcome expansion_keep_scratch(struct expansion *expansion, bool foreign,
                                     struct marked *value);
+/* Points `text` to a copy, with a NUL, that lasts as long as the expansion. Equal texts share one.
+ * False when memory runs out. */
+bool expansion_keep_for_good(struct expansion *expansion, struct span *text);
 /* Counts text that is made or read against LIMIT_RUN_BYTES. */
 enum outcome expansion_spend(struct expansion *expansion, size_t bytes);
 

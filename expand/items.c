@@ -22,8 +22,22 @@ static bool check_file_name(void *error, struct marked sketch)
     return true;
 }
 
+struct source_check {
+    const struct template_compiler *compiler;
+    const struct search_type *type;
+};
+
+static bool check_source(void *context, struct marked sketch)
+{
+    const struct source_check *check = context;
+    return check->type->check(check->compiler->setup, sketch, check->compiler->error);
+}
+
 static bool prepare_lookup(const struct template_compiler *compiler, struct node *node)
 {
+    struct source_check check = {compiler, node->search.type};
+    if (check.type->check)
+        return template_check_sketches(node->arguments[1], check_source, &check, compiler->error);
     return !node->search.type->reads_file ||
            template_check_sketches(node->arguments[1], check_file_name, compiler->error,
                                    compiler->error);
@@ -55,8 +69,9 @@ static enum outcome item_attribute(const struct call *call, struct marked *value
     if (front_end->attribute)
         found.data =
             front_end->attribute(front_end->context, name.data, name.length, &found.length);
-    *value = marked_foreign(found.data ? found : SPAN(""));
-    return OUTCOME_DONE;
+    /* The front end's text need not outlast a wait. */
+    buffer_add(&call->expansion->lookup.scratch, found.data ? found : SPAN(""));
+    return expansion_keep_scratch(call->expansion, true, value);
 }
 
 const struct operation expand_items[] = {

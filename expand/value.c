@@ -31,3 +31,16 @@ enum outcome expansion_keep_scratch(struct expansion *expansion, bool foreign, s
     *value = (struct marked){.foreign = foreign};
     return lookup_keep_scratch(&expansion->lookup, &value->bytes);
 }
+
+bool expansion_keep_for_good(struct expansion *expansion, struct span *text)
+{
+    struct span *kept = hash_table_find_named(&expansion->lasting_texts, *text);
+    if (!kept) {
+        kept = arena_alloc(&expansion->lasting, sizeof *kept);
+        if (!kept || !arena_copy(&expansion->lasting, *text, kept) ||
+            !hash_table_add_named(&expansion->lasting_texts, kept))
+            return false;
+    }
+    *text = *kept;
+    return true;
+}

@@ -36,8 +36,8 @@ void lookup_context_free(struct lookup_context *context)
 
 enum outcome lookup_step(struct lookup_context *context)
 {
-    if (++context->steps > LIMIT_STEPS)
-        return LOOKUP_FAIL(context, "the rules take more than %d steps", LIMIT_STEPS);
+    if (++context->steps > LIMIT_STEPS && context->steps > context->setup->rule_bytes)
+        return LOOKUP_FAIL(context, "the rules take more than %zu steps", context->steps - 1);
     return OUTCOME_DONE;
 }
 

@@ -30,6 +30,9 @@ struct lookup_setup {
     const struct list *pass_hosts;
     struct span default_record; /* empty if there is no default rule */
     struct named_list *named_lists;
+    struct hash_table lists_by_name;
+    struct hash_table tables;         /* lookup/table.h */
+    size_t rule_bytes;                /* the size of the ACL section */
     struct hash_table rcpt_variables; /* the spans that name what the RCPT rules can set */
     struct span folder;               /* of the configuration; relative file names start here */
 };

@@ -16,7 +16,7 @@ enum {
 };
 
 struct cached_file {
-    struct cached_file *next;
+    struct cached_file *newer, *older;
     file_reader_fn *reader;
     unsigned variant;
     uint64_t checked_in_attempt;
@@ -134,31 +134,53 @@ static struct cached_file *new_file(struct span folder, struct span name)
     return file;
 }
 
-static void free_file(struct cached_file *file)
+static void unlink_file(struct file_cache *cache, struct cached_file *file)
 {
+    *(file->newer ? &file->newer->older : &cache->newest) = file->older;
+    *(file->older ? &file->older->newer : &cache->oldest) = file->newer;
+}
+
+static void link_as_newest(struct file_cache *cache, struct cached_file *file)
+{
+    file->newer = NULL;
+    file->older = cache->newest;
+    *(cache->newest ? &cache->newest->newer : &cache->oldest) = file;
+    cache->newest = file;
+}
+
+static void drop_file(struct file_cache *cache, struct cached_file *file)
+{
+    unlink_file(cache, file);
+    hash_table_remove(&cache->by_name, hash_table_hash(&cache->by_name, file->name), file);
     forget_content(file);
     free(file);
 }
 
-/* Unlinks and returns the file if it is kept. If it is not, makes room for it. */
-static struct cached_file *take_file(struct file_cache *cache, struct span name,
+/* Makes the file the newest. One that is not kept yet is added, unread. */
+static struct cached_file *take_file(struct lookup_context *context, struct span name,
                                      file_reader_fn *reader, unsigned variant)
 {
-    size_t count = 0;
-    for (struct cached_file **link = &cache->recent_first; *link;) {
-        struct cached_file *file = *link;
+    struct file_cache *cache = context->files;
+    const uint64_t hash = hash_table_hash(&cache->by_name, name);
+    struct cached_file *file = NULL;
+    for (size_t tries = 0; (file = hash_table_next(&cache->by_name, hash, &tries));) {
         if (file->reader == reader && file->variant == variant && span_equal(file->name, name)) {
-            *link = file->next;
+            unlink_file(cache, file);
+            link_as_newest(cache, file);
             return file;
         }
-        if (++count >= FILES_KEPT && file->checked_in_attempt != cache->attempt) {
-            *link = file->next;
-            free_file(file);
-        } else {
-            link = &file->next;
-        }
     }
-    return NULL;
+    if (cache->by_name.count >= FILES_KEPT && cache->oldest->checked_in_attempt != cache->attempt)
+        drop_file(cache, cache->oldest);
+    file = new_file(context->setup->folder, name);
+    if (!file || !hash_table_add(&cache->by_name, hash, file)) {
+        free(file);
+        return NULL;
+    }
+    file->reader = reader;
+    file->variant = variant;
+    link_as_newest(cache, file);
+    return file;
 }
 
 enum outcome file_cache_open(struct lookup_context *context, struct marked name,
@@ -167,28 +189,24 @@ enum outcome file_cache_open(struct lookup_context *context, struct marked name,
 {
     struct file_cache *cache = context->files;
     TRY(outcome_of(file_check_name(name, &context->error)));
-    struct cached_file *cached = take_file(cache, name.bytes, reader, variant);
-    if (!cached)
-        cached = new_file(context->setup->folder, name.bytes);
+    struct cached_file *cached = take_file(context, name.bytes, reader, variant);
     TRY(lookup_allocated(context, cached != NULL));
-    cached->reader = reader;
-    cached->variant = variant;
     if (cached->checked_in_attempt != cache->attempt && !refresh(context, cached)) {
-        free_file(cached);
+        drop_file(cache, cached);
         return OUTCOME_FAILED;
     }
     cached->checked_in_attempt = cache->attempt;
-    cached->next = cache->recent_first;
-    cache->recent_first = cached;
     *file = &cached->content;
     return OUTCOME_DONE;
 }
 
 void file_cache_free(struct file_cache *cache)
 {
-    while (cache->recent_first) {
-        struct cached_file *file = cache->recent_first;
-        cache->recent_first = file->next;
-        free_file(file);
+    for (struct cached_file *file = cache->newest, *older; file; file = older) {
+        older = file->older;
+        forget_content(file);
+        free(file);
     }
+    hash_table_free(&cache->by_name);
+    cache->newest = cache->oldest = NULL;
 }

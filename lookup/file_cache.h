@@ -35,7 +35,8 @@ typedef bool file_reader_fn(struct lookup_context *context, struct indexed_file 
 
 /* A zeroed struct is empty. */
 struct file_cache {
-    struct cached_file *recent_first;
+    struct hash_table by_name;
+    struct cached_file *newest, *oldest; /* in order of use */
     uint64_t attempt;
 };
 

@@ -83,6 +83,8 @@ const char *list_kind_name(enum list_kind kind);
 enum key_form list_key_form(enum list_kind kind, bool caseful);
 struct named_list *list_find_named(const struct lookup_setup *setup, enum list_kind kind,
                                    struct span name);
+/* False when memory runs out. */
+bool list_add_named(struct lookup_setup *setup, struct named_list *named);
 
 /* The value is the item that matched, or what its lookup found. */
 enum outcome list_match(struct lookup_context *context, const struct list *list,

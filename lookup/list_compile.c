@@ -29,10 +29,20 @@ static bool holds_hosts(enum list_kind kind)
 struct named_list *list_find_named(const struct lookup_setup *setup, enum list_kind kind,
                                    struct span name)
 {
-    struct named_list *named = setup->named_lists;
-    while (named && !(named->kind == kind && span_equal(name, span_of(named->name))))
-        named = named->next;
+    const uint64_t hash = hash_nocase(&setup->lists_by_name.key, name);
+    struct named_list *named = NULL;
+    for (size_t tries = 0; (named = hash_table_next(&setup->lists_by_name, hash, &tries));)
+        if (named->kind == kind && span_equal(name, span_of(named->name)))
+            break;
     return named;
+}
+
+bool list_add_named(struct lookup_setup *setup, struct named_list *named)
+{
+    struct hash_table *lists = &setup->lists_by_name;
+    named->next = setup->named_lists;
+    setup->named_lists = named;
+    return hash_table_add(lists, hash_table_hash(lists, span_of(named->name)), named);
 }
 
 static bool compile_named(const struct list_compiler *compiler, struct marked name,
@@ -87,6 +97,8 @@ static bool compile_search(const struct list_compiler *compiler, struct marked t
     if (!item->search.type->reads_file)
         return error_set(compiler->error, "the %s lookup cannot be a list item",
                          item->search.type->name);
+    if (item->search.type->check)
+        return item->search.type->check(compiler->setup, file, compiler->error);
     return file_check_name(file, compiler->error);
 }
 

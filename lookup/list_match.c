@@ -201,7 +201,9 @@ static enum outcome match_file(struct subject *subject, const struct list_item *
         TRY(match_item(subject, item, answer));
     }
     *negated = naming->negated != (item && answer->found ? item->negated : file->ends_negated);
-    return OUTCOME_DONE;
+    /* While this session waits, another may read the file anew. */
+    return lookup_allocated(
+        context, !answer->found || marked_copy(&context->arena, answer->value, &answer->value));
 }
 
 /* The first item that fits decides. If none does, a list that ends with a negated item is true. */

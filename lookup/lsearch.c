@@ -1,9 +1,8 @@
 /* The three lookups that read "key: value" files. */
-#include "lookup/file_cache.h"
 #include "lookup/key.h"
+#include "lookup/keyed.h"
 #include "lookup/quoting.h"
 #include "lookup/search.h"
-#include "lookup/spelling.h"
 
 static bool starts_entry(struct span line)
 {
@@ -40,37 +39,22 @@ static bool read_key(struct lookup_context *context, const struct file_line *lin
            key_check_encoding(*key, &context->error);
 }
 
-static bool index_text(struct lookup_context *context, struct indexed_file *file,
-                       const struct file_line *line, struct span key, bool wild)
-{
-    const bool is_suffix = wild && span_consume(&key, SPAN("*"));
-    return (key_make(line->scratch, key, KEY_USUAL, &key) &&
-            (is_suffix ? index_add_suffix : index_add_key)(&file->index, key, line->rank)) ||
-           error_no_memory(&context->error);
-}
-
 static bool read_plain_line(struct lookup_context *context, struct indexed_file *file,
                             const struct file_line *line)
 {
     struct span key;
     return !starts_entry(line->text) ||
-           (read_key(context, line, &key) && index_text(context, file, line, key, false));
+           (read_key(context, line, &key) &&
+            keyed_add_plain(file, line->scratch, key, line->rank, &context->error));
 }
 
 static bool read_wild_line(struct lookup_context *context, struct indexed_file *file,
                            const struct file_line *line)
 {
     struct span key;
-    if (!starts_entry(line->text))
-        return true;
-    if (!read_key(context, line, &key))
-        return false;
-    if (!span_starts_with(key, SPAN("^")))
-        return index_text(context, file, line, key, true);
-    const struct pattern *pattern =
-        pattern_compile(&file->arena, marked_own(key), true, &context->error);
-    return pattern &&
-           (file_add_unindexed(file, line->rank, pattern) || error_no_memory(&context->error));
+    return !starts_entry(line->text) ||
+           (read_key(context, line, &key) &&
+            keyed_add_wild(file, line->scratch, key, line->rank, &context->error));
 }
 
 /* As in Exim, a key that is not a network is no error: one file may serve lsearch too. */
@@ -84,7 +68,7 @@ static bool read_network_line(struct lookup_context *context, struct indexed_fil
     if (!read_key(context, line, &key))
         return false;
     if (span_equal(key, SPAN("*")))
-        return index_text(context, file, line, key, false);
+        return keyed_add_plain(file, line->scratch, key, line->rank, &context->error);
     return !index_parse_network(key, &network) ||
            index_add_network(&file->index, &network, line->rank) ||
            error_no_memory(&context->error);
@@ -116,16 +100,8 @@ static enum outcome read_value(struct lookup_context *context, const struct inde
 static enum outcome find_text(struct lookup_context *context, const struct indexed_file *file,
                               struct span key, struct lookup_answer *answer)
 {
-    struct pattern_search search;
-    struct marked given = marked_foreign(key);
-    TRY(lookup_allocated(context, key_make(&context->arena, key, KEY_USUAL, &key)));
-    uint32_t rank = index_find_text(&file->index, key);
-    for (const struct file_entry *entry = file->unindexed; entry && entry->rank < rank;
-         entry = entry->next) {
-        TRY(spelling_match(context, entry->compiled, given, &search));
-        if (search.capture_count)
-            rank = entry->rank;
-    }
+    uint32_t rank = INDEX_ABSENT;
+    TRY(keyed_find(context, file, key, &rank));
     return read_value(context, file, rank, answer);
 }
 

@@ -8,12 +8,17 @@
 typedef enum outcome search_fn(struct lookup_context *context, struct span key,
                                struct marked source, struct lookup_answer *answer);
 
+/* Looks at what load time knows of a source (see template_check_sketches). */
+typedef bool search_check_fn(const struct lookup_setup *setup, struct marked sketch,
+                             struct error *error);
+
 struct search_type {
     const char *name;
     search_fn *find;
-    bool reads_file;
-    bool has_wildcards; /* of its own, so "*" in a file is never a key */
-    bool takes_address; /* the key is an IP address */
+    search_check_fn *check; /* optional */
+    bool reads_file;        /* or a table */
+    bool has_wildcards;     /* of its own, so "*" in a file is never a key */
+    bool takes_address;     /* the key is an IP address */
 };
 
 extern const struct search_type search_types[];

@@ -1,10 +1,12 @@
 /* The lookup types. To add one, add a row. */
 #include "lookup/search.h"
+#include "lookup/table.h"
 
 const struct search_type search_types[] = {
     {"lsearch", search_lsearch, .reads_file = true},
     {"nwildlsearch", search_nwildlsearch, .reads_file = true, .has_wildcards = true},
     {"iplsearch", search_iplsearch, .reads_file = true, .takes_address = true},
+    {"table", search_table, .check = table_check_name, .reads_file = true, .has_wildcards = true},
     {"spf", search_spf, .reads_file = false},
     {0},
 };

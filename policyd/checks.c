@@ -1,4 +1,5 @@
 /* The rules for one set of settings: exemptions, the HELO name, the sender, then the header. */
+#include "policyd/row.h"
 #include "policyd/values.h"
 #include "policyd/writer.h"
 
@@ -15,6 +16,7 @@ struct profile_writer {
     const struct policyd_value *of;
     struct span client; /* a template */
     struct policyd_calls *calls;
+    const struct policyd_file *file;
 };
 
 static const struct identity {
@@ -42,6 +44,20 @@ static bool is_checked(const struct profile_writer *writer, const struct identit
 static bool only_observes(const struct profile_writer *writer)
 {
     return writer->of[POLICYD_TEST_ONLY].number == 0;
+}
+
+static bool is_inherited(const struct profile_writer *writer, enum policyd_option option)
+{
+    return policyd_same_value(&writer->of[option], &writer->file->main.settings.of[option]);
+}
+
+/* The list of match_domain is not expanded, so one from a row needs inlisti. */
+static void write_domain_test(const struct profile_writer *writer, const char *verb,
+                              const char *variable, enum policyd_option option)
+{
+    write_rule(writer->out, verb, "condition = ${if %s{$%s}{",
+               writer->of[option].is_in_row ? "inlisti" : "match_domain", variable);
+    write_list(writer->out, writer->of[option].text, "}}");
 }
 
 /* ---- Clients that are not checked ---- */
@@ -83,13 +99,37 @@ static void skip_networks(const struct profile_writer *writer, enum policyd_opti
     record_skip(writer, option);
 }
 
+static void write_whitelisted_domain(struct buffer *out, struct span client, struct span domain)
+{
+    write_rule(out, "accept", "condition = ${if eq{pass}{${spf_check_host \\");
+    write_clause(out, "    {%.*s}{%.*s}{}{%.*s}}}}", SPAN_ARGS(client), SPAN_ARGS(domain),
+                 SPAN_ARGS(domain));
+}
+
+static bool shares_whitelist(const struct policyd_file *file)
+{
+    return file->main.next && file->main.settings.of[POLICYD_DOMAIN_WHITELIST].text.length;
+}
+
+void policyd_write_shared_whitelist(struct buffer *out, const struct policyd_file *file)
+{
+    if (!shares_whitelist(file))
+        return;
+    buffer_add_text(out, "\n# Domain_Whitelist\ndomain_whitelist:\n");
+    for (struct span list = file->main.settings.of[POLICYD_DOMAIN_WHITELIST].text; list.length;)
+        write_whitelisted_domain(out, SPAN("$acl_arg1"), policyd_next_item(&list));
+}
+
 static void skip_domains(const struct profile_writer *writer)
 {
-    for (struct span list = begin_option(writer, POLICYD_DOMAIN_WHITELIST); list.length;) {
-        const struct span domain = policyd_next_item(&list);
-        write_rule(writer->out, "accept", "condition = ${if eq{pass}{${spf_check_host \\");
-        write_clause(writer->out, "    {%.*s}{%.*s}{}{%.*s}}}}", SPAN_ARGS(writer->client),
-                     SPAN_ARGS(domain), SPAN_ARGS(domain));
+    struct span list = begin_option(writer, POLICYD_DOMAIN_WHITELIST);
+    if (shares_whitelist(writer->file) && is_inherited(writer, POLICYD_DOMAIN_WHITELIST)) {
+        write_rule(writer->out, "accept", "acl = domain_whitelist %.*s", SPAN_ARGS(writer->client));
+        record_skip(writer, POLICYD_DOMAIN_WHITELIST);
+        return;
+    }
+    while (list.length) {
+        write_whitelisted_domain(writer->out, writer->client, policyd_next_item(&list));
         record_skip(writer, POLICYD_DOMAIN_WHITELIST);
     }
 }
@@ -99,8 +139,7 @@ static void skip_helo_names(const struct profile_writer *writer)
     const struct span names = begin_option(writer, POLICYD_HELO_WHITELIST);
     if (names.length == 0)
         return;
-    write_rule(writer->out, "accept", "condition = ${if match_domain{$sender_helo_name}{");
-    write_list(writer->out, names, "}}");
+    write_domain_test(writer, "accept", "sender_helo_name", POLICYD_HELO_WHITELIST);
     write_clause(writer->out, "condition = ${if eq{pass}{${spf_check_record{v=spf1 a} \\");
     write_clause(writer->out, "    {%.*s}{$sender_helo_name}{}}}}", SPAN_ARGS(writer->client));
     record_skip(writer, POLICYD_HELO_WHITELIST);
@@ -121,13 +160,23 @@ static void skip_host_names(const struct profile_writer *writer)
     }
 }
 
+static void write_control(const struct profile_writer *writer, const char *name,
+                          enum policyd_option option, const char *unit)
+{
+    const struct policyd_value *value = &writer->of[option];
+    if (value->is_in_row)
+        write_rule(writer->out, "warn", "control = %s/%.*s%s", name, SPAN_ARGS(value->text), unit);
+    else
+        write_rule(writer->out, "warn", "control = %s/%d%s", name, value->number, unit);
+}
+
 static void limit_time(const struct profile_writer *writer, enum policyd_option option)
 {
     write_origin(writer->out, writer->settings, option);
-    write_rule(writer->out, "warn", "control = spf_timeout/%ds", writer->of[option].number);
+    write_control(writer, "spf_timeout", option, "s");
 }
 
-static void write_exemptions(const struct profile_writer *writer, const struct policyd_value *main)
+static void write_exemptions(const struct profile_writer *writer)
 {
     const struct policyd_value *of = writer->of;
     const bool asks_dns = of[POLICYD_DOMAIN_WHITELIST].text.length ||
@@ -140,7 +189,7 @@ static void write_exemptions(const struct profile_writer *writer, const struct p
     skip_domains(writer);
     skip_helo_names(writer);
     skip_host_names(writer);
-    if (asks_dns || of[POLICYD_LOOKUP_TIME].number != main[POLICYD_LOOKUP_TIME].number)
+    if (asks_dns || !is_inherited(writer, POLICYD_LOOKUP_TIME))
         limit_time(writer, POLICYD_LOOKUP_TIME);
 }
 
@@ -157,15 +206,11 @@ static void write_reason(const struct profile_writer *writer, const struct ident
             buffer_printf(out, "${%s_smtp_comment}", identity->condition);
         } else if (span_consume(&text, SPAN("{url}"))) {
             buffer_add_text(out, EXPLAINING_URL);
+        } else if (writer->of[POLICYD_REASON_MESSAGE].is_in_row) {
+            buffer_add_char(out, text.data[0]);
+            text = span_drop(text, 1);
         } else {
-            /* As in Python's format strings, a doubled brace is one brace. */
-            const bool doubled =
-                span_starts_with(text, SPAN("{{")) || span_starts_with(text, SPAN("}}"));
-            size_t length = 1;
-            while (!doubled && length < text.length && !ascii_is_one_of(text.data[length], "{}"))
-                length++;
-            write_literal(out, span_take(text, length));
-            text = span_drop(text, length + doubled);
+            write_literal(out, policyd_take_plain_text(&text));
         }
     }
 }
@@ -192,10 +237,10 @@ static void refuse(const struct profile_writer *writer, const struct identity *i
     write_rule(out, defers ? "defer" : "deny", "%s = %s", identity->condition, results);
     if (policy_of(writer, identity) == POLICYD_ON_NULL_SENDER)
         write_clause(out, "senders = :");
-    if (listed_only) {
-        write_clause(out, "condition = ${if match_domain{$%s_used_domain}{", identity->condition);
-        write_list(out, writer->of[POLICYD_REJECT_NOT_PASS_DOMAINS].text, "}}");
-    }
+    if (listed_only)
+        write_domain_test(writer, "",
+                          identity == &helo ? "spf_helo_used_domain" : "spf_used_domain",
+                          POLICYD_REJECT_NOT_PASS_DOMAINS);
     if (defers)
         write_clause(out, "control = defer_if_permit");
     else if (writer->of[POLICYD_NO_MAIL].number)
@@ -251,7 +296,8 @@ static void write_restriction(const struct profile_writer *writer, const struct 
     if (null_sender_only)
         write_clause(writer->out, "senders = :");
     buffer_printf(writer->out, "%10scontrol = postfix_action/", "");
-    write_literal(writer->out, writer->of[identity->restriction].text);
+    const struct policyd_value *action = &writer->of[identity->restriction];
+    (action->is_in_row ? buffer_add : write_literal)(writer->out, action->text);
     buffer_add_char(writer->out, '\n');
 }
 
@@ -290,15 +336,14 @@ static void write_sender_rules(const struct profile_writer *writer)
 
 static void write_controls(const struct profile_writer *writer, const struct policyd_file *file)
 {
-    const struct policyd_value *of = writer->of;
     struct buffer *out = writer->out;
     if (only_observes(writer) && file->users) {
         write_origin(out, writer->settings, POLICYD_TEST_ONLY);
         write_rule(out, "warn", "control = observe_only");
     }
-    if (of[POLICYD_VOID_LIMIT].number != file->main.settings.of[POLICYD_VOID_LIMIT].number) {
+    if (!is_inherited(writer, POLICYD_VOID_LIMIT)) {
         write_origin(out, writer->settings, POLICYD_VOID_LIMIT);
-        write_rule(out, "warn", "control = spf_max_void_lookups/%d", of[POLICYD_VOID_LIMIT].number);
+        write_control(writer, "spf_max_void_lookups", POLICYD_VOID_LIMIT, "");
     }
     if (begin_option(writer, POLICYD_PROSPECTIVE).length)
         write_rule(out, "warn", "control = spf_client/%.*s", SPAN_ARGS(writer->client));
@@ -310,15 +355,16 @@ void policyd_write_profile(struct buffer *out, const struct policyd_file *file,
     const struct policyd_value *of = profile->settings.of;
     const struct span prospective = of[POLICYD_PROSPECTIVE].text;
     const struct profile_writer writer = {
-        out, &profile->settings, of,
-        prospective.length ? prospective : SPAN("$sender_host_address"), calls};
+        out,   &profile->settings,
+        of,    prospective.length ? prospective : SPAN("$sender_host_address"),
+        calls, file};
     buffer_printf(out, "\npolicy_%u:\n", profile->number);
     if (prospective.length == 0) {
         write_rule(out, "accept", "hosts = :");
         note_skip(&writer, "there is no client address");
     }
     write_controls(&writer, file);
-    write_exemptions(&writer, file->main.settings.of);
+    write_exemptions(&writer);
 
     buffer_add_char(out, '\n');
     write_rule(out, "accept", "senders = :");

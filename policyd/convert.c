@@ -1,6 +1,7 @@
 #include "policyd/convert.h"
 
 #include "base/mail_address.h"
+#include "policyd/row.h"
 #include "policyd/writer.h"
 
 static void write_options(struct buffer *out, const struct policyd_file *file)
@@ -40,23 +41,21 @@ static void write_mail_acl(struct buffer *out, const struct policyd_settings *se
     buffer_add_text(out, "  accept\n");
 }
 
-/* Neighbours with the same settings share a rule, and the order of the file is kept. */
-static const struct policyd_user *write_users(struct buffer *out, const struct policyd_user *user)
+static void write_users(struct buffer *out, const struct policyd_user *user)
 {
-    const struct policyd_profile *profile = user->profile;
-    struct buffer list = {0};
-    for (; user && user->profile == profile; user = user->next) {
-        write_literal(&list, user->recipient);
+    if (user)
+        buffer_add_text(out, "\n# Per_User: each recipient's ACL, and any values that it needs.\n");
+    for (; user; user = user->next) {
+        buffer_add_text(out, "table per_user ");
+        write_literal(out, user->recipient);
         if (user->recipient.data[0] != '^' && !mail_address_parse(user->recipient).has_domain)
-            buffer_add_text(&list, "@$primary_hostname");
-        buffer_add_char(&list, ';');
+            buffer_add_text(out, "@$primary_hostname");
+        buffer_add_text(out, " = policy_");
+        buffer_add_number(out, user->profile->number);
+        buffer_add_text(out, user->row.length ? "|" : "");
+        write_literal(out, user->row);
+        buffer_add_char(out, '\n');
     }
-    write_rule(out, "accept", "recipients =");
-    write_list(out, span_take(buffer_span(&list), list.length - 1), "");
-    write_clause(out, "set acl_m_policy = policy_%u", profile->number);
-    out->failed |= list.failed;
-    buffer_free(&list);
-    return user;
 }
 
 static void write_rcpt_acl(struct buffer *out, const struct policyd_file *file)
@@ -69,11 +68,11 @@ static void write_rcpt_acl(struct buffer *out, const struct policyd_file *file)
         return;
     }
     write_rule(out, "require", "acl = choose_policy");
-    write_clause(out, "acl = $acl_m_policy");
+    write_clause(out, "acl = ${extract{1}{|}{$" POLICYD_ROW_VARIABLE "}}");
     buffer_add_text(out, "  accept\n\n# Per_User\nchoose_policy:\n");
-    for (const struct policyd_user *user = file->users; user;)
-        user = write_users(out, user);
-    write_rule(out, "accept", "set acl_m_policy = policy_0");
+    write_rule(out, "accept", "recipients = table;per_user");
+    write_clause(out, "set " POLICYD_ROW_VARIABLE " = $recipient_data");
+    write_rule(out, "accept", "set " POLICYD_ROW_VARIABLE " = policy_0");
 }
 
 void policyd_convert(struct buffer *out, const struct policyd_file *file)
@@ -85,12 +84,14 @@ void policyd_convert(struct buffer *out, const struct policyd_file *file)
     }
     write_options(out, file);
     policyd_write_header_macros(out, file);
+    write_users(out, file->users);
     buffer_add_text(out, "\nacl_smtp_mail = check_mail\nacl_smtp_rcpt = check_rcpt\n\nbegin acl\n");
     write_mail_acl(out, &file->main.settings);
     write_rcpt_acl(out, file);
     struct policyd_calls calls = {0};
     for (const struct policyd_profile *profile = &file->main; profile; profile = profile->next)
         policyd_write_profile(out, file, profile, &calls);
+    policyd_write_shared_whitelist(out, file);
     policyd_write_header_acls(out, &calls);
     policyd_write_milter_acls(out, &file->main.settings);
 }

@@ -1,9 +1,15 @@
 #include "policyd/file.h"
 
 #include "base/text_file.h"
+#include "lookup/key.h"
 #include "lookup/pattern.h"
+#include "policyd/row.h"
 
-enum { LARGEST_USER_FILE = 16 << 20 };
+enum {
+    LARGEST_USER_FILE = 16 << 20,
+    /* So many profiles are spelt out, which is easier to read. Later ones use rows. */
+    PLAIN_PROFILES = 10,
+};
 
 /* A "#" starts a comment anywhere in a line. */
 static struct span next_line(struct span *text)
@@ -30,38 +36,63 @@ bool policyd_recognize(const char *path, struct span text)
 static bool same_settings(const struct policyd_settings *a, const struct policyd_settings *b)
 {
     for (enum policyd_option option = 0; option < POLICYD_FIRST_GLOBAL_OPTION; option++)
-        if (a->of[option].number != b->of[option].number ||
-            !span_equal(a->of[option].text, b->of[option].text))
+        if (!policyd_same_value(&a->of[option], &b->of[option]))
             return false;
     return true;
 }
 
-static uint64_t hash_of(struct hash_table *profiles, const struct policyd_settings *settings)
+static uint64_t hash_of(struct policyd_file *file, const struct policyd_settings *settings)
 {
     uint64_t hash = 0;
-    for (enum policyd_option option = 0; option < POLICYD_FIRST_GLOBAL_OPTION; option++)
-        hash =
-            hash_mix(hash + (unsigned)settings->of[option].number, UINT64_C(0x9e3779b97f4a7c15)) ^
-            hash_table_hash(profiles, settings->of[option].text);
+    for (enum policyd_option option = 0; option < POLICYD_FIRST_GLOBAL_OPTION; option++) {
+        const struct policyd_value *value = &settings->of[option];
+        if (!policyd_same_value(value, &file->main.settings.of[option]))
+            hash = hash_mix(hash + ((uint64_t)option << 32) + (unsigned)value->number,
+                            UINT64_C(0x9e3779b97f4a7c15)) ^
+                   hash_table_hash(&file->profiles, value->text);
+    }
     return hash;
 }
 
-static const struct policyd_profile *share_profile(struct policyd_file *file,
-                                                   const struct policyd_settings *settings)
+static const struct policyd_profile *find_profile(struct policyd_file *file,
+                                                  const struct policyd_settings *settings)
 {
     if (same_settings(&file->main.settings, settings))
         return &file->main;
-    const uint64_t hash = hash_of(&file->profiles, settings);
-    struct policyd_profile *profile = NULL;
+    const uint64_t hash = hash_of(file, settings);
+    const struct policyd_profile *profile = NULL;
     for (size_t tries = 0; (profile = hash_table_next(&file->profiles, hash, &tries));)
         if (same_settings(&profile->settings, settings))
-            return profile;
-    profile = arena_alloc(&file->arena, sizeof *profile);
-    if (!profile || !hash_table_add(&file->profiles, hash, profile))
+            break;
+    return profile;
+}
+
+static const struct policyd_profile *add_profile(struct policyd_file *file,
+                                                 const struct policyd_settings *settings)
+{
+    struct policyd_profile *profile = arena_alloc(&file->arena, sizeof *profile);
+    if (!profile || !hash_table_add(&file->profiles, hash_of(file, settings), profile))
         return NULL;
     struct policyd_profile *last = file->last_profile ? file->last_profile : &file->main;
     *profile = (struct policyd_profile){*settings, last->number + 1, NULL};
     return file->last_profile = last->next = profile;
+}
+
+/* The arena's texts since `start` belong to `settings`, and go unless a new profile needs them. */
+static const struct policyd_profile *share_profile(struct policyd_file *file,
+                                                   struct policyd_settings *settings,
+                                                   struct arena_mark start, struct buffer *row)
+{
+    const struct policyd_profile *profile = find_profile(file, settings);
+    if (!profile && file->profiles.count >= PLAIN_PROFILES) {
+        if (!policyd_move_to_row(settings, &file->main.settings, &file->arena, row))
+            return NULL;
+        profile = find_profile(file, settings);
+    }
+    if (!profile)
+        return add_profile(file, settings);
+    arena_rewind(&file->arena, start);
+    return profile;
 }
 
 static bool is_recipient(struct span text)
@@ -76,11 +107,13 @@ static bool is_recipient(struct span text)
             span_find(text, '*') == text.length);
 }
 
-static bool is_usable_pattern(struct policyd_reader *reader, struct span text)
+static bool is_usable_key(struct policyd_reader *reader, struct span text)
 {
     struct error error;
     struct arena scratch = {0};
-    const bool compiles = pattern_compile(&scratch, marked_own(text), true, &error) != NULL;
+    const bool compiles = key_check_encoding(text, &error) &&
+                          (!span_starts_with(text, SPAN("^")) ||
+                           pattern_compile(&scratch, marked_own(text), true, &error));
     arena_free(&scratch);
     reader->out_of_memory |= !compiles && error_is_no_memory(&error);
     if (!compiles)
@@ -97,16 +130,22 @@ static struct policyd_user *read_user(struct policyd_reader *reader, struct poli
         policyd_warn(reader, "expected RECIPIENT,NAME=VALUE|NAME=VALUE; the line is ignored");
         return NULL;
     }
-    if (span_starts_with(recipient, SPAN("^")) && !is_usable_pattern(reader, recipient))
+    if (!is_usable_key(reader, recipient))
         return NULL;
     struct policyd_settings settings = file->main.settings;
+    const struct arena_mark start = arena_mark(&file->arena);
     while (line.length)
         policyd_assign(reader, &settings, span_trim(span_split(&line, '|')), true);
 
-    struct policyd_user *user = arena_alloc(&file->arena, sizeof *user);
-    if (user && arena_copy(&file->arena, recipient, &user->recipient))
-        user->profile = share_profile(file, &settings);
-    reader->out_of_memory |= !user || !user->profile;
+    struct buffer row = {0};
+    const struct policyd_profile *profile = share_profile(file, &settings, start, &row);
+    struct policyd_user *user = profile ? arena_alloc(&file->arena, sizeof *user) : NULL;
+    if (user && arena_copy(&file->arena, recipient, &user->recipient) &&
+        arena_copy(&file->arena, buffer_span(&row), &user->row))
+        user->profile = profile;
+    else
+        reader->out_of_memory = true;
+    buffer_free(&row);
     return reader->out_of_memory ? NULL : user;
 }
 

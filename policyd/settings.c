@@ -70,7 +70,7 @@ bool policyd_is_option(struct span name)
 static void set(struct policyd_reader *reader, struct policyd_settings *settings,
                 enum policyd_option option, struct span given)
 {
-    struct policyd_value value = {SPAN(""), 0};
+    struct policyd_value value = {.text = SPAN("")};
     /* The manual gives the default of these as None, and people copy that. */
     if (!options[option].initial[0] && span_equal(given, SPAN("None")))
         given = SPAN("");

@@ -60,6 +60,7 @@ enum policyd_header { POLICYD_HEADER_SPF, POLICYD_HEADER_AR, POLICYD_HEADER_NONE
 struct policyd_value {
     struct span text;
     int number;
+    bool is_in_row; /* `text` is a template that fetches the value; see policyd/row.h */
 };
 
 struct policyd_settings {

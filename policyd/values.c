@@ -119,7 +119,7 @@ static bool read_policy(const struct policyd_field *field, enum policyd_policy l
                      last == POLICYD_ON_NULL_SENDER ? "Null, " : "");
         chosen = POLICYD_NEVER;
     }
-    *field->value = (struct policyd_value){span_of(words[chosen]), chosen};
+    *field->value = (struct policyd_value){span_of(words[chosen]), .number = chosen};
     return true;
 }
 

@@ -54,9 +54,10 @@ void write_literal(struct buffer *out, struct span text)
     for (size_t i = 0; i < text.length; i++) {
         const char c = text.data[i];
         /* Two backslashes at the end of a line would continue it. */
-        if (!ascii_is_printable(c) || (c == '\\' && i + 1 == text.length))
+        if (!ascii_is_printable(c) || (c == '\\' && i + 1 == text.length) ||
+            is_macro_joint(span_drop(text, i)))
             buffer_printf(out, "\\x%02x", (unsigned char)c);
-        else if (ascii_is_one_of(c, "$\\{}") || is_macro_joint(span_drop(text, i)))
+        else if (ascii_is_one_of(c, "$\\{}"))
             buffer_printf(out, "\\%c", c);
         else
             buffer_add_char(out, c);

@@ -31,6 +31,8 @@ struct policyd_calls {
 /* checks.c: the ACL policy_NUMBER. */
 void policyd_write_profile(struct buffer *out, const struct policyd_file *file,
                            const struct policyd_profile *profile, struct policyd_calls *calls);
+/* The ACL domain_whitelist, if several profiles can share the main file's Domain_Whitelist. */
+void policyd_write_shared_whitelist(struct buffer *out, const struct policyd_file *file);
 
 /* headers.c */
 bool policyd_adds_header(const struct policyd_settings *settings);

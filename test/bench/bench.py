@@ -155,15 +155,22 @@ class Bench:
         self.judge("peak megabytes for 1,000,000 requests", [b.megabytes for _, b in runs], most=128)
         self.judge("time, against that for 500,000", [b.seconds / a.seconds for a, b in runs], most=2)
 
-    def daemon(self) -> None:
-        """The daemon, warm"""
-        report = subprocess.run([sys.executable, "-B", HERE / "daemon_rate.py", self.build], check=True,
+    def run_script(self, name: str) -> None:
+        report = subprocess.run([sys.executable, "-B", HERE / name, self.build], check=True,
                                 stdout=subprocess.PIPE, text=True).stdout
         print(report, end="")
         self.missed += report.count("MISSED")
 
+    def daemon(self) -> None:
+        """The daemon, warm"""
+        self.run_script("daemon_rate.py")
 
-PARTS = ["warm", "cold", "nested", "policyd", "queries", "opt_out", "memory", "daemon"]
+    def growth(self) -> None:
+        """Ten times as many of each thing, processor time"""
+        self.run_script("growth.py")
+
+
+PARTS = ["warm", "cold", "nested", "policyd", "queries", "opt_out", "memory", "daemon", "growth"]
 
 
 def main() -> int:

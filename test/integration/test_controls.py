@@ -44,9 +44,17 @@ class Controls(LanguageCase):
     def test_bad_controls_are_refused_at_load(self):
         for control, cause in [("spf_timout/1s", '"spf_timeout"'), ("spf_timeout", "not a time"),
                                ("observe_only/yes", "takes no value"), ("spf_client/x", "not an IP"),
-                               ("postfix_action/$local_part", "cannot hold"), ("postfix_action/a\\nb", "one line")]:
+                               ("postfix_action/$local_part", "text from the sender"), ("$acl_m0", "cannot hold"),
+                               ("postfix_action/a\\nb", "one line")]:
             self.assertRegex(self.refusal(f"begin acl\nx:\n accept control = {control}\n"),
                              f"spfacl.conf:3: .*{cause}")
+
+    def test_a_value_may_be_expanded(self):
+        self.configure(rcpt="accept set acl_m0 = ${if eq{$local_part}{own}{HOLD}{$local_part}}\n"
+                            "control = postfix_action/$acl_m0 it")
+        own, foreign = self.answers({"recipient": "own@r.example"}, {"recipient": "OK@r.example"})
+        self.assertEqual(own, "HOLD it")
+        self.assertRegex(foreign, "^(451|DEFER)")
 
     def test_attributes_stay_data(self):
         self.configure(rcpt="deny message = $front_end [${mta_attribute{size}}] [${mta_attribute{siz}}]\n"

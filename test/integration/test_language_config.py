@@ -97,17 +97,17 @@ class Limits(LanguageCase):
     def test_at_load(self):
         names = [f"N{number:04}" for number in range(1001)]
         self.write("empty", "")
+        self.write("large", "#" * (8 << 20))
         for text, cause in [
             (".include spfacl.conf\n", ".include nests more than 16 deep"),
             (".include empty\n" * 1001, "more than 1000 includes"),
             (".ifndef A\n" * 33, "nests more than 32 deep"),
             ("A = xxxxxxxxxx\n" + "A == A A A A A A A A A A\n" * 9, "longer than 1048576"),
             ("A = " + "x" * 10000 + "\n" + "A\n" * 500, "macros make the configuration larger"),
-            ("#" * (4 << 20) + "\n", "4194304 bytes"),
+            (".include large\n" * 17, "134217728 bytes"),
             ("a = " + ("x" * 2000 + "\\\n") * 600, "longer than 1048576"),
             ("".join(f"{name} = 1\n" for name in names), "more than 1000 macros"),
             ("".join(f"domainlist {name} = a\n" for name in names), "more than 1000 named lists"),
-            ("begin acl\n" + "".join(f"{name}:\n" for name in names), "more than 1000 ACLs"),
             (RULES + "deny message = " + "${lc:" * 100000, "nests more than 50 deep"),
             (RULES + "deny message = ${if " + "and{{" * 100000, "nests more than 50 deep"),
         ]:

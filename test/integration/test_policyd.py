@@ -116,6 +116,30 @@ class Options(PolicydCase):
                 self.assertEqual(self.spfacl("lint", "-C", "rules").stdout, "rules: ok\n")
                 self.assertAnswers(config.rpartition("\n")[0], request, without)
 
+    def test_each_option_for_one_of_many_users(self):
+        """Past the first few users, values come from a row. The answer must not show that."""
+        others = "".join(f"u{n}@r.example,Whitelist=10.0.0.{n}\n" for n in range(12))
+        extra = [("Reason_Message = {{$x}} _SPFACL \\{spf}{url}}}", FORGERY), ("Void_Limit = 9", {"sender": "a@voids.example"}),
+                 ("Domain_Whitelist = a.example,forwarder.example\nLookup_Time = 7", FORWARDED),
+                 ("HELO_Whitelist = relay.forwarder.example", {**FORWARDED, "helo_name": "Relay.forwarder.example."}),
+                 ("Prospective = 203.0.113.1\nWhitelist = 203.0.113.1", {})]
+        for config, request, *_ in OPTIONS + extra:
+            line = "me@r.example," + config.replace("\n", "|") + "\n"
+            answers = []
+            for users in (line, others + line):
+                self.write("users", users)
+                answers += self.actions("Per_User = text,users", {**request, "recipient": "me@r.example"})
+            self.assertEqual(*answers, config)
+
+    def test_many_users(self):
+        self.write("users", "".join(f"u{n}@r.example,Reason_Message=Ask {n}\ne{n}@r.example,TestOnly=0\n"
+                                    for n in range(40_000)))
+        answers = self.actions("Per_User = text,users\nDomain_Whitelist = forwarder.example",
+                               *({**FORGERY, "recipient": f"{name}@r.example"} for name in ("u0", "u39999", "e39999")),
+                               {**FORWARDED, "recipient": "u20@r.example"})
+        self.assertEqual(answers[:3], [REFUSED + "Ask 0", REFUSED + "Ask 39999", "DUNNO"])
+        self.assertRegex(answers[3], "^" + SKIPPED + "Domain_Whitelist")
+
     def test_name_whitelists_need_whole_labels_and_a_confirmed_address(self):
         unconfirmed = {**FORGERY, "client_address": "198.51.100.8", "helo_name": "relay.forwarder.example"}
         self.assertAnswers("Domain_Whitelist_PTR = warder.example", FORWARDED, REFUSED)
