@@ -67,9 +67,11 @@ static void describe_option(struct buffer *out, const struct cli_option *option)
 {
     const size_t start = out->length;
     buffer_add_text(out, "  ");
-    if (option->letter)
+    const bool has_long_form = option->name[1] != '\0';
+    if (option->letter && has_long_form)
         buffer_printf(out, "-%c, ", option->letter);
-    buffer_printf(out, "--%s %s", option->name, option->argument ? option->argument : "");
+    buffer_printf(out, "%s%s %s", has_long_form ? "--" : "-", option->name,
+                  option->argument ? option->argument : "");
     const int padding = HELP_COLUMN - (int)(out->length - start);
     buffer_printf(out, "%*s%s\n", padding > 0 ? padding : 1, "", option->help);
 }

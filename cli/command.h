@@ -27,7 +27,7 @@ struct cli_list {
 
 /* Exactly one of flag, value and list is set. A table ends with {0}. */
 struct cli_option {
-    const char *name;     /* without dashes */
+    const char *name;     /* without dashes; the letter alone if there is no long form */
     const char *argument; /* its name in the help; NULL for a flag */
     const char *help;
     bool *flag;

@@ -1,4 +1,4 @@
-/* The walk: once for each address family, along the path of a client that matches nothing. */
+/* lint takes the walk once for each family, along the path of a client that matches nothing. */
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
 #include "inspect/pasted.h"
@@ -129,7 +129,7 @@ static bool all_pass_at_target(struct lint *lint, const struct frame *frame,
     inner.source = open_target(lint, frame, term);
     if (!inner.source)
         return false;
-    inner.is_first_walk = inner.source->last_walked_for != lint->family;
+    inner.is_first_walk = inner.source->last_walked_for != lint->walk.family;
     if (term->kind == SPF_TERM_INCLUDE) {
         inner.exceptions_before = frame->is_included ? frame->exceptions_before : lint->exceptions;
         inner.is_included = true;
@@ -146,11 +146,6 @@ static bool all_pass_at_target(struct lint *lint, const struct frame *frame,
     return !exits.some_do_not_pass;
 }
 
-static bool is_for_family(const struct lint *lint, const struct spf_term *term)
-{
-    return term->kind > SPF_TERM_IP6 || term->network.family == lint->family;
-}
-
 static bool all_match(struct lint *lint, const struct frame *frame, const struct spf_term *term)
 {
     if (frame->is_first_walk)
@@ -160,7 +155,7 @@ static bool all_match(struct lint *lint, const struct frame *frame, const struct
     if (term->kind <= SPF_TERM_IP6) {
         if (frame->is_first_walk)
             lint_note_network(lint, frame, term);
-        return (term->kind == SPF_TERM_IP4 ? term->prefix4 : term->prefix6) == 0;
+        return walk_prefix(&lint->walk, term) == 0;
     }
     if (!count_term(lint, frame->source, term))
         return false;
@@ -176,14 +171,12 @@ static struct exits walk_record(struct lint *lint, const struct frame *frame)
 {
     const struct spf_record *record = frame->source->record;
     struct exits exits = {0};
-    frame->source->last_walked_for = lint->family;
+    frame->source->last_walked_for = lint->walk.family;
     lint->report->is_lower_bound |= record->error.fault != SPF_FAULT_NONE;
     if (!frame->is_included)
         lint_check_explanation(lint, frame->source);
-    for (const struct spf_term *term = record->terms; term < record->terms + record->count;
-         term++) {
-        if (term->kind > SPF_TERM_INCLUDE || !is_for_family(lint, term))
-            continue;
+    const struct spf_term *term = NULL;
+    while ((term = walk_next_term(&lint->walk, record, term)) != record->redirect) {
         const bool is_last = all_match(lint, frame, term);
         if (term->result != SPF_PASS) {
             leave_without_pass(lint, &exits);
@@ -209,20 +202,20 @@ static void judge_voids(struct lint *lint)
     if (voids > limit)
         finding = findings_add(
             lint->findings,
-            lint->family == IP_V4 ? FINDING_TOO_MANY_VOIDS_IPV4 : FINDING_TOO_MANY_VOIDS_IPV6,
+            lint->walk.family == IP_V4 ? FINDING_TOO_MANY_VOIDS_IPV4 : FINDING_TOO_MANY_VOIDS_IPV6,
             lint->first_excess_void,
             "IPv%d clients meet %u void lookups (%s), and more than %u give permerror; the "
             "marked term is the first too many",
-            lint->family, voids, buffer_text(&lint->void_terms), limit);
+            lint->walk.family, voids, buffer_text(&lint->void_terms), limit);
     else if (voids + lint->unsure_voids > limit &&
-             (lint->family == IP_V4 || voids > lint->report->ipv4.void_lookups))
+             (lint->walk.family == IP_V4 || voids > lint->report->ipv4.void_lookups))
         finding = findings_add(lint->findings, FINDING_NEAR_VOID_LIMIT, whole,
                                "%s can meet %u to %u void lookups, depending on the "
                                "client, and more than %u give permerror",
-                               lint->family == IP_V4 ? "a check" : "a check over IPv6", voids,
+                               lint->walk.family == IP_V4 ? "a check" : "a check over IPv6", voids,
                                voids + lint->unsure_voids, limit);
     /* Not for IPv6, where the plain "a mx" of a domain without AAAA records is at the limit. */
-    else if (voids && voids == limit && lint->family == IP_V4)
+    else if (voids && voids == limit && lint->walk.family == IP_V4)
         finding = findings_add(lint->findings, FINDING_NEAR_VOID_LIMIT, whole,
                                "void lookups are at the limit of %u (%s); one more gives permerror",
                                limit, buffer_text(&lint->void_terms));
@@ -253,7 +246,7 @@ static void judge_terms(struct lint *lint)
 
 static void walk_family(struct lint *lint, struct source *top, enum ip_family family)
 {
-    lint->family = family;
+    lint->walk.family = family;
     lint->peak = family == IP_V4 ? &lint->report->ipv4 : &lint->report->ipv6;
     lint->counts = (struct lookup_counts){0};
     lint->unsure_voids = lint->steps = 0;
@@ -297,6 +290,7 @@ bool lint_domain(struct dns_client *client, const struct spf_options *limits,
     struct span domain = request->domain;
     *report = (struct domain_report){.limits = *limits};
     struct lint lint = {report, &report->findings, request->draft, .view = dns_view_new(client)};
+    lint.walk = (struct walk){lint_ask, .context = &lint};
     struct buffer name = {0};
     if (domain_normalize(&name, domain))
         domain = buffer_span(&name);

@@ -4,6 +4,7 @@
 
 #include "dns/view.h"
 #include "inspect/lint/domain.h"
+#include "inspect/walk.h"
 
 /* A domain's record, read and checked once however often the tree leads to it. */
 struct source {
@@ -39,7 +40,7 @@ struct lint {
     unsigned exceptions;    /* mechanisms passed so far that can give something other than pass */
 
     /* Of the walk for one family. */
-    enum ip_family family;
+    struct walk walk;
     struct lookup_counts counts;
     struct lookup_counts *peak;
     unsigned unsure_voids; /* lookups that find nothing for some clients only */
@@ -55,7 +56,7 @@ static inline struct place place_of_term(const struct source *source, const stru
 }
 
 /* lint_source.c. Both give NULL when memory runs out; an answer lasts until the lint ends. */
-const struct dns_answer *lint_ask(struct lint *lint, struct span name, enum dns_type type);
+const struct dns_answer *lint_ask(void *lint, struct dns_question question);
 struct source *lint_read_source(struct lint *lint, struct span domain, struct span given_record);
 /* Reports an answer that is a DNS failure. True if there is nothing to go on with. */
 bool lint_is_unanswered(struct lint *lint, struct place place, const struct dns_answer *answer);

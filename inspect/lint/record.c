@@ -1,12 +1,6 @@
 /* The findings that a record's text shows, without DNS. */
 #include "inspect/lint/internal.h"
 
-/* The largest providers send from /14 in IPv4, and a /29 is the largest usual IPv6 allocation. */
-enum {
-    WIDEST_USUAL_IPV4 = 13,
-    WIDEST_USUAL_IPV6 = 29,
-};
-
 static void report_syntax(struct findings *findings, const struct source *source,
                           const struct spf_term *term, const char **covered_to)
 {
@@ -126,12 +120,12 @@ void lint_check_end(struct findings *findings, const struct source *source)
 static void check_width(struct findings *findings, struct place place, const struct spf_term *term)
 {
     struct finding *finding = NULL;
-    if (term->prefix4 < WIDEST_USUAL_IPV4)
+    if (walk_is_wide(IP_V4, term->prefix4))
         finding = findings_add(findings, FINDING_WIDE_NETWORK, place,
                                "a /%u is very wide: it lets %llu IPv4 addresses send the domain's "
                                "mail",
                                term->prefix4, 1ULL << (32 - term->prefix4));
-    else if (term->prefix6 < WIDEST_USUAL_IPV6)
+    else if (walk_is_wide(IP_V6, term->prefix6))
         finding = findings_add(findings, FINDING_WIDE_NETWORK, place,
                                "a /%u is very wide: it lets more than a whole provider's IPv6 "
                                "space send the domain's mail",

@@ -3,7 +3,6 @@
 #include "inspect/lint/internal.h"
 #include "inspect/pasted.h"
 #include "inspect/records.h"
-#include "spf/selection.h"
 #include "zone/entry.h"
 
 /* RFC 1035 section 4, and the size that resolvers commonly offer with EDNS. */
@@ -51,10 +50,11 @@ static void check_size(struct lint *lint, struct dns_question question, size_t s
                          "another name and include it");
 }
 
-const struct dns_answer *lint_ask(struct lint *lint, struct span name, enum dns_type type)
+const struct dns_answer *lint_ask(void *context, struct dns_question question)
 {
-    const struct dns_answer *answer = answer_wait_for(lint->view, lint->report->limits.timeout_ms,
-                                                      (struct dns_question){name, type});
+    struct lint *lint = context;
+    const struct dns_answer *answer =
+        answer_wait_for(lint->view, lint->report->limits.timeout_ms, question);
     if (!answer) {
         lint->findings->failed = true;
         return NULL;
@@ -193,46 +193,27 @@ static void use_given(struct lint *lint, struct source *source, struct span text
                     &advice);
 }
 
-static void choose_record(struct lint *lint, struct source *source)
+static void use_published(struct lint *lint, struct source *source)
 {
-    const struct dns_answer *texts = source->texts;
-    struct span chosen = SPAN("");
-    const size_t count = spf_select_record(texts, SPF_SCOPE_SPF, &chosen);
-    for (size_t i = 0; i < texts->count; i++)
+    const struct walk_record found = walk_read_record(&lint->walk, source->domain);
+    const struct dns_answer *texts = source->texts = found.texts;
+    source->problem = found.problem;
+    for (size_t i = 0; texts && i < texts->count; i++)
         source->has_near_miss |=
             report_near_miss(lint, source, texts->records[i].text,
                              seams_in_file(lint, source, texts->records[i].text),
-                             count ? FINDING_IGNORED_RECORD : FINDING_SYNTAX);
-    if (count == 1) {
-        source->seams = seams_in_file(lint, source, chosen);
-        use_text(lint, source, chosen);
-    } else if (count == 0) {
-        source->problem = SPF_PROBLEM_NO_RECORD;
-    } else {
-        source->problem = SPF_PROBLEM_SEVERAL_RECORDS;
+                             found.count ? FINDING_IGNORED_RECORD : FINDING_SYNTAX);
+    if (found.count == 1) {
+        source->seams = seams_in_file(lint, source, found.text);
+        use_text(lint, source, found.text);
+    } else if (found.count > 1) {
         lint_advise(lint,
                     findings_add(lint->findings, FINDING_SEVERAL_RECORDS,
                                  (struct place){.name = source->domain},
                                  "there are %zu SPF records, and more than one gives permerror",
-                                 count),
+                                 found.count),
                     source->problem, source->domain);
     }
-}
-
-static void use_published(struct lint *lint, struct source *source)
-{
-    source->texts = lint_ask(lint, source->domain, DNS_TXT);
-    if (!source->texts || dns_answer_is_error(source->texts))
-        source->problem = SPF_PROBLEM_DNS;
-    else if (source->texts->status == DNS_NO_DOMAIN)
-        source->problem = SPF_PROBLEM_NO_DOMAIN;
-    else
-        choose_record(lint, source);
-}
-
-static bool is_malformed(struct span domain)
-{
-    return !spf_can_publish(domain) || !domain_is_queryable(domain) || !span_is_ascii(domain);
 }
 
 struct source *lint_read_source(struct lint *lint, struct span domain, struct span given_record)
@@ -247,9 +228,7 @@ struct source *lint_read_source(struct lint *lint, struct span domain, struct sp
     }
     *source = (struct source){.next = lint->sources, .domain = domain};
     lint->sources = source;
-    if (is_malformed(domain) && (domain.length || !given_record.length))
-        source->problem = SPF_PROBLEM_MALFORMED_DOMAIN;
-    else if (given_record.length)
+    if (given_record.length && !(domain.length && walk_is_malformed(domain)))
         use_given(lint, source, given_record);
     else
         use_published(lint, source);

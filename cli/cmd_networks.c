@@ -1,0 +1,157 @@
+#include <unistd.h>
+
+#include "acl/config.h"
+#include "acl/resolver.h"
+#include "base/text_file.h"
+#include "cli/networks_output.h"
+#include "cli/replace_file.h"
+#include "cli/setup.h"
+#include "inspect/pasted.h"
+
+enum { LARGEST_DOMAIN_FILE = 16 << 20 };
+
+struct networks_run {
+    struct cli_setup setup;
+    struct cli_operands domains;
+    struct cli_list files;
+    const char *format;
+    const char *output;
+    bool json;
+    struct network_list list;
+};
+
+static bool add_lines(struct network_list *list, const char *name, struct span text,
+                      struct error *error)
+{
+    for (unsigned number = 1; text.length; number++) {
+        struct span line = span_split(&text, '\n');
+        line = pasted_word(span_split(&line, '#'));
+        if (line.length && pasted_address_is_doubtful(pasted_address(line)) &&
+            span_holds(line, '@'))
+            error_set(error, "expected one domain, not \"%.*s\"", SPAN_ARGS(span_take(line, 100)));
+        else if (!line.length || network_list_add_domain(list, pasted_domain(line), error))
+            continue;
+        return error_locate(error, name, number);
+    }
+    return true;
+}
+
+static bool add_file(struct network_list *list, const char *path, struct error *error)
+{
+    const bool is_standard = strcmp(path, "-") == 0;
+    const char *name = is_standard ? "standard input" : path;
+    struct buffer text = {0};
+    const bool is_read =
+        (is_standard ? text_read_descriptor(STDIN_FILENO, name, LARGEST_DOMAIN_FILE, &text, error)
+                     : text_read_file(path, LARGEST_DOMAIN_FILE, &text, error)) &&
+        add_lines(list, name, buffer_span(&text), error);
+    buffer_free(&text);
+    return is_read;
+}
+
+static enum cli_status add_domains(const struct cli_command *command, struct networks_run *run)
+{
+    struct error error;
+    for (size_t i = 0; i < run->domains.count; i++)
+        if (!network_list_add_domain(&run->list, pasted_domain(span_of(run->domains.items[i])),
+                                     &error))
+            return error_is_no_memory(&error) ? cli_fail("%s", error.text)
+                                              : cli_wrong_usage(command, "%s", error.text);
+    for (size_t i = 0; i < run->files.count; i++)
+        if (!add_file(&run->list, run->files.items[i], &error))
+            return cli_fail("%s", error.text);
+    return run->list.domains ? CLI_DONE : cli_fail("%s: there is no domain", run->files.items[0]);
+}
+
+static void print_notes(const struct network_list *list)
+{
+    for (const struct listed_domain *domain = list->domains; domain; domain = domain->next) {
+        for (const struct survey_note *note = domain->survey.notes; note; note = note->next) {
+            if (note->is_failure)
+                cli_fail("%.*s: %.*s", SPAN_ARGS(domain->name), SPAN_ARGS(note->text));
+            else
+                cli_warn("%.*s: %.*s", SPAN_ARGS(domain->name), SPAN_ARGS(note->text));
+        }
+    }
+}
+
+static bool has_format(const struct networks_run *run, const char *name)
+{
+    return span_equal_nocase(span_of(run->format), span_of(name));
+}
+
+static enum cli_status write_list(const struct networks_run *run)
+{
+    struct buffer out = {0};
+    struct error error;
+    enum cli_status status = CLI_DONE;
+    if (run->json)
+        networks_write_json(&out, &run->list);
+    else
+        networks_write_lines(&out, &run->list, has_format(run, "postscreen") ? " permit" : "");
+    if (!run->output || out.failed)
+        status = cli_flush(&out);
+    else if (!replace_file(run->output, buffer_span(&out), &error))
+        status = cli_fail("%s", error.text);
+    buffer_free(&out);
+    return status;
+}
+
+static enum cli_status list_networks(const struct cli_command *command, struct networks_run *run)
+{
+    struct survey_options *options = &run->list.options;
+    if (!run->domains.count && !run->files.count)
+        return cli_wrong_usage(command, "name a domain, or give --file");
+    if (run->format && !has_format(run, "plain") && !has_format(run, "postscreen"))
+        return cli_wrong_usage(command, "--format is plain or postscreen, not \"%s\"", run->format);
+    if (run->format && run->json)
+        return cli_wrong_usage(command, "--format and --json exclude each other");
+    enum cli_status status = add_domains(command, run);
+    if (status == CLI_DONE)
+        status = cli_setup_open(command, &run->setup);
+    if (status != CLI_DONE)
+        return status;
+    options->limits = &run->setup.config->spf;
+    if (!options->ipv4 && !options->ipv6)
+        options->ipv4 = options->ipv6 = true;
+    if (!network_list_make(&run->list, run->setup.resolver->client))
+        return cli_fail("out of memory");
+    print_notes(&run->list);
+    return run->list.has_failed ? cli_fail("the list would not be whole, so none is written")
+                                : write_list(run);
+}
+
+static enum cli_status run_networks(const struct cli_command *command, int argc, char **argv)
+{
+    struct networks_run run = {0};
+    struct survey_options *chosen = &run.list.options;
+    const struct cli_option options[] = {
+        {"file", "FILE", "read domains, one a line; - is standard input", .list = &run.files,
+         .letter = 'f'},
+        {"4", NULL, "list only IPv4 networks", .flag = &chosen->ipv4, .letter = '4'},
+        {"6", NULL, "list only IPv6 networks", .flag = &chosen->ipv6, .letter = '6'},
+        {"wide", NULL, "also list very wide networks, as of +all", .flag = &chosen->keeps_wide},
+        {"format", "NAME", "plain, or postscreen for a Postfix cidr table", .value = &run.format},
+        {"output", "FILE", "replace this file, and only on success", .value = &run.output,
+         .letter = 'o'},
+        {"json", NULL, "print JSON", .flag = &run.json},
+        CLI_SETUP_OPTIONS(&run.setup),
+        {0},
+    };
+    enum cli_status status;
+    if (cli_parse(command, options, argc, argv, &run.domains, &status))
+        status = list_networks(command, &run);
+    network_list_free(&run.list);
+    cli_setup_close(&run.setup);
+    return status;
+}
+
+const struct cli_command cli_networks_command = {
+    .name = "networks",
+    .summary = "list the networks from which a domain's mail passes",
+    .usage = "[OPTION]... DOMAIN...\n"
+             "[OPTION]... --file FILE",
+    .example = "spfacl networks example.org\n"
+               "spfacl networks -f senders --format postscreen -o /etc/postfix/senders.cidr",
+    .run = run_networks,
+};
