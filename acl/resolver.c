@@ -17,13 +17,20 @@ spfacl_resolver *acl_resolver_wrap(struct dns_resolver *source, const spfacl_con
     return resolver;
 }
 
+static const char *configured_servers(const spfacl_config *config)
+{
+    return config->dns_servers.length ? config->dns_servers.data : NULL;
+}
+
 spfacl_resolver *spfacl_resolver_new(const spfacl_config *config, const char *server,
                                      spfacl_error **error)
 {
     struct error cause;
-    if (!server && config->dns_servers.length)
-        server = config->dns_servers.data;
-    struct dns_resolver *source = dns_transport_new(server, &cause);
+    struct dns_resolver *source =
+        dns_transport_new(server ? server : configured_servers(config), &cause);
+    /* The caller's choice outlasts every configuration. */
+    if (source && server)
+        source->reload = NULL;
     spfacl_resolver *resolver = source ? acl_resolver_wrap(source, config) : NULL;
     if (source && !resolver)
         error_no_memory(&cause);
@@ -62,6 +69,7 @@ void spfacl_resolver_wait(spfacl_resolver *resolver)
 void spfacl_resolver_reload(spfacl_resolver *resolver, const spfacl_config *config)
 {
     dns_client_resize_cache(resolver->client, config->dns_cache_size);
+    dns_client_reload(resolver->client, configured_servers(config));
 }
 
 uint64_t spfacl_resolver_count(const spfacl_resolver *resolver, spfacl_counter counter)

@@ -38,10 +38,11 @@ static json_t *lookup_to_json(const struct trail_lookup *lookup)
         records = cli_json_append(records, cli_json_take_buffer(&text));
     }
     /* clang-format off */
-    return json_pack("{so ss ss so sI sI sb}",
+    return json_pack("{so ss ss so so sI sI sb}",
                      "name", cli_json_text(answer->question.name),
                      "type", dns_type_name(answer->question.type),
                      "status", statuses[answer->status],
+                     "cause", cli_json_text_or_null(dns_answer_cause(answer)),
                      "records", records,
                      "ttl", (json_int_t)answer->ttl,
                      "time_us", (json_int_t)(lookup->repeated ? 0 : answer->elapsed_us),
@@ -110,7 +111,7 @@ static json_t *advice_to_json(const struct traced_check *check)
         explanation_write_advice(&sentence, &blame);
         /* clang-format off */
         advice = json_pack("{so so so so}",
-                           "domain", cli_json_text(blame.owner),
+                           "domain", cli_json_text_or_null(blame.owner),
                            "record", cli_json_text_or_null(blame.advice.mark.text),
                            "offset", offset_or_null(&blame.advice.mark),
                            "text", cli_json_take_buffer(&sentence));

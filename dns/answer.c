@@ -8,11 +8,24 @@ void dns_builder_add_address(struct dns_builder *builder, struct ip_address addr
     buffer_add(&builder->records, (struct span){(const char *)&record, sizeof record});
 }
 
+void dns_builder_end_text(struct dns_builder *builder, size_t start, unsigned preference)
+{
+    const union dns_record record = {.text.length = builder->texts.length - start,
+                                     .preference = preference};
+    buffer_add(&builder->records, (struct span){(const char *)&record, sizeof record});
+}
+
 void dns_builder_add_text(struct dns_builder *builder, struct span text, unsigned preference)
 {
-    const union dns_record record = {.text.length = text.length, .preference = preference};
-    buffer_add(&builder->records, (struct span){(const char *)&record, sizeof record});
+    const size_t start = builder->texts.length;
     buffer_add(&builder->texts, text);
+    dns_builder_end_text(builder, start, preference);
+}
+
+void dns_builder_free(struct dns_builder *builder)
+{
+    buffer_free(&builder->records);
+    buffer_free(&builder->texts);
 }
 
 /* Texts lie in the order of arrival, so their addresses break a tie. */
@@ -48,6 +61,7 @@ static struct dns_answer *assemble(struct dns_question question, struct span rec
         .question = {{name, question.name.length}, question.type},
         .references = 1,
         .size = (uint32_t)size,
+        .weight = (uint32_t)size,
         .count = (uint32_t)(records.length / sizeof(union dns_record)),
     };
     memcpy(answer->records, records.data, records.length);
@@ -71,8 +85,7 @@ struct dns_answer *dns_builder_finish(struct dns_builder *builder, struct dns_qu
         answer->status = status;
         answer->ttl = ttl;
     }
-    buffer_free(&builder->records);
-    buffer_free(&builder->texts);
+    dns_builder_free(builder);
     return answer;
 }
 
@@ -80,6 +93,21 @@ struct dns_answer *dns_answer_new(struct dns_question question, enum dns_status 
                                   uint32_t ttl)
 {
     return dns_builder_finish(&(struct dns_builder){0}, question, status, ttl);
+}
+
+struct dns_answer *dns_answer_failure(struct dns_question question, enum dns_status status,
+                                      uint32_t ttl, enum dns_blame blame, struct buffer *cause)
+{
+    const struct span text = span_take(buffer_span(cause), UINT16_MAX);
+    struct dns_answer *answer = cause->failed ? NULL : assemble(question, SPAN(""), text);
+    if (answer) {
+        answer->status = status;
+        answer->ttl = ttl;
+        answer->blame = blame;
+        answer->cause_length = (uint16_t)text.length;
+    }
+    buffer_free(cause);
+    return answer;
 }
 
 void dns_answer_release(struct dns_answer *answer)

@@ -22,6 +22,13 @@ enum dns_status {
     DNS_DEADLINE,
 };
 
+/* Who is known to be at fault for an error, from the most telling to the least. */
+enum dns_blame {
+    DNS_BLAME_DOMAIN,
+    DNS_BLAME_UNKNOWN,
+    DNS_BLAME_RESOLVER, /* or this host */
+};
+
 /* The name has no final dot, and its case does not matter. */
 struct dns_question {
     struct span name;
@@ -47,9 +54,13 @@ struct dns_answer {
     unsigned references;
     enum dns_status status;
     uint32_t size; /* bytes of memory, with `compiled` */
+    /* What it cost: its bytes without `compiled`, or the work of decoding it if that is more. */
+    uint32_t weight;
     uint32_t ttl;
     uint32_t elapsed_us;
     uint32_t count;
+    uint16_t cause_length;
+    enum dns_blame blame : 8;
     bool recently_used;
     union dns_record records[];
 };
@@ -62,6 +73,9 @@ struct dns_builder {
 
 void dns_builder_add_address(struct dns_builder *builder, struct ip_address address);
 void dns_builder_add_text(struct dns_builder *builder, struct span text, unsigned preference);
+/* The same for a text that the caller has added to `texts`, from `start` on. */
+void dns_builder_end_text(struct dns_builder *builder, size_t start, unsigned preference);
+void dns_builder_free(struct dns_builder *builder);
 /* Frees the builder. Records are kept for DNS_FOUND only. NULL when memory ran out. */
 struct dns_answer *dns_builder_finish(struct dns_builder *builder, struct dns_question question,
                                       enum dns_status status, uint32_t ttl);
@@ -69,6 +83,9 @@ struct dns_answer *dns_builder_finish(struct dns_builder *builder, struct dns_qu
 /* An answer without records. */
 struct dns_answer *dns_answer_new(struct dns_question question, enum dns_status status,
                                   uint32_t ttl);
+/* An error with its cause in words. Frees `cause`. */
+struct dns_answer *dns_answer_failure(struct dns_question question, enum dns_status status,
+                                      uint32_t ttl, enum dns_blame blame, struct buffer *cause);
 void dns_answer_release(struct dns_answer *answer);
 
 static inline struct dns_answer *dns_answer_retain(struct dns_answer *answer)
@@ -86,6 +103,13 @@ static inline bool dns_answer_is_void(const struct dns_answer *answer)
 static inline bool dns_answer_is_error(const struct dns_answer *answer)
 {
     return answer->status == DNS_FAILED || answer->status == DNS_DEADLINE;
+}
+
+/* Which servers did what. It names the site's resolvers, so it is not for replies or headers. */
+static inline struct span dns_answer_cause(const struct dns_answer *answer)
+{
+    const struct span name = answer->question.name;
+    return (struct span){name.data + name.length, answer->cause_length};
 }
 
 static inline bool dns_question_equal(struct dns_question a, struct dns_question b)

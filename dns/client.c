@@ -22,6 +22,15 @@ static void track_socket(void *context, int socket, int events)
         client->watch(client->watch_context, socket, events);
 }
 
+/* What the wrong server said must not outlast the correction. */
+static void forget_answers(void *context)
+{
+    struct dns_cache *cache = &((struct dns_client *)context)->cache;
+    const size_t limit = cache->limit;
+    dns_cache_set_limit(cache, 0);
+    dns_cache_set_limit(cache, limit);
+}
+
 struct dns_client *dns_client_new(struct dns_resolver *resolver, size_t cache_bytes)
 {
     struct dns_client *client = calloc(1, sizeof *client);
@@ -36,6 +45,7 @@ struct dns_client *dns_client_new(struct dns_resolver *resolver, size_t cache_by
     TAILQ_INIT(&client->waiting);
     TAILQ_INIT(&client->ready);
     resolver->watch = track_socket;
+    resolver->on_new_source = forget_answers;
     resolver->watch_context = client;
     return client;
 }
@@ -53,6 +63,12 @@ void dns_client_free(struct dns_client *client)
 void dns_client_resize_cache(struct dns_client *client, size_t cache_bytes)
 {
     dns_cache_set_limit(&client->cache, cache_bytes);
+}
+
+void dns_client_reload(struct dns_client *client, const char *servers)
+{
+    if (client->resolver->reload)
+        client->resolver->reload(client->resolver, servers);
 }
 
 struct dns_counters dns_client_counters(const struct dns_client *client)
@@ -76,8 +92,7 @@ int dns_client_timeout_ms(struct dns_client *client)
     if (!TAILQ_EMPTY(&client->ready))
         return 0;
     struct dns_resolver *resolver = client->resolver;
-    const int retry_ms =
-        client->flights.count && resolver->timeout_ms ? resolver->timeout_ms(resolver) : -1;
+    const int retry_ms = resolver->timeout_ms ? resolver->timeout_ms(resolver) : -1;
     if (TAILQ_EMPTY(&client->waiting))
         return retry_ms;
     const uint64_t now_ms = clock_now_us() / 1000;

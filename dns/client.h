@@ -21,6 +21,8 @@ struct dns_client *dns_client_new(struct dns_resolver *resolver, size_t cache_by
 void dns_client_free(struct dns_client *client);
 
 void dns_client_resize_cache(struct dns_client *client, size_t cache_bytes);
+/* See the resolver's `reload`. Other servers than before also empty the cache. */
+void dns_client_reload(struct dns_client *client, const char *servers);
 struct dns_counters dns_client_counters(const struct dns_client *client);
 
 /* With an event loop: follow what `watch` says, call process for each ready socket, and call it

@@ -8,7 +8,7 @@ enum {
     /* An older query is in its long pauses between tries, and would be slow to see that the
      * server is back. */
     JOINABLE_US = 5000000,
-    /* c-ares searches for an unused 16-bit query ID until it finds one. */
+    /* Half of the 16-bit identifiers, so that a free one is soon drawn even on one socket. */
     MAX_FLIGHTS = 32768,
 };
 
@@ -58,7 +58,7 @@ static struct dns_flight *find_flight(const struct dns_client *client, const str
 
 static void board(struct dns_flight *flight, struct dns_wish *wish)
 {
-    wish->sent = true;
+    wish->flight = flight;
     LIST_INSERT_HEAD(&flight->wishes, wish, in_flight);
 }
 
@@ -80,7 +80,10 @@ static void launch(struct dns_client *client, struct dns_wish *wish, uint64_t no
     memcpy(flight->name, name.data, name.length);
     board(flight, wish);
     if (client->flights.count > MAX_FLIGHTS) {
-        land(flight, dns_answer_new(flight->question, DNS_FAILED, 0));
+        struct buffer cause = {0};
+        buffer_printf(&cause, "not sent, since %d queries are in flight", MAX_FLIGHTS);
+        land(flight,
+             dns_answer_failure(flight->question, DNS_FAILED, 0, DNS_BLAME_RESOLVER, &cause));
         return;
     }
     client->counters.queries++;

@@ -10,15 +10,14 @@
 #include "dns/cache.h"
 #include "dns/view.h"
 
-enum { DNS_MAX_SOCKETS = 128 };
-
 /* One view's want of one answer. */
 struct dns_wish {
     struct dns_view *view;
     struct dns_question question;
     uint64_t hash;
-    uint64_t give_up_ms; /* 0 unless the answer is optional and waited for */
-    bool sent;
+    uint64_t give_up_ms;       /* 0 unless the answer is optional and waited for */
+    struct dns_flight *flight; /* NULL until it is sent */
+    bool is_ahead;
     LIST_ENTRY(dns_wish) in_view;
     LIST_ENTRY(dns_wish) in_flight; /* once sent */
     char name[];
@@ -45,6 +44,7 @@ struct dns_view {
     struct dns_pin *pins;
     size_t pin_count;
     size_t pin_capacity;
+    size_t pinned_bytes; /* as they were when pinned, with what this view attached */
     LIST_HEAD(, dns_wish) wishes;
 
     uint64_t now_ms;
@@ -86,6 +86,8 @@ struct dns_client {
 /* Sees to it that dns_wish_grant is called, perhaps before this returns. */
 void dns_flight_join(struct dns_client *client, struct dns_wish *wish);
 
+/* Whether an answer that the check may never need is worth its memory; NULL for any answer. */
+bool dns_view_has_room_ahead(const struct dns_view *view, const struct dns_answer *answer);
 /* False when memory runs out. */
 bool dns_view_pin(struct dns_view *view, struct dns_answer *answer, uint64_t hash);
 void dns_wish_drop(struct dns_wish *wish);

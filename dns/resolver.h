@@ -1,8 +1,10 @@
-/* A source of DNS answers. Back ends: c-ares (dns/transport.h) and a zone file (zone/zone.h). */
+/* A source of DNS answers. Back ends: servers (dns/transport.h) and a file (zone/zone.h). */
 #ifndef SPFACL_DNS_RESOLVER_H
 #define SPFACL_DNS_RESOLVER_H
 
 #include "dns/answer.h"
+
+enum { DNS_MAX_SOCKETS = 128 };
 
 /* Owns `answer`, which is NULL when memory ran out or the resolver is being freed. */
 typedef void dns_answered_fn(void *context, struct dns_answer *answer);
@@ -19,9 +21,15 @@ struct dns_resolver {
     /* Handles a ready socket, or only timers if `socket` is -1. NULL likewise. */
     void (*process)(struct dns_resolver *resolver, int socket, int events);
     void (*free)(struct dns_resolver *resolver);
+    /* Says what has happened so far to the query that was sent with `context`. May be NULL. */
+    void (*describe)(struct dns_resolver *resolver, const void *context, struct buffer *out);
+    /* Takes on a checked list of servers (dns/transport.h), or reads resolv.conf now. May be NULL.
+     */
+    void (*reload)(struct dns_resolver *resolver, const char *servers);
 
     /* Set by the client that owns the resolver. */
     dns_watch_fn *watch;
+    void (*on_new_source)(void *watch_context); /* other servers answer from now on */
     void *watch_context;
 };
 

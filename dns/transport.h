@@ -5,8 +5,9 @@
 #include "base/error.h"
 #include "dns/resolver.h"
 
-/* `server` is ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT; NULL means those of /etc/resolv.conf. */
-struct dns_resolver *dns_transport_new(const char *server, struct error *error);
-bool dns_transport_check_server(const char *server, struct error *error);
+/* `servers` is a list, with spaces or commas, of ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT; an IPv6
+ * address may have a %zone. NULL means those of /etc/resolv.conf, whenever it changes. */
+struct dns_resolver *dns_transport_new(const char *servers, struct error *error);
+bool dns_transport_check_server(const char *servers, struct error *error);
 
 #endif

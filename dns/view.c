@@ -54,15 +54,21 @@ static enum outcome wish_for(struct dns_view *view, struct dns_question question
 {
     const bool is_ahead = view->lacking;
     view->lacking = true;
-    if ((is_ahead && view->asked > view->ahead_limit) || find_wish(view, question, hash))
+    if (is_ahead && view->asked > view->ahead_limit)
         return OUTCOME_WAIT;
-    struct dns_wish *wish = malloc(sizeof *wish + question.name.length);
+    struct dns_wish *wish = find_wish(view, question, hash);
+    if (wish) {
+        wish->is_ahead &= is_ahead;
+        return OUTCOME_WAIT;
+    }
+    wish = malloc(sizeof *wish + question.name.length);
     if (!wish)
         return OUTCOME_FAILED;
     *wish = (struct dns_wish){
         .view = view,
         .question = {{wish->name, question.name.length}, question.type},
         .hash = hash,
+        .is_ahead = is_ahead,
     };
     memcpy(wish->name, question.name.data, question.name.length);
     LIST_INSERT_HEAD(&view->wishes, wish, in_view);
@@ -71,11 +77,26 @@ static enum outcome wish_for(struct dns_view *view, struct dns_question question
     return OUTCOME_WAIT;
 }
 
-static enum outcome answer_locally(struct dns_view *view, struct dns_question question,
-                                   uint64_t hash, enum dns_status status,
+/* The error for a question that is waited for no longer. */
+static struct dns_answer *give_up(struct dns_view *view, struct dns_question question,
+                                  uint64_t hash, enum dns_status status)
+{
+    struct dns_resolver *resolver = view->client->resolver;
+    struct dns_wish *wish = find_wish(view, question, hash);
+    struct buffer cause = {0};
+    if (wish && wish->flight && resolver->describe)
+        resolver->describe(resolver, wish->flight, &cause);
+    else if (!wish)
+        buffer_add_text(&cause, "not sent, since earlier queries took all the time");
+    if (wish)
+        dns_wish_drop(wish);
+    return dns_answer_failure(question, status, 0, DNS_BLAME_UNKNOWN, &cause);
+}
+
+/* Takes `made`. */
+static enum outcome answer_locally(struct dns_view *view, struct dns_answer *made, uint64_t hash,
                                    const struct dns_answer **answer)
 {
-    struct dns_answer *made = dns_answer_new(question, status, 0);
     const bool pinned = made && dns_view_pin(view, made, hash);
     *answer = pinned ? made : NULL;
     dns_answer_release(made);
@@ -133,6 +154,9 @@ size_t dns_view_size(const struct dns_view *view)
     size_t size = sizeof *view + view->pin_capacity * sizeof *view->pins;
     for (size_t i = 0; i < view->pin_count; i++)
         size += view->pins[i].answer->size;
+    for (const struct dns_wish *wish = LIST_FIRST(&view->wishes); wish;
+         wish = LIST_NEXT(wish, in_view))
+        size += sizeof *wish + wish->question.name.length;
     return size;
 }
 
@@ -150,12 +174,17 @@ enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
                           const struct dns_answer **answer)
 {
     struct dns_client *client = view->client;
+    *answer = NULL;
+    if (view->lacking && !dns_view_has_room_ahead(view, NULL))
+        return OUTCOME_WAIT;
     const uint64_t hash = hash_of(client, question);
     *answer = find_pin(view, question, hash);
     if (*answer)
         return OUTCOME_DONE;
 
     struct dns_answer *cached = dns_cache_find(&client->cache, question, hash, view->now_ms);
+    if (cached && view->lacking && !dns_view_has_room_ahead(view, cached))
+        return OUTCOME_WAIT;
     if (cached) {
         client->counters.cache_hits++;
         *answer = cached;
@@ -164,9 +193,9 @@ enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
     if (view->out_of_memory || dns_view_is_starved(view))
         return OUTCOME_FAILED;
     if (!domain_is_queryable(question.name))
-        return answer_locally(view, question, hash, DNS_NO_DOMAIN, answer);
+        return answer_locally(view, dns_answer_new(question, DNS_NO_DOMAIN, 0), hash, answer);
     if (view->expired)
-        return answer_locally(view, question, hash, DNS_DEADLINE, answer);
+        return answer_locally(view, give_up(view, question, hash, DNS_DEADLINE), hash, answer);
     return wish_for(view, question, hash);
 }
 
@@ -187,9 +216,8 @@ enum outcome dns_view_get_optional(struct dns_view *view, struct dns_question qu
         view->wake_ms = wish->give_up_ms;
         return OUTCOME_WAIT;
     }
-    dns_wish_drop(wish);
     view->lacking = false;
-    return answer_locally(view, question, hash, DNS_FAILED, answer);
+    return answer_locally(view, give_up(view, question, hash, DNS_FAILED), hash, answer);
 }
 
 void dns_view_attach(struct dns_view *view, const struct dns_answer *answer, void *compiled,
@@ -197,6 +225,7 @@ void dns_view_attach(struct dns_view *view, const struct dns_answer *answer, voi
 {
     struct dns_answer *pinned = (struct dns_answer *)answer;
     pinned->compiled = compiled;
+    view->pinned_bytes += size;
     dns_cache_charge(&view->client->cache, pinned, size);
 }
 
@@ -205,7 +234,7 @@ static struct dns_wish *oldest_unsent(const struct dns_view *view)
 {
     struct dns_wish *oldest = NULL;
     for (struct dns_wish *wish = LIST_FIRST(&view->wishes); wish; wish = LIST_NEXT(wish, in_view))
-        if (!wish->sent)
+        if (!wish->flight)
             oldest = wish;
     return oldest;
 }
@@ -256,6 +285,7 @@ void dns_view_release(struct dns_view *view)
     }
     while (view->pin_count)
         dns_answer_release(view->pins[--view->pin_count].answer);
+    view->pinned_bytes = 0;
     view->deadline_ms = 0;
     view->asked = 0;
     view->expired = view->is_late = false;

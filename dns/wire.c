@@ -6,12 +6,35 @@ enum {
     LONGEST_TTL = 86400,
     LONGEST_NEGATIVE_TTL = 10800, /* RFC 2308 section 5 */
     SHORTEST_SOA = 22,
+    /* Following a pointer or passing a record counts as this many bytes of work. */
+    STEP_WORK = 4,
+    /* Twice what the fullest sound reply takes. libc's parser has no such bound, and follows up to
+     * 32,000 pointers for each record. */
+    MOST_WORK = 1 << 18,
+    FLAG_REPLY = 0x8000,
+    FLAG_AUTHORITY = 0x0400,
+    FLAG_TRUNCATED = 0x0200,
+    FLAG_RECURSION = 0x0080,
+    OPTION_EXTENDED_ERROR = 15,
+};
+
+struct record {
+    struct span owner; /* packed */
+    unsigned type;
+    unsigned rr_class;
+    uint32_t ttl;
+    struct span rdata;
 };
 
 struct reply {
     struct span bytes;
-    ns_msg message;
+    unsigned flags;
+    struct span answers;
+    struct span authorities;
+    struct span additions;
     struct dns_chain *chain;
+    struct span known_owner; /* packed bytes that were found to be the chain's name */
+    uint32_t work;
     bool malformed;
 };
 
@@ -42,17 +65,105 @@ void dns_name_to_text(struct span wire, char text[DOMAIN_MAX_LENGTH + 1])
     text[used ? used - 1 : 0] = '\0';
 }
 
-/* The name must fill `field` exactly. */
-static bool read_name(struct span message, struct span field, char text[DOMAIN_MAX_LENGTH + 1])
+static unsigned get16(struct span bytes, size_t at)
 {
-    unsigned char wire[NS_MAXCDNAME] = {0};
-    const unsigned char *start = (const unsigned char *)message.data;
-    const int used = ns_name_unpack(start, start + message.length,
-                                    (const unsigned char *)field.data, wire, sizeof wire);
-    if (used < 0 || (size_t)used != field.length)
+    return (unsigned)(unsigned char)bytes.data[at] << 8 | (unsigned char)bytes.data[at + 1];
+}
+
+static uint32_t get32(struct span bytes, size_t at)
+{
+    return (uint32_t)get16(bytes, at) << 16 | get16(bytes, at + 2);
+}
+
+static bool require(struct reply *reply, bool condition)
+{
+    reply->malformed |= !condition;
+    return !reply->malformed;
+}
+
+static bool spend(struct reply *reply, size_t work)
+{
+    reply->work += (uint32_t)work;
+    return require(reply, reply->work <= MOST_WORK);
+}
+
+static struct span take(struct reply *reply, struct span *rest, size_t count)
+{
+    const struct span taken = span_take(*rest, count);
+    require(reply, taken.length == count);
+    *rest = span_drop(*rest, count);
+    return taken;
+}
+
+/* Takes a name as it is packed, up to its end or its first pointer. */
+static struct span take_name(struct reply *reply, struct span *rest)
+{
+    size_t at = 0;
+    while (at < rest->length && rest->data[at] && (unsigned char)rest->data[at] <= NS_MAXLABEL &&
+           spend(reply, 1))
+        at += 1 + (size_t)rest->data[at];
+    const unsigned last = at < rest->length ? (unsigned char)rest->data[at] : 0;
+    require(reply, last == 0 || last >= NS_CMPRSFLGS);
+    return take(reply, rest, at + (last ? 2 : 1));
+}
+
+/* The name must fill `field` exactly. */
+static bool read_name(struct reply *reply, struct span field, char text[DOMAIN_MAX_LENGTH + 1])
+{
+    char wire[NS_MAXCDNAME];
+    size_t used = 0;
+    struct span rest = take_name(reply, &field);
+    require(reply, field.length == 0);
+    while (require(reply, rest.length > 0) && rest.data[0]) {
+        const size_t size = 1 + (size_t)(unsigned char)rest.data[0];
+        if (size > NS_CMPRSFLGS && rest.length >= 2 && spend(reply, STEP_WORK)) {
+            rest = span_drop(reply->bytes, get16(rest, 0) & 0x3fff);
+        } else if (require(reply, size <= 1 + NS_MAXLABEL && size <= rest.length &&
+                                      used + size < sizeof wire) &&
+                   spend(reply, size + STEP_WORK)) {
+            memcpy(wire + used, rest.data, size);
+            used += size;
+            rest = span_drop(rest, size);
+        }
+    }
+    wire[used] = '\0';
+    if (!reply->malformed)
+        dns_name_to_text((struct span){wire, used + 1}, text);
+    return !reply->malformed;
+}
+
+static bool take_record(struct reply *reply, struct span *rest, struct record *record)
+{
+    const struct span owner = take_name(reply, rest);
+    const struct span fixed = take(reply, rest, NS_RRFIXEDSZ);
+    if (!spend(reply, STEP_WORK))
         return false;
-    dns_name_to_text((struct span){(const char *)wire, sizeof wire}, text);
-    return true;
+    *record = (struct record){owner, get16(fixed, 0), get16(fixed, 2), get32(fixed, 4),
+                              take(reply, rest, get16(fixed, 8))};
+    return !reply->malformed;
+}
+
+static bool find_sections(struct reply *reply)
+{
+    struct span rest = reply->bytes;
+    const struct span header = take(reply, &rest, NS_HFIXEDSZ);
+    if (!require(reply, reply->bytes.length <= NS_MAXMSG))
+        return false;
+    reply->flags = get16(header, 2);
+    require(reply, (reply->flags & (FLAG_REPLY | FLAG_TRUNCATED)) == FLAG_REPLY);
+    for (unsigned left = get16(header, 4); left && !reply->malformed; left--) {
+        take_name(reply, &rest);
+        take(reply, &rest, NS_QFIXEDSZ);
+    }
+    struct span *const sections[] = {&reply->answers, &reply->authorities, &reply->additions};
+    for (size_t i = 0; i < COUNT_OF(sections); i++) {
+        const struct span start = rest;
+        struct record record;
+        for (unsigned left = get16(header, 6 + 2 * i); left && !reply->malformed; left--)
+            take_record(reply, &rest, &record);
+        *sections[i] = span_take(start, start.length - rest.length);
+    }
+    return require(reply, rest.length == 0);
 }
 
 static bool add_address(struct dns_builder *builder, enum ip_family family, struct span rdata)
@@ -63,11 +174,13 @@ static bool add_address(struct dns_builder *builder, enum ip_family family, stru
     return true;
 }
 
-static bool add_name(struct dns_builder *builder, struct span message, struct span field,
+static bool add_name(struct dns_builder *builder, struct reply *reply, struct span field,
                      unsigned preference)
 {
     char name[DOMAIN_MAX_LENGTH + 1];
-    if (!read_name(message, field, name))
+    if (builder->records.length >= DNS_MAX_NAMES * sizeof(union dns_record))
+        return true;
+    if (!read_name(reply, field, name))
         return false;
     dns_builder_add_text(builder, span_of(name), preference);
     return true;
@@ -76,20 +189,18 @@ static bool add_name(struct dns_builder *builder, struct span message, struct sp
 /* RFC 7208 section 3.3: the strings are joined with nothing between them. */
 static bool add_strings(struct dns_builder *builder, struct span rdata)
 {
-    struct buffer joined = {0};
+    const size_t start = builder->texts.length;
     while (rdata.length && (unsigned char)rdata.data[0] < rdata.length) {
         const struct span string = span_take(span_drop(rdata, 1), (unsigned char)rdata.data[0]);
-        buffer_add(&joined, string);
+        buffer_add(&builder->texts, string);
         rdata = span_drop(rdata, 1 + string.length);
     }
-    dns_builder_add_text(builder, buffer_span(&joined), 0);
-    builder->texts.failed |= joined.failed;
-    buffer_free(&joined);
+    dns_builder_end_text(builder, start, 0);
     return rdata.length == 0;
 }
 
 /* False if the RDATA is malformed. */
-static bool add_rdata(struct dns_builder *builder, enum dns_type type, struct span message,
+static bool add_rdata(struct dns_builder *builder, enum dns_type type, struct reply *reply,
                       struct span rdata)
 {
     switch (type) {
@@ -98,19 +209,14 @@ static bool add_rdata(struct dns_builder *builder, enum dns_type type, struct sp
     case DNS_AAAA:
         return add_address(builder, IP_V6, rdata);
     case DNS_PTR:
-        return add_name(builder, message, rdata, 0);
+        return add_name(builder, reply, rdata, 0);
     case DNS_MX:
-        return rdata.length > NS_INT16SZ && add_name(builder, message, span_drop(rdata, NS_INT16SZ),
-                                                     ns_get16((const unsigned char *)rdata.data));
+        return rdata.length > NS_INT16SZ &&
+               add_name(builder, reply, span_drop(rdata, NS_INT16SZ), get16(rdata, 0));
     case DNS_TXT:
         return add_strings(builder, rdata);
     }
     return false;
-}
-
-static struct span rdata_of(const ns_rr *record)
-{
-    return (struct span){(const char *)record->rdata, record->rdlength};
 }
 
 /* RFC 2181 section 8: a TTL with its top bit set means zero. */
@@ -122,44 +228,44 @@ static void lower_ttl(struct dns_chain *chain, unsigned long ttl)
         chain->ttl = (uint32_t)ttl;
 }
 
-/* Finds the next Internet record of a type, from `*index` on. */
-static bool next_record(struct reply *reply, ns_sect section, ns_type type, int *index,
-                        ns_rr *record)
+/* Takes records up to the next Internet record of a type. OPT has no class. */
+static bool next_record(struct reply *reply, struct span *rest, unsigned type,
+                        struct record *record)
 {
-    while (!reply->malformed && *index < ns_msg_count(reply->message, section)) {
-        reply->malformed = ns_parserr(&reply->message, section, (*index)++, record) < 0;
-        if (!reply->malformed && record->type == type && record->rr_class == ns_c_in)
+    while (rest->length && take_record(reply, rest, record))
+        if (record->type == type && (record->rr_class == ns_c_in || type == ns_t_opt))
             return true;
-    }
     return false;
 }
 
-static bool first_record(struct reply *reply, ns_sect section, ns_type type, ns_rr *record)
+static bool has_record(struct reply *reply, struct span section, unsigned type)
 {
-    int index = 0;
-    return next_record(reply, section, type, &index, record);
+    struct record record;
+    return next_record(reply, &section, type, &record);
 }
 
-static bool belongs_to_chain(const struct reply *reply, const ns_rr *record)
+static bool belongs_to_chain(struct reply *reply, const struct record *record)
 {
-    unsigned char wire[NS_MAXCDNAME] = {0};
     char owner[DOMAIN_MAX_LENGTH + 1];
-    if (ns_name_pton(record->name, wire, sizeof wire) < 0)
+    if (span_equal(record->owner, reply->known_owner))
+        return true;
+    if (!read_name(reply, record->owner, owner) || !owner[0] ||
+        !span_equal_nocase(span_of(owner), span_of(reply->chain->name)))
         return false;
-    dns_name_to_text((struct span){(const char *)wire, sizeof wire}, owner);
-    return owner[0] && span_equal_nocase(span_of(owner), span_of(reply->chain->name));
+    reply->known_owner = record->owner;
+    return true;
 }
 
 static bool follow_alias(struct reply *reply)
 {
-    ns_rr record;
-    for (int i = 0; next_record(reply, ns_s_an, ns_t_cname, &i, &record);) {
+    struct record record;
+    for (struct span rest = reply->answers; next_record(reply, &rest, ns_t_cname, &record);) {
         if (!belongs_to_chain(reply, &record))
             continue;
         lower_ttl(reply->chain, record.ttl);
         reply->chain->aliases++;
-        reply->malformed = !read_name(reply->bytes, rdata_of(&record), reply->chain->name);
-        return !reply->malformed;
+        reply->known_owner = SPAN("");
+        return read_name(reply, record.rdata, reply->chain->name);
     }
     return false;
 }
@@ -167,13 +273,13 @@ static bool follow_alias(struct reply *reply)
 static bool collect_records(struct reply *reply, enum dns_type type, struct dns_builder *builder)
 {
     bool found = false;
-    ns_rr record;
-    for (int i = 0; next_record(reply, ns_s_an, (ns_type)type, &i, &record);) {
+    struct record record;
+    for (struct span rest = reply->answers; next_record(reply, &rest, type, &record);) {
         if (!belongs_to_chain(reply, &record))
             continue;
         found = true;
         lower_ttl(reply->chain, record.ttl);
-        reply->malformed = !add_rdata(builder, type, reply->bytes, rdata_of(&record));
+        require(reply, add_rdata(builder, type, reply, record.rdata));
     }
     return found;
 }
@@ -181,69 +287,129 @@ static bool collect_records(struct reply *reply, enum dns_type type, struct dns_
 /* RFC 2308 section 5: the SOA says how long an absence lasts. False if there is none. */
 static bool apply_negative_ttl(struct reply *reply)
 {
-    ns_rr soa;
-    if (!first_record(reply, ns_s_ns, ns_t_soa, &soa) || soa.rdlength < SHORTEST_SOA)
+    struct record soa;
+    struct span rest = reply->authorities;
+    if (!next_record(reply, &rest, ns_t_soa, &soa) || soa.rdata.length < SHORTEST_SOA)
         return false;
     lower_ttl(reply->chain, soa.ttl);
-    lower_ttl(reply->chain, ns_get32(soa.rdata + soa.rdlength - NS_INT32SZ));
+    lower_ttl(reply->chain, get32(soa.rdata, soa.rdata.length - NS_INT32SZ));
     lower_ttl(reply->chain, LONGEST_NEGATIVE_TTL);
     return true;
 }
 
-/* A referral, or records of some other name, say nothing about the name that was asked. */
-static bool evades_question(struct reply *reply, enum dns_type type, bool has_soa)
+/* RFC 8914: bogus, or a missing key, signature or NSEC. Expiry may be the resolver's clock. */
+static bool reports_bogus_zone(struct span options)
 {
-    ns_rr record;
-    return first_record(reply, ns_s_an, (ns_type)type, &record) ||
-           (!has_soa && !ns_msg_getflag(reply->message, ns_f_aa) &&
-            first_record(reply, ns_s_ns, ns_t_ns, &record));
+    for (; options.length >= 6; options = span_drop(options, 4 + get16(options, 2))) {
+        const unsigned error = get16(options, 4);
+        if (get16(options, 0) == OPTION_EXTENDED_ERROR && get16(options, 2) >= 2 &&
+            (error == 6 || (error >= 9 && error <= 12)))
+            return true;
+    }
+    return false;
+}
+
+/* RFC 6891 section 6.1.3: the upper bits of the code are in the OPT record. */
+static int read_code(struct reply *reply, struct dns_reading *reading)
+{
+    struct record option = {0};
+    struct span rest = reply->additions;
+    reading->has_edns = next_record(reply, &rest, ns_t_opt, &option);
+    require(reply, !has_record(reply, rest, ns_t_opt));
+    const int code = (int)((reading->has_edns ? option.ttl >> 24 << 4 : 0) | (reply->flags & 15));
+    if (code == ns_r_servfail && reading->has_edns && reports_bogus_zone(option.rdata))
+        reading->trouble.kind = DNS_TROUBLE_BOGUS;
+    else if (code != ns_r_noerror && code != ns_r_nxdomain)
+        reading->trouble = (struct dns_trouble){DNS_TROUBLE_CODE, code};
+    return code;
+}
+
+static enum dns_status report(struct dns_reading *reading, enum dns_trouble_kind kind)
+{
+    reading->trouble.kind = kind;
+    return DNS_FAILED;
+}
+
+/* An absence counts only from a server that looked, or that holds the zone. A referral, or records
+ * of some other name, say nothing about the name that was asked. */
+static enum dns_status read_absence(struct reply *reply, enum dns_type type, int code, bool has_soa,
+                                    struct dns_reading *reading)
+{
+    const bool is_vouched = has_soa || (reply->flags & FLAG_AUTHORITY);
+    if (!has_soa)
+        reply->chain->ttl = 0;
+    if (!is_vouched && (!(reply->flags & FLAG_RECURSION) ||
+                        (code == ns_r_noerror && has_record(reply, reply->authorities, ns_t_ns))))
+        return report(reading, DNS_TROUBLE_NO_RECURSION);
+    if (code == ns_r_nxdomain)
+        return DNS_NO_DOMAIN;
+    return has_record(reply, reply->answers, type) ? report(reading, DNS_TROUBLE_OFF_TOPIC)
+                                                   : DNS_NO_DATA;
 }
 
 static enum dns_status read_status(struct reply *reply, enum dns_type type,
-                                   struct dns_builder *builder, bool *ask_again)
+                                   struct dns_builder *builder, struct dns_reading *reading,
+                                   bool *ask_again)
 {
-    const int rcode = ns_msg_getflag(reply->message, ns_f_rcode);
-    if (rcode != ns_r_noerror && rcode != ns_r_nxdomain)
+    const int code = read_code(reply, reading);
+    if (reading->trouble.kind)
         return DNS_FAILED;
 
     const unsigned aliases_before = reply->chain->aliases;
     while (follow_alias(reply))
         if (reply->chain->aliases > DNS_MAX_ALIASES)
-            return DNS_FAILED;
+            return report(reading, DNS_TROUBLE_ALIASES);
     if (collect_records(reply, type, builder))
-        return rcode == ns_r_noerror ? DNS_FOUND : DNS_FAILED;
+        return code == ns_r_noerror ? DNS_FOUND : report(reading, DNS_TROUBLE_OFF_TOPIC);
 
     const bool has_soa = apply_negative_ttl(reply);
-    *ask_again = rcode == ns_r_noerror && !has_soa && reply->chain->aliases > aliases_before &&
-                 reply->chain->name[0];
-    if (!has_soa && !*ask_again)
-        reply->chain->ttl = 0;
-    if (rcode == ns_r_nxdomain)
-        return DNS_NO_DOMAIN;
-    return evades_question(reply, type, has_soa) ? DNS_FAILED : DNS_NO_DATA;
+    if (code != ns_r_noerror || has_soa || reply->chain->aliases == aliases_before ||
+        !reply->chain->name[0])
+        return read_absence(reply, type, code, has_soa, reading);
+    *ask_again = reply->chain->work + reply->work <= NS_MAXMSG;
+    return *ask_again ? DNS_NO_DATA : report(reading, DNS_TROUBLE_ALIASES);
+}
+
+enum dns_reply dns_read_reply(struct span message, struct dns_question question,
+                              struct dns_chain *chain, struct dns_reading *reading)
+{
+    struct dns_chain followed = *chain;
+    struct reply reply = {.bytes = message, .chain = &followed, .work = (uint32_t)message.length};
+    struct dns_builder builder = {0};
+    bool ask_again = false;
+    *reading = (struct dns_reading){0};
+    const enum dns_status status =
+        find_sections(&reply) ? read_status(&reply, question.type, &builder, reading, &ask_again)
+                              : DNS_FAILED;
+    followed.work = chain->work += reply.work;
+    if (!reply.malformed && !ask_again && status != DNS_FAILED) {
+        reading->answer = dns_builder_finish(&builder, question, status, followed.ttl);
+        if (reading->answer && reading->answer->weight < chain->work)
+            reading->answer->weight = chain->work;
+        return DNS_REPLY_ANSWERED;
+    }
+    dns_builder_free(&builder);
+    /* A server that did not understand the query may garble all but the code. */
+    const int code = (int)(reply.flags & 15);
+    if (reply.malformed && (reply.flags & (FLAG_REPLY | FLAG_TRUNCATED)) == FLAG_REPLY &&
+        code != ns_r_noerror && code != ns_r_nxdomain) {
+        reading->trouble = (struct dns_trouble){DNS_TROUBLE_CODE, code};
+    } else if (reply.malformed) {
+        reading->trouble.kind = DNS_TROUBLE_MALFORMED;
+        return DNS_REPLY_UNREADABLE;
+    }
+    if (ask_again)
+        *chain = followed;
+    return ask_again ? DNS_REPLY_ALIAS : DNS_REPLY_ANSWERED;
 }
 
 enum dns_reply dns_decode_reply(struct span message, struct dns_question question,
                                 struct dns_chain *chain, struct dns_answer **answer)
 {
-    struct dns_chain followed = *chain;
-    struct reply reply = {.bytes = message, .chain = &followed};
-    if (message.length > NS_MAXMSG ||
-        ns_initparse((const unsigned char *)message.data, (int)message.length, &reply.message) ||
-        !ns_msg_getflag(reply.message, ns_f_qr) || ns_msg_getflag(reply.message, ns_f_tc))
-        return DNS_REPLY_UNREADABLE;
-
-    struct dns_builder builder = {0};
-    bool ask_again = false;
-    const enum dns_status status = read_status(&reply, question.type, &builder, &ask_again);
-    *answer = dns_builder_finish(&builder, question, status,
-                                 status == DNS_FAILED ? DNS_FAILURE_TTL : followed.ttl);
-    if (!reply.malformed && !ask_again)
-        return DNS_REPLY_ANSWERED;
-    dns_answer_release(*answer);
-    *answer = NULL;
-    if (reply.malformed)
-        return DNS_REPLY_UNREADABLE;
-    *chain = followed;
-    return DNS_REPLY_ALIAS;
+    struct dns_reading reading;
+    const enum dns_reply reply = dns_read_reply(message, question, chain, &reading);
+    *answer = reply == DNS_REPLY_ANSWERED && reading.trouble.kind
+                  ? dns_answer_new(question, DNS_FAILED, DNS_FAILURE_TTL)
+                  : reading.answer;
+    return reply;
 }

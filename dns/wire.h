@@ -1,12 +1,14 @@
-/* Decoding a DNS reply (RFC 1035 section 4). */
+/* Decoding a DNS reply (RFC 1035 section 4), in time that its length bounds. */
 #ifndef SPFACL_DNS_WIRE_H
 #define SPFACL_DNS_WIRE_H
 
 #include "base/domain.h"
-#include "dns/answer.h"
+#include "dns/trouble.h"
 
 enum {
     DNS_MAX_ALIASES = 16,
+    /* MX or PTR records kept of one answer. Compression lets a reply hold a megabyte of names. */
+    DNS_MAX_NAMES = 100,
     /* Long enough to spare a failing server, short enough for its recovery to be seen. */
     DNS_FAILURE_TTL = 2,
 };
@@ -15,18 +17,28 @@ enum {
 struct dns_chain {
     char name[DOMAIN_MAX_LENGTH + 1];
     unsigned aliases;
-    uint32_t ttl; /* the lowest so far */
+    uint32_t ttl;  /* the lowest so far */
+    uint32_t work; /* bytes read and unpacked so far */
 };
 
 enum dns_reply {
-    DNS_REPLY_ANSWERED,   /* `answer` is set; to NULL if memory ran out */
+    DNS_REPLY_ANSWERED,   /* with an answer, or with trouble; with neither if memory ran out */
     DNS_REPLY_ALIAS,      /* ask again, for the chain's name */
     DNS_REPLY_UNREADABLE, /* truncated or malformed */
+};
+
+struct dns_reading {
+    struct dns_answer *answer;
+    struct dns_trouble trouble;
+    bool has_edns;
 };
 
 /* `name` must be queryable. */
 struct dns_chain dns_chain_start(struct span name);
 
+enum dns_reply dns_read_reply(struct span message, struct dns_question question,
+                              struct dns_chain *chain, struct dns_reading *reading);
+/* The same where there is no other server to ask: trouble becomes an answer of DNS_FAILED. */
 enum dns_reply dns_decode_reply(struct span message, struct dns_question question,
                                 struct dns_chain *chain, struct dns_answer **answer);
 

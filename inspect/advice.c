@@ -52,6 +52,7 @@ static const struct {
     [SPF_PROBLEM_TOO_MANY_MX] = {"replace the mx term with ip4: and ip6:, or give ",
                                  " at most 10 MX hosts"},
     [SPF_PROBLEM_LIBSPF2] = {NULL, NULL},
+    [SPF_PROBLEM_TOO_LARGE] = {"shorten the records, or the DNS answers that they lead to", NULL},
 };
 
 struct page_mark advice_mark(const struct spf_record *record, const struct spf_term *term)
@@ -130,6 +131,21 @@ void advise_on_problem(struct advice *advice, enum spf_problem problem, struct s
         return;
     buffer_add(&advice->action, subject);
     buffer_add_text(&advice->action, problem_actions[problem].after);
+}
+
+void advise_on_resolver(struct advice *advice, const struct spf_verdict *verdict)
+{
+    const struct spf_failed_query *query = &verdict->failed_query;
+    struct buffer *out = &advice->action;
+    buffer_printf(out, "The %s query for ", dns_type_name(query->type));
+    buffer_add(out, verdict->problem_subject);
+    buffer_add_text(out, query->cause.length ? " failed: " : " failed");
+    buffer_add(out, query->cause);
+    buffer_add_text(out, query->blame == DNS_BLAME_RESOLVER
+                             ? ". The fault is on this side: check the resolver, and that "
+                               "--dns-server, dns_servers or /etc/resolv.conf names the right one"
+                             : ". That does not show whether the resolver, the network or the "
+                               "domain is at fault: try another resolver with --dns-server");
 }
 
 bool advice_free(struct advice *advice)

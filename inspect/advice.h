@@ -33,6 +33,9 @@ void advise_on_missing_version(struct advice *advice, struct span text);
 /* Sets the action for a problem other than syntax. `subject` is the name that has it. */
 void advise_on_problem(struct advice *advice, enum spf_problem problem, struct span subject);
 
+/* For a DNS failure that is not known to be the domain's. The action is a whole sentence. */
+void advise_on_resolver(struct advice *advice, const struct spf_verdict *verdict);
+
 /* False if memory ran out while the advice was made. */
 bool advice_free(struct advice *advice);
 

@@ -2,6 +2,9 @@
 
 #include "spf/counting.h"
 
+/* Looking ahead starts afresh in every attempt, so it is only for checks of ordinary weight. */
+enum { MOST_WEIGHT_AHEAD = 64 << 10 };
+
 struct spf_attempt *spf_attempt_aside(struct spf_aside *aside, const struct spf_attempt *check)
 {
     aside->verdict =
@@ -30,10 +33,25 @@ static inline const struct dns_answer *ask(struct spf_attempt *attempt,
     return answer;
 }
 
+bool spf_attempt_weigh(struct spf_attempt *attempt, size_t weight)
+{
+    attempt->load.needed += weight;
+    if (attempt->load.needed <= SPF_MAX_WEIGHT)
+        return true;
+    spf_attempt_blame(attempt, SPF_PROBLEM_TOO_LARGE, attempt->verdict->values.domain);
+    return false;
+}
+
 const struct dns_answer *spf_attempt_ask(struct spf_attempt *attempt, struct span name,
                                          enum dns_type type)
 {
-    return ask(attempt, (struct dns_question){name, type}, false);
+    const struct dns_answer *answer = attempt->load.needed <= SPF_MAX_WEIGHT
+                                          ? ask(attempt, (struct dns_question){name, type}, false)
+                                          : NULL;
+    /* A failure stays temperror, whatever it weighs. */
+    if (!answer || dns_answer_is_error(answer) || spf_attempt_weigh(attempt, answer->weight))
+        return answer;
+    return NULL;
 }
 
 const struct dns_answer *spf_attempt_try(struct spf_attempt *attempt, struct span name,
@@ -44,8 +62,9 @@ const struct dns_answer *spf_attempt_try(struct spf_attempt *attempt, struct spa
 
 enum spf_match spf_attempt_skip(const struct spf_attempt *attempt)
 {
-    const bool scouting =
-        attempt->outcome == OUTCOME_WAIT && attempt->verdict->request.options.fetch_ahead;
+    const bool scouting = attempt->outcome == OUTCOME_WAIT &&
+                          attempt->verdict->request.options.fetch_ahead &&
+                          attempt->load.needed <= MOST_WEIGHT_AHEAD;
     return scouting ? SPF_NO_MATCH : SPF_ABORT;
 }
 
@@ -63,6 +82,8 @@ enum spf_match spf_attempt_blame(struct spf_attempt *attempt, enum spf_problem p
 enum spf_match spf_attempt_blame_dns(struct spf_attempt *attempt, const struct dns_answer *answer)
 {
     const bool late = answer->status == DNS_DEADLINE;
+    attempt->verdict->failed_query =
+        (struct spf_failed_query){answer->question.type, answer->blame, dns_answer_cause(answer)};
     return spf_attempt_blame(attempt, late ? SPF_PROBLEM_DEADLINE : SPF_PROBLEM_DNS,
                              answer->question.name);
 }

@@ -4,6 +4,7 @@
 
 #include "base/domain.h"
 #include "spf/checker.h"
+#include "spf/progress.h"
 #include "spf/trace.h"
 
 struct spf_attempt {
@@ -12,6 +13,8 @@ struct spf_attempt {
     struct spf_verdict *verdict;
     /* Once it is OUTCOME_WAIT, the attempt goes on only to learn what to fetch ahead. */
     enum outcome outcome;
+    struct spf_progress *progress; /* NULL: every term is evaluated */
+    struct spf_load load;
     unsigned include_depth;
     struct span *chain; /* room for SPF_MAX_CHAIN */
     size_t chain_length;
@@ -35,7 +38,10 @@ enum spf_match {
     SPF_ABORT, /* the verdict's problem, or the attempt's outcome, says why */
 };
 
-/* NULL if the answer is not at hand; the outcome then says so. */
+/* Adds to the load. False, with the problem set, if that is past SPF_MAX_WEIGHT. */
+bool spf_attempt_weigh(struct spf_attempt *attempt, size_t weight);
+
+/* NULL if the answer is not at hand or weighs too much; the outcome or the problem says which. */
 const struct dns_answer *spf_attempt_ask(struct spf_attempt *attempt, struct span name,
                                          enum dns_type type);
 

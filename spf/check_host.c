@@ -5,6 +5,8 @@
 #include "spf/counting.h"
 #include "spf/selection.h"
 
+enum { MOST_SENDER_ID_AHEAD = 1024 };
+
 /* A term's target; `room` holds it if it came from macros. */
 struct target {
     struct span name;
@@ -34,6 +36,38 @@ static void add_to_chain(struct spf_attempt *attempt, struct span term)
         attempt->chain[attempt->chain_length++] = term;
 }
 
+/* For the record whose evaluation starts now. What is only looked ahead at is not certain. */
+static struct spf_bookmark *find_bookmark(const struct spf_attempt *attempt)
+{
+    const unsigned index = attempt->verdict->dns_terms;
+    return attempt->progress && attempt->outcome == OUTCOME_DONE && index < attempt->progress->count
+               ? &attempt->progress->bookmarks[index]
+               : NULL;
+}
+
+static void set_bookmark(const struct spf_attempt *attempt, struct spf_bookmark *mark, size_t term)
+{
+    if (!mark || attempt->outcome != OUTCOME_DONE || (mark->is_set && mark->term == term))
+        return;
+    mark->is_set = true;
+    mark->has_target = false;
+    mark->term = term;
+    mark->dns_terms = attempt->verdict->dns_terms;
+    mark->void_lookups = attempt->verdict->void_lookups;
+    mark->load = attempt->load;
+}
+
+/* Gives the index of the term to go on with. */
+static size_t resume(struct spf_attempt *attempt, const struct spf_bookmark *mark)
+{
+    if (!mark || !mark->is_set)
+        return 0;
+    attempt->verdict->dns_terms = mark->dns_terms;
+    attempt->verdict->void_lookups = mark->void_lookups;
+    attempt->load = mark->load;
+    return mark->term;
+}
+
 /* Leaves the expansion in the scratch buffer. */
 static bool expand(struct spf_attempt *attempt, struct span text, enum spf_macro_place place,
                    struct span domain)
@@ -42,6 +76,8 @@ static bool expand(struct spf_attempt *attempt, struct span text, enum spf_macro
     values.domain = domain;
     if (spf_macro_uses_validated_name(text) &&
         spf_find_validated_name(attempt, domain, &values.validated_name) == SPF_ABORT)
+        return false;
+    if (attempt->outcome != OUTCOME_DONE)
         return false;
     struct buffer *scratch = &attempt->checker->scratch;
     buffer_clear(scratch);
@@ -52,13 +88,22 @@ static bool expand(struct spf_attempt *attempt, struct span text, enum spf_macro
 }
 
 static bool find_target(struct spf_attempt *attempt, const struct spf_term *term,
-                        struct span domain, struct target *target)
+                        struct span domain, struct spf_bookmark *mark, struct target *target)
 {
     if (!term->has_macros) {
         target->name = term->target.length ? spf_shorten_name(term->target) : domain;
+    } else if (mark && mark->has_target) {
+        target->name = (struct span){mark->target, mark->target_length};
+        attempt->load = mark->target_load;
     } else if (expand(attempt, term->target, SPF_MACRO_IN_TERM, domain)) {
         const struct span name = spf_shorten_name(buffer_span(&attempt->checker->scratch));
-        target->name = (struct span){memcpy(target->room, name.data, name.length), name.length};
+        char *room = mark ? mark->target : target->room;
+        target->name = (struct span){memcpy(room, name.data, name.length), name.length};
+        if (mark) {
+            mark->has_target = true;
+            mark->target_length = name.length;
+            mark->target_load = attempt->load;
+        }
     } else {
         return false;
     }
@@ -91,7 +136,8 @@ static enum spf_match match_include(struct spf_attempt *attempt, struct span tar
 
 /* Counts a term that asks DNS and finds its target. SPF_MATCH if it may go on. */
 static enum spf_match begin_dns_term(struct spf_attempt *attempt, const struct spf_term *term,
-                                     struct span domain, struct target *target)
+                                     struct span domain, struct spf_bookmark *mark,
+                                     struct target *target)
 {
     struct spf_verdict *verdict = attempt->verdict;
     target->name = domain;
@@ -100,7 +146,7 @@ static enum spf_match begin_dns_term(struct spf_attempt *attempt, const struct s
     /* A name made from the envelope is sent out only once it is known to be needed. */
     if (attempt->outcome != OUTCOME_DONE && (term->has_macros || term->kind == SPF_TERM_PTR))
         return spf_attempt_skip(attempt);
-    return find_target(attempt, term, domain, target) ? SPF_MATCH : spf_attempt_skip(attempt);
+    return find_target(attempt, term, domain, mark, target) ? SPF_MATCH : spf_attempt_skip(attempt);
 }
 
 static bool network_holds(const struct spf_term *term, const struct ip_address *ip)
@@ -109,14 +155,14 @@ static bool network_holds(const struct spf_term *term, const struct ip_address *
 }
 
 static enum spf_match match_mechanism(struct spf_attempt *attempt, const struct spf_term *term,
-                                      struct span domain)
+                                      struct span domain, struct spf_bookmark *mark)
 {
     if (term->kind == SPF_TERM_ALL)
         return SPF_MATCH;
     if (term->kind <= SPF_TERM_IP6)
         return network_holds(term, &attempt->verdict->values.ip) ? SPF_MATCH : SPF_NO_MATCH;
     struct target target;
-    const enum spf_match begun = begin_dns_term(attempt, term, domain, &target);
+    const enum spf_match begun = begin_dns_term(attempt, term, domain, mark, &target);
     if (begun != SPF_MATCH)
         return begun;
     if (term->kind == SPF_TERM_INCLUDE)
@@ -129,7 +175,7 @@ static void explain(struct spf_attempt *attempt, const struct spf_term *exp, str
 {
     SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = exp);
     struct target target;
-    const struct dns_answer *texts = find_target(attempt, exp, domain, &target)
+    const struct dns_answer *texts = find_target(attempt, exp, domain, NULL, &target)
                                          ? spf_attempt_try(attempt, target.name, DNS_TXT)
                                          : NULL;
     const bool explained = texts && texts->count == 1 &&
@@ -152,11 +198,11 @@ static enum spf_result decide(struct spf_attempt *attempt, const struct spf_reco
 }
 
 static enum spf_result follow_redirect(struct spf_attempt *attempt, const struct spf_term *redirect,
-                                       struct span domain)
+                                       struct span domain, struct spf_bookmark *mark)
 {
     SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = redirect);
     struct target target;
-    const enum spf_match begun = begin_dns_term(attempt, redirect, domain, &target);
+    const enum spf_match begun = begin_dns_term(attempt, redirect, domain, mark, &target);
     enum spf_result result = SPF_NEUTRAL;
     if (begun == SPF_MATCH)
         result = check_target(attempt, target.name);
@@ -201,15 +247,17 @@ static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_re
     if (record->error.fault)
         return refuse_syntax(attempt, record, domain);
 
+    struct spf_bookmark *mark = find_bookmark(attempt);
     const struct spf_term *end = record->terms + record->count;
-    for (const struct spf_term *term = record->terms; term < end; term++) {
+    for (const struct spf_term *term = record->terms + resume(attempt, mark); term < end; term++) {
         if (!verdict->request.tracer &&
             (term = skip_networks(term, end, &verdict->values.ip)) == end)
             break;
         if (term->kind > SPF_TERM_INCLUDE)
             continue;
         SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = term);
-        const enum spf_match match = match_mechanism(attempt, term, domain);
+        set_bookmark(attempt, mark, (size_t)(term - record->terms));
+        const enum spf_match match = match_mechanism(attempt, term, domain, mark);
         SPF_TRACE(attempt, .kind = SPF_EVENT_TERM_END, .term = term, .matched = match == SPF_MATCH);
         if (match == SPF_NO_MATCH)
             continue;
@@ -217,8 +265,9 @@ static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_re
         return match == SPF_MATCH ? decide(attempt, record, term, domain)
                                   : result_of_problem(verdict->problem);
     }
+    set_bookmark(attempt, mark, record->count);
     if (record->redirect)
-        return follow_redirect(attempt, record->redirect, domain);
+        return follow_redirect(attempt, record->redirect, domain, mark);
     add_to_chain(attempt, SPAN("default"));
     return SPF_NEUTRAL;
 }
@@ -230,9 +279,10 @@ static enum spf_result give_up(struct spf_attempt *attempt, enum spf_problem pro
     return result_of_problem(problem);
 }
 
-/* `cache_with` is the answer to keep the parsed record with, if any. */
+/* The parsed record is kept with `cache_with`, or else with `mark`, if there is either. */
 static enum spf_result evaluate_text(struct spf_attempt *attempt, struct span text,
-                                     struct span domain, const struct dns_answer *cache_with)
+                                     struct span domain, const struct dns_answer *cache_with,
+                                     struct spf_bookmark *mark)
 {
     struct spf_record *record = spf_record_parse(text);
     if (!record) {
@@ -241,10 +291,21 @@ static enum spf_result evaluate_text(struct spf_attempt *attempt, struct span te
     }
     if (cache_with)
         dns_view_attach(attempt->checker->view, cache_with, record, spf_record_size(record));
+    else if (mark)
+        mark->owned = record;
+    if (mark)
+        mark->record = record;
     const enum spf_result result = evaluate(attempt, record, domain);
-    if (!cache_with)
+    if (!cache_with && !mark)
         free(record);
     return result;
+}
+
+static enum spf_result evaluate_parsed(struct spf_attempt *attempt, const struct spf_record *record,
+                                       struct span domain)
+{
+    return spf_attempt_weigh(attempt, spf_record_size(record)) ? evaluate(attempt, record, domain)
+                                                               : SPF_PERMERROR;
 }
 
 /* Section 4.5. For Sender ID, v=spf1 serves where no spf2.0 record does (RFC 4406 section 4.4). */
@@ -252,17 +313,29 @@ static enum spf_result evaluate_published(struct spf_attempt *attempt,
                                           const struct dns_answer *texts, struct span domain)
 {
     const enum spf_scope scope = attempt->verdict->request.scope;
+    struct spf_bookmark *mark = find_bookmark(attempt);
+    if (mark && mark->record)
+        return evaluate_parsed(attempt, mark->record, domain);
+    /* Looking ahead would choose and parse such a record anew in every attempt. */
+    if (scope != SPF_SCOPE_SPF && attempt->outcome != OUTCOME_DONE &&
+        texts->weight > MOST_SENDER_ID_AHEAD)
+        return SPF_NEUTRAL;
     struct span text = SPAN("");
     size_t count = scope == SPF_SCOPE_SPF ? 0 : spf_select_record(texts, scope, &text);
     const bool is_spf = count == 0;
-    if (is_spf && texts->compiled)
-        return evaluate(attempt, texts->compiled, domain);
+    if (is_spf && texts->compiled) {
+        if (mark)
+            mark->record = texts->compiled;
+        return evaluate_parsed(attempt, texts->compiled, domain);
+    }
     if (is_spf)
         count = spf_select_record(texts, SPF_SCOPE_SPF, &text);
     if (count != 1)
         return give_up(attempt, count ? SPF_PROBLEM_SEVERAL_RECORDS : SPF_PROBLEM_NO_RECORD,
                        domain);
-    return evaluate_text(attempt, text, domain, is_spf ? texts : NULL);
+    if (!spf_attempt_weigh(attempt, spf_record_size_for(text)))
+        return SPF_PERMERROR;
+    return evaluate_text(attempt, text, domain, is_spf ? texts : NULL, mark);
 }
 
 /* Also when a term leads back to the domain, as it would if the record were published. */
@@ -280,7 +353,7 @@ static enum spf_result evaluate_given(struct spf_attempt *attempt, struct span d
     if (!spf_record_is_for(request->record, SPF_SCOPE_SPF) &&
         !spf_record_is_for(request->record, request->scope))
         return give_up(attempt, SPF_PROBLEM_NO_RECORD, domain);
-    return evaluate_text(attempt, request->record, domain, NULL);
+    return evaluate_text(attempt, request->record, domain, NULL, NULL);
 }
 
 /* Sections 4.3 and 4.4. */
@@ -292,6 +365,8 @@ static enum spf_result look_up_and_evaluate(struct spf_attempt *attempt, struct 
         return evaluate_given(attempt, domain);
 
     const struct dns_answer *texts = spf_attempt_ask(attempt, domain, DNS_TXT);
+    if (!texts && attempt->outcome == OUTCOME_DONE)
+        return result_of_problem(attempt->verdict->problem);
     if (!texts)
         return spf_attempt_skip(attempt) == SPF_ABORT ? SPF_TEMPERROR : SPF_NEUTRAL;
     if (dns_answer_is_error(texts)) {

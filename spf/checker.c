@@ -4,6 +4,8 @@
 #include "base/mail_address.h"
 #include "spf/attempt.h"
 
+enum { MOST_IDLE_SCRATCH = 4096 };
+
 struct spf_kept {
     /* Not a check: only values.validated_name was looked up, for spf_expand_macros. */
     bool name_only;
@@ -20,12 +22,16 @@ void spf_checker_abandon(struct spf_checker *checker)
 {
     dns_view_release(checker->view);
     checker->unfinished = NULL;
+    spf_progress_free(checker->progress);
+    checker->progress = NULL;
+    if (checker->scratch.capacity > MOST_IDLE_SCRATCH)
+        buffer_free(&checker->scratch);
 }
 
 size_t spf_checker_size(const struct spf_checker *checker)
 {
     return dns_view_size(checker->view) + checker->arena.size + checker->scratch.capacity +
-           hash_table_size(&checker->kept);
+           hash_table_size(&checker->kept) + spf_progress_size(checker->progress);
 }
 
 void spf_checker_reset(struct spf_checker *checker)
@@ -38,6 +44,7 @@ void spf_checker_reset(struct spf_checker *checker)
 void spf_checker_free(struct spf_checker *checker)
 {
     dns_view_free(checker->view);
+    spf_progress_free(checker->progress);
     arena_free(&checker->arena);
     buffer_free(&checker->scratch);
     hash_table_free(&checker->kept);
@@ -145,6 +152,8 @@ static void run_engine(struct spf_attempt *attempt)
                span_equal_nocase(verdict->values.domain, verdict->values.sender_domain)) {
         /* The library knows neither Sender ID nor a domain other than the sender's. */
         spf_run_libspf2(attempt);
+        if (!spf_attempt_weigh(attempt, 0))
+            verdict->result = SPF_PERMERROR;
     } else {
         spf_run_native(attempt);
     }
@@ -162,14 +171,18 @@ static void keep_chain(struct spf_attempt *attempt)
 {
     struct buffer *scratch = &attempt->checker->scratch;
     buffer_clear(scratch);
+    size_t first_length = 0;
     for (size_t i = 0; i < attempt->chain_length; i++) {
         buffer_add(scratch, i ? SPAN(" ") : SPAN(""));
-        escape_for_reply(scratch, attempt->chain[i]);
+        escape_for_reply(scratch, span_take(attempt->chain[i], SPF_LONGEST_KEPT_TERM));
+        if (attempt->chain[i].length > SPF_LONGEST_KEPT_TERM)
+            buffer_add_text(scratch, "...");
+        if (i == 0)
+            first_length = scratch->length;
     }
     struct spf_verdict *verdict = attempt->verdict;
     verdict->chain = spf_attempt_keep_scratch(attempt);
-    verdict->mechanism =
-        span_take(verdict->chain, attempt->chain_length ? attempt->chain[0].length : 0);
+    verdict->mechanism = span_take(verdict->chain, first_length);
 }
 
 /* Cuts the verdict loose from the pinned answers. */
@@ -177,10 +190,25 @@ static void detach(struct spf_attempt *attempt)
 {
     struct spf_verdict *verdict = attempt->verdict;
     verdict->request.tracer = NULL;
+    verdict->record = span_take(verdict->record, SPF_LONGEST_KEPT_RECORD);
     keep_span(attempt, &verdict->record);
+    keep_span(attempt, &verdict->failed_query.cause);
     keep_span(attempt, &verdict->problem_subject);
     keep_span(attempt, &verdict->values.validated_name);
     keep_chain(attempt);
+}
+
+static enum outcome identify_request(struct spf_checker *checker, struct spf_kept *kept,
+                                     bool with_copies)
+{
+    struct spf_attempt attempt = {.checker = checker, .verdict = &kept->verdict};
+    struct spf_request *request = &kept->verdict.request;
+    struct span *const texts[] = {&request->sender, &request->helo, &request->domain,
+                                  &request->record, &request->options.receiver};
+    for (size_t i = 0; i < COUNT_OF(texts) && with_copies; i++)
+        keep_span(&attempt, texts[i]);
+    identify(&attempt);
+    return attempt.outcome;
 }
 
 /* Makes the request the checker's unfinished one, with its identity worked out. */
@@ -188,29 +216,33 @@ static enum outcome take_request(struct spf_checker *checker, const struct spf_r
                                  bool name_only)
 {
     struct spf_kept *kept = checker->unfinished;
-    /* The texts of a request for the result only are the caller's, and may have moved. */
-    if (kept && !kept->verdict.request.result_only && !given->result_only &&
+    if (kept && kept->verdict.request.result_only == given->result_only &&
         kept->name_only == name_only && same_request(&kept->verdict.request, given)) {
         kept->verdict =
             (struct spf_verdict){.request = kept->verdict.request, .values = kept->verdict.values};
         kept->verdict.values.validated_name = SPAN("");
         return OUTCOME_DONE;
     }
-    /* Another check waited, and must not leave its deadline to this one. */
-    if (kept && !kept->verdict.request.result_only)
-        dns_view_release(checker->view);
+    /* Another check waited, and must not leave its deadline or its progress to this one. */
+    if (kept)
+        spf_checker_abandon(checker);
     if (!kept && !(kept = arena_alloc(&checker->arena, sizeof *kept)))
         return OUTCOME_FAILED;
     *kept = (struct spf_kept){name_only, {.request = *given}};
-    struct spf_attempt attempt = {.checker = checker, .verdict = &kept->verdict};
-    struct spf_request *request = &kept->verdict.request;
-    struct span *const texts[] = {&request->sender, &request->helo, &request->domain,
-                                  &request->record, &request->options.receiver};
-    for (size_t i = 0; i < COUNT_OF(texts) && !request->result_only; i++)
-        keep_span(&attempt, texts[i]);
-    identify(&attempt);
-    checker->unfinished = attempt.outcome == OUTCOME_DONE ? kept : NULL;
-    return attempt.outcome;
+    const enum outcome outcome = identify_request(checker, kept, !given->result_only);
+    checker->unfinished = outcome == OUTCOME_DONE ? kept : NULL;
+    return outcome;
+}
+
+/* A check that never waits is spared this. A request for the result only had borrowed its texts. */
+static enum outcome prepare_to_wait(struct spf_checker *checker, struct spf_kept *kept)
+{
+    const struct spf_request *request = &kept->verdict.request;
+    checker->progress = spf_progress_new(request->options.max_dns_terms);
+    if (!checker->progress ||
+        (request->result_only && identify_request(checker, kept, true) != OUTCOME_DONE))
+        return OUTCOME_FAILED;
+    return OUTCOME_WAIT;
 }
 
 static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *kept)
@@ -220,6 +252,8 @@ static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *ke
     struct spf_attempt attempt = {
         .checker = checker, .verdict = &kept->verdict, .chain = chain, .subject = subject};
     const struct spf_options *options = &kept->verdict.request.options;
+    /* A tracer is told of every term in every attempt. */
+    attempt.progress = kept->verdict.request.tracer ? NULL : checker->progress;
     dns_view_begin(checker->view, options->timeout_ms, options->max_dns_terms);
 
     if (kept->name_only)
@@ -228,6 +262,8 @@ static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *ke
         run_engine(&attempt);
     if (attempt.outcome == OUTCOME_DONE && !kept->verdict.request.result_only)
         detach(&attempt);
+    if (attempt.outcome == OUTCOME_WAIT && !checker->progress)
+        attempt.outcome = prepare_to_wait(checker, kept);
     checker->is_starved = dns_view_is_starved(checker->view);
     if (attempt.outcome != OUTCOME_WAIT)
         spf_checker_abandon(checker);

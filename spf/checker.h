@@ -15,8 +15,9 @@ struct spf_checker {
     struct arena arena;
     struct buffer scratch;
     struct hash_table kept;
-    struct spf_kept *unfinished; /* the check that waits, if any */
-    bool is_starved;             /* the latest check was; see dns_view_is_starved */
+    struct spf_kept *unfinished;   /* the check that waits, if any */
+    struct spf_progress *progress; /* of that check */
+    bool is_starved;               /* the latest check was; see dns_view_is_starved */
 };
 
 /* Free it also when this fails. */

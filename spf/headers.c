@@ -90,7 +90,7 @@ static void add_pairs(struct buffer *out, const struct spf_verdict *verdict, siz
              longest);
     if (verdict->result == SPF_TEMPERROR || verdict->result == SPF_PERMERROR) {
         buffer_clear(value);
-        spf_write_problem(value, verdict);
+        spf_write_public_problem(value, verdict);
         add_pair(out, " problem=", buffer_span(value), longest);
         out->failed |= value->failed;
     }

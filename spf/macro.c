@@ -4,15 +4,17 @@
 
 #include "base/escape.h"
 
-/* A run of literal text, or one macro. */
+enum { MOST_PIECES = 2 * SPF_MACRO_MAX_COUNT + 1 };
+
+/* A run of literal text, with its %%, %_ and %-, or one macro. */
 struct piece {
     struct span literal;
-    bool is_macro_expand; /* %% and its kin too, as in the grammar */
-    char letter;          /* 0 for literal text */
+    size_t parts;       /* 0 for all */
+    uint8_t delimiters; /* bits of delimiter_bit */
+    bool ends_in_macro; /* %% and its kin count, as in the grammar */
+    char letter;        /* 0 for literal text */
     bool url_escaped;
     bool reversed;
-    size_t parts; /* 0 for all */
-    struct span delimiters;
 };
 
 struct scanner {
@@ -33,14 +35,35 @@ static bool refuse(struct scanner *scanner, enum spf_fault fault)
     return false;
 }
 
+/* 0 for a character that is no delimiter. */
+static uint8_t delimiter_bit(char c)
+{
+    static const uint8_t bits[256] = {
+        ['.'] = 1, ['-'] = 2, ['+'] = 4, [','] = 8, ['/'] = 16, ['_'] = 32, ['='] = 64};
+    return bits[(unsigned char)c];
+}
+
 static bool scan_literal(struct scanner *scanner, struct piece *piece)
 {
-    const size_t start = scanner->at;
-    for (char c; ascii_is_printable(c = peek(scanner)) && c != '%'; scanner->at++)
-        if (c == ' ' && scanner->place == SPF_MACRO_IN_TERM)
+    const struct span rest = span_drop(scanner->text, scanner->at);
+    const char lowest = scanner->place == SPF_MACRO_IN_TERM ? '!' : ' ';
+    size_t length = 0;
+    size_t escape_end = 0;
+    while (length < rest.length && rest.data[length] >= lowest && rest.data[length] <= '~') {
+        if (rest.data[length] != '%') {
+            length++;
+            continue;
+        }
+        const int kind = length + 1 < rest.length ? rest.data[length + 1] : 0;
+        if (kind != '%' && kind != '_' && kind != '-')
             break;
-    piece->literal = (struct span){scanner->text.data + start, scanner->at - start};
-    return piece->literal.length || refuse(scanner, SPF_FAULT_CHARACTER);
+        escape_end = length += 2;
+    }
+    piece->literal = span_take(rest, length);
+    piece->ends_in_macro = escape_end == length;
+    scanner->at += length;
+    return length ||
+           refuse(scanner, rest.data[0] == '%' ? SPF_FAULT_LONE_PERCENT : SPF_FAULT_CHARACTER);
 }
 
 static bool scan_part_count(struct scanner *scanner, struct piece *piece)
@@ -70,10 +93,13 @@ static bool scan_braces(struct scanner *scanner, struct piece *piece)
     piece->reversed = ascii_lower(peek(scanner)) == 'r';
     scanner->at += piece->reversed;
 
-    const size_t start = scanner->at;
-    while (ascii_is_one_of(peek(scanner), ".-+,/_="))
-        scanner->at++;
-    piece->delimiters = (struct span){scanner->text.data + start, scanner->at - start};
+    const struct span rest = span_drop(scanner->text, scanner->at);
+    size_t length = 0;
+    uint8_t delimiters = 0;
+    for (; length < rest.length && delimiter_bit(rest.data[length]); length++)
+        delimiters |= delimiter_bit(rest.data[length]);
+    piece->delimiters = delimiters ? delimiters : delimiter_bit('.');
+    scanner->at += length;
     if (peek(scanner) != '}')
         return refuse(scanner, SPF_FAULT_MACRO_UNCLOSED);
     scanner->at++;
@@ -85,20 +111,12 @@ static bool next_piece(struct scanner *scanner, struct piece *piece)
 {
     if (scanner->at == scanner->text.length)
         return false;
-    *piece = (struct piece){.is_macro_expand = peek(scanner) == '%'};
-    if (!piece->is_macro_expand)
+    *piece = (struct piece){.ends_in_macro = true};
+    const char *next = scanner->text.data + scanner->at;
+    if (scanner->text.length - scanner->at < 2 || next[0] != '%' || next[1] != '{')
         return scan_literal(scanner, piece);
-    scanner->at++;
-    const char kind = peek(scanner);
-    if (!ascii_is_one_of(kind, "{%_-")) {
-        scanner->at--;
-        return refuse(scanner, SPF_FAULT_LONE_PERCENT);
-    }
-    scanner->at++;
-    if (kind == '{')
-        return scan_braces(scanner, piece);
-    piece->literal = kind == '%' ? SPAN("%") : kind == '_' ? SPAN(" ") : SPAN("%20");
-    return true;
+    scanner->at += 2;
+    return scan_braces(scanner, piece);
 }
 
 struct spf_syntax_error spf_macro_check(struct span text, enum spf_macro_place place)
@@ -122,6 +140,8 @@ bool spf_macro_check_text(struct span text, struct error *error)
 
 bool spf_macro_uses_validated_name(struct span text)
 {
+    if (!span_holds(text, 'p') && !span_holds(text, 'P'))
+        return false;
     struct scanner scanner = {.text = text, .place = SPF_MACRO_IN_TEXT};
     for (struct piece piece; next_piece(&scanner, &piece);)
         if (piece.letter == 'p')
@@ -135,7 +155,7 @@ bool spf_macro_ends_text(struct span text)
     struct piece piece = {0};
     while (next_piece(&scanner, &piece))
         continue;
-    return piece.is_macro_expand;
+    return piece.ends_in_macro;
 }
 
 /* Capitals, as the openspf.org suite expects. */
@@ -208,9 +228,19 @@ static void reverse_bytes(char *bytes, size_t length)
 
 static bool is_delimiter(const struct piece *piece, char c)
 {
-    if (piece->delimiters.length == 0)
-        return c == '.';
-    return span_find(piece->delimiters, c) < piece->delimiters.length;
+    return (piece->delimiters & delimiter_bit(c)) != 0;
+}
+
+/* The parts that a macro keeps, found without reading those that it drops. */
+static struct span kept_parts(struct span value, const struct piece *piece)
+{
+    size_t length = piece->parts ? 0 : value.length;
+    for (size_t left = piece->parts; length < value.length; length++) {
+        const size_t at = piece->reversed ? length : value.length - 1 - length;
+        if (is_delimiter(piece, value.data[at]) && --left == 0)
+            break;
+    }
+    return piece->reversed ? span_take(value, length) : span_drop(value, value.length - length);
 }
 
 /* Reversing the whole, then each part, reverses the order of the parts. */
@@ -228,18 +258,14 @@ static void reverse_parts(char *value, size_t length, const struct piece *piece)
 /* RFC 7208 section 7.3, in place. Returns the new length. */
 static size_t transform(char *value, size_t length, const struct piece *piece)
 {
+    const struct span kept = kept_parts((struct span){value, length}, piece);
+    memmove(value, kept.data, kept.length);
     if (piece->reversed)
-        reverse_parts(value, length, piece);
-    size_t start = length;
-    for (size_t parts = 1; start > 0; start--) {
-        if (!is_delimiter(piece, value[start - 1]))
-            continue;
-        if (parts++ == piece->parts)
-            break;
-        value[start - 1] = '.';
-    }
-    memmove(value, value + start, length - start);
-    return length - start;
+        reverse_parts(value, kept.length, piece);
+    for (size_t i = 0; i < kept.length; i++)
+        if (is_delimiter(piece, value[i]))
+            value[i] = '.';
+    return kept.length;
 }
 
 static void escape_from(struct buffer *out, size_t start)
@@ -252,11 +278,25 @@ static void escape_from(struct buffer *out, size_t start)
     buffer_free(&escaped);
 }
 
+static void add_literal(struct buffer *out, struct span literal)
+{
+    char *room = buffer_reserve(out, literal.length + literal.length / 2);
+    if (!room)
+        return;
+    for (size_t i = 0; i < literal.length; i++) {
+        const int escape = literal.data[i] == '%' ? literal.data[++i] : 0;
+        *room++ = (char)(escape == '_' ? ' ' : escape ? '%' : literal.data[i]);
+        if (escape == '-')
+            room = mempcpy(room, "20", 2);
+    }
+    out->length = (size_t)(room - out->data);
+}
+
 static void add_piece(struct buffer *out, const struct piece *piece,
                       const struct spf_macro_values *values)
 {
     if (!piece->letter) {
-        buffer_add(out, piece->literal);
+        add_literal(out, piece->literal);
         return;
     }
     const size_t start = out->length;
@@ -267,15 +307,41 @@ static void add_piece(struct buffer *out, const struct piece *piece,
         escape_from(out, start);
 }
 
+/* Only the end of a name is kept, so it is built from there, backwards, until there is enough. */
+static void expand_name(struct buffer *out, struct scanner *scanner,
+                        const struct spf_macro_values *values)
+{
+    struct piece pieces[MOST_PIECES];
+    size_t count = 0;
+    while (count < MOST_PIECES && next_piece(scanner, &pieces[count]))
+        count++;
+    const size_t start = out->length;
+    while (count && out->length - start < SPF_MACRO_MAX_OUTPUT) {
+        const size_t before = out->length;
+        add_piece(out, &pieces[--count], values);
+        const size_t added = out->length - before;
+        const size_t kept = added < SPF_MACRO_MAX_OUTPUT ? added : SPF_MACRO_MAX_OUTPUT;
+        if (kept) {
+            memmove(out->data + before, out->data + out->length - kept, kept);
+            reverse_bytes(out->data + before, kept);
+        }
+        out->length = before + kept;
+    }
+    buffer_truncate(out, start + SPF_MACRO_MAX_OUTPUT);
+    if (out->length > start)
+        reverse_bytes(out->data + start, out->length - start);
+}
+
 void spf_macro_expand(struct buffer *out, struct span text, enum spf_macro_place place,
                       const struct spf_macro_values *values)
 {
-    const size_t start = out->length;
+    const size_t end = out->length + SPF_MACRO_MAX_OUTPUT;
     struct scanner scanner = {.text = text, .place = place};
-    for (struct piece piece; next_piece(&scanner, &piece);)
+    if (place == SPF_MACRO_IN_TERM) {
+        expand_name(out, &scanner, values);
+        return;
+    }
+    for (struct piece piece; out->length < end && next_piece(&scanner, &piece);)
         add_piece(out, &piece, values);
-    if (place == SPF_MACRO_IN_TERM && out->length - start > SPF_MACRO_MAX_OUTPUT)
-        memmove(out->data + start, out->data + out->length - SPF_MACRO_MAX_OUTPUT,
-                SPF_MACRO_MAX_OUTPUT);
-    buffer_truncate(out, start + SPF_MACRO_MAX_OUTPUT);
+    buffer_truncate(out, end);
 }

@@ -2,6 +2,13 @@
 #include "spf/attempt.h"
 #include "spf/counting.h"
 
+/* The client chooses its own names, so their weight must not end the check. Once their large
+ * answers weigh this much, further names are passed over, as after a DNS error. */
+enum {
+    ORDINARY_WEIGHT = 4096,
+    MOST_WEIGHT_OF_CLIENT_NAMES = 128 << 10,
+};
+
 static enum dns_type address_type(const struct spf_attempt *attempt)
 {
     return spf_address_type(attempt->verdict->values.ip.family);
@@ -58,6 +65,8 @@ static enum spf_match match_mx(struct spf_attempt *attempt, const struct spf_ter
     struct spf_mx_hosts walk = {.hosts = hosts};
     for (struct span host; spf_mx_next(&walk, &host);) {
         const struct dns_answer *addresses = spf_attempt_ask(attempt, host, address_type(attempt));
+        if (!addresses && spf_attempt_skip(attempt) == SPF_ABORT)
+            return SPF_ABORT;
         if (!addresses)
             continue;
         if (dns_answer_is_error(addresses))
@@ -98,7 +107,8 @@ static enum spf_match confirm_name(struct spf_attempt *attempt, const struct dns
     if (names->status == DNS_DEADLINE)
         return spf_attempt_blame_dns(attempt, names);
     for (size_t i = 0; i < names->count && i < SPF_MAX_HOSTS; i++) {
-        if (!is_kin(names->records[i].text, domain, kinship))
+        if (!is_kin(names->records[i].text, domain, kinship) ||
+            attempt->load.client_names > MOST_WEIGHT_OF_CLIENT_NAMES)
             continue;
         const struct dns_answer *addresses =
             spf_attempt_try(attempt, names->records[i].text, address_type(attempt));
@@ -110,6 +120,8 @@ static enum spf_match confirm_name(struct spf_attempt *attempt, const struct dns
             *confirmed = names->records[i].text;
             return SPF_MATCH;
         }
+        if (addresses->weight > ORDINARY_WEIGHT)
+            attempt->load.client_names += addresses->weight;
     }
     return SPF_NO_MATCH;
 }

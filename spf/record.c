@@ -253,16 +253,22 @@ bool spf_record_is_for(struct span text, enum spf_scope scope)
 static size_t count_words(struct span text)
 {
     size_t count = 0;
-    while (text.length)
-        count += span_split(&text, ' ').length > 0;
+    for (size_t i = 0; i < text.length; i++)
+        count += text.data[i] != ' ' && (i == 0 || text.data[i - 1] == ' ');
     return count;
+}
+
+size_t spf_record_size_for(struct span text)
+{
+    span_split(&text, ' ');
+    return sizeof(struct spf_record) + count_words(text) * sizeof(struct spf_term);
 }
 
 struct spf_record *spf_record_parse(struct span text)
 {
     struct span terms = text;
     const struct span version = span_split(&terms, ' ');
-    struct spf_record *record = malloc(sizeof *record + count_words(terms) * sizeof *record->terms);
+    struct spf_record *record = malloc(spf_record_size_for(text));
     if (!record)
         return NULL;
     *record = (struct spf_record){.text = text};

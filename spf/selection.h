@@ -17,8 +17,10 @@ static inline bool spf_can_publish(struct span domain)
 static inline struct span spf_shorten_name(struct span name)
 {
     name = domain_without_final_dot(name);
-    while (name.length > DOMAIN_MAX_LENGTH)
+    if (name.length > DOMAIN_MAX_LENGTH) {
+        name = span_drop(name, name.length - DOMAIN_MAX_LENGTH - 1);
         span_split(&name, '.');
+    }
     return name;
 }
 

@@ -62,6 +62,7 @@ static const char *problem_sentence(const struct spf_verdict *verdict)
         [SPF_PROBLEM_TOO_MANY_VOIDS] = "more than $v DNS lookups found nothing",
         [SPF_PROBLEM_TOO_MANY_MX] = "$s has more than 10 MX hosts",
         [SPF_PROBLEM_LIBSPF2] = "libspf2 reports: $s",
+        [SPF_PROBLEM_TOO_LARGE] = "its records and their DNS answers take more than 1 MiB",
     };
     return sentences[verdict->problem];
 }
@@ -100,9 +101,20 @@ static void describe(struct buffer *out, const struct spf_verdict *verdict, esca
         add_sentence(out, problem_sentence(verdict), verdict, escape);
 }
 
-void spf_write_problem(struct buffer *out, const struct spf_verdict *verdict)
+void spf_write_public_problem(struct buffer *out, const struct spf_verdict *verdict)
 {
     add_sentence(out, problem_sentence(verdict), verdict, escape_for_reply);
+}
+
+void spf_write_problem(struct buffer *out, const struct spf_verdict *verdict)
+{
+    const struct spf_failed_query *query = &verdict->failed_query;
+    spf_write_public_problem(out, verdict);
+    if (!spf_problem_is_dns(verdict->problem) || !query->cause.length)
+        return;
+    buffer_printf(out, " (%s query: ", dns_type_name(query->type));
+    escape_for_reply(out, query->cause);
+    buffer_add_char(out, ')');
 }
 
 void spf_write_header_comment(struct buffer *out, const struct spf_verdict *verdict)

@@ -17,6 +17,8 @@ void spf_write_explanation(struct buffer *out, const struct spf_verdict *verdict
 void spf_write_header_comment(struct buffer *out, const struct spf_verdict *verdict);
 
 /* Why the result is none or an error; otherwise nothing. */
+void spf_write_public_problem(struct buffer *out, const struct spf_verdict *verdict);
+/* The same with what the site's resolvers did: for its log, and never for a reply or a header. */
 void spf_write_problem(struct buffer *out, const struct spf_verdict *verdict);
 
 #endif

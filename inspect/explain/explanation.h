@@ -28,7 +28,7 @@ void trail_write_tree(struct page *page, const struct traced_check *check);
 /* trail_graph.c: the includes and redirects that were followed, for Graphviz. */
 void trail_write_graph(struct buffer *out, const struct trail *trail);
 
-/* "The owner of DOMAIN must ...", as one sentence. */
+/* "The owner of DOMAIN must ...", or what to do about the resolver. */
 void explanation_write_advice(struct buffer *out, const struct trail_blame *blame);
 
 #endif

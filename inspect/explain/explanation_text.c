@@ -72,9 +72,11 @@ static void write_totals(struct page *page, const struct spf_verdict *verdict)
 
 void explanation_write_advice(struct buffer *out, const struct trail_blame *blame)
 {
-    buffer_add_text(out, "The owner of ");
-    buffer_add(out, blame->owner);
-    buffer_add_text(out, " must ");
+    if (blame->owner.length) {
+        buffer_add_text(out, "The owner of ");
+        buffer_add(out, blame->owner);
+        buffer_add_text(out, " must ");
+    }
     buffer_add(out, buffer_span(&blame->advice.action));
     buffer_add_char(out, '.');
 }

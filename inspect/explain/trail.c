@@ -214,7 +214,8 @@ static void blame_term(const struct trail *trail, const struct trail_term *term,
     if (verdict->problem == SPF_PROBLEM_TARGET_HAS_NO_RECORD &&
         advise_repair(&blame->advice, term->owner->record, term->term))
         return;
-    if (too_many || verdict->problem == SPF_PROBLEM_TOO_MANY_VOIDS)
+    if (too_many || verdict->problem == SPF_PROBLEM_TOO_MANY_VOIDS ||
+        verdict->problem == SPF_PROBLEM_TOO_LARGE)
         blame->owner = trail->root->name;
     else if (verdict->result == SPF_TEMPERROR)
         blame->owner = verdict->problem_subject;
@@ -236,6 +237,10 @@ bool trail_blame(const struct trail *trail, const struct spf_verdict *verdict,
     if (verdict->problem == SPF_PROBLEM_NONE ||
         trail->root->problem == SPF_PROBLEM_MALFORMED_DOMAIN)
         return false;
+    if (spf_problem_is_dns(verdict->problem) && verdict->failed_query.blame != DNS_BLAME_DOMAIN) {
+        advise_on_resolver(&blame->advice, verdict);
+        return true;
+    }
     const struct trail_term *term = trail_deciding_term(trail);
     const struct trail_domain *domain = term ? term->inner : trail->root;
     if (!term && !domain->lookups && !domain->record)

@@ -74,7 +74,7 @@ static inline bool trail_term_has_last_word(const struct trail_term *deciding)
 
 /* Where a check went wrong, and who must do what about it. */
 struct trail_blame {
-    struct span owner;
+    struct span owner;         /* empty if no domain is known to be at fault */
     struct span marked_domain; /* whose record the advice points into*/
     struct advice advice;
 };

@@ -103,6 +103,8 @@ static void draw_lookup(struct tree *tree, const char *trunk, const struct trail
     if (with_records || answer->status != DNS_FOUND) {
         page_add(page, STYLE_PLAIN, SPAN(": "));
         page_add(page, STYLE_DOUBTFUL, span_of(absence(answer)));
+        page_add(page, STYLE_PLAIN, answer->cause_length ? SPAN(": ") : SPAN(""));
+        page_add(page, STYLE_PLAIN, dns_answer_cause(answer));
         add_records(page, answer, 0, answer->count);
     }
     add_timing(page, lookup);
@@ -208,6 +210,8 @@ static void draw_candidates(struct tree *tree, const struct trail_domain *domain
         draw_note(tree, "", STYLE_BAD, "", SPAN("=> more than one SPF record"));
     else if (domain->problem == SPF_PROBLEM_MALFORMED_DOMAIN)
         draw_note(tree, "", STYLE_DOUBTFUL, "", SPAN("=> not a fully qualified domain name"));
+    else if (domain->problem == SPF_PROBLEM_TOO_LARGE)
+        draw_note(tree, "", STYLE_BAD, "", SPAN("=> the records and answers so far are too large"));
     else if (!texts || texts->status == DNS_FOUND)
         draw_note(tree, "", STYLE_DOUBTFUL, "", SPAN("=> no text starts with v=spf1 and a space"));
 }

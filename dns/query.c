@@ -1,0 +1,435 @@
+#include "dns/query.h"
+
+#include <arpa/nameser.h>
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "dns/packet.h"
+#include "dns/wire.h"
+
+enum {
+    /* A server's default receive buffer holds about 250 queries, and drops the rest of a burst. */
+    BURST = 200,
+    BURST_MS = 20,
+    /* A connection that breaks costs no wait, so it is made again even under `attempts:1`. */
+    LEAST_CONNECTIONS = 3,
+};
+
+/* A query's dealings with one server. Over UDP it stays open, so that a late reply counts. */
+struct leg {
+    struct dns_exchange exchange;
+    struct dns_query *query;
+    struct dns_trouble trouble; /* the latest */
+    uint8_t server;
+    uint8_t connections;
+    bool over_tcp;
+    bool with_edns;
+};
+
+struct dns_query {
+    struct dns_queries *owner;
+    struct dns_question question;
+    dns_answered_fn *answered; /* NULL in a probe, which only tests one server */
+    void *context;
+    struct leg *legs; /* in the order of asking; NULL before the first try for a name */
+    unsigned leg_count;
+    unsigned tries; /* that are over */
+    unsigned probed;
+    uint64_t sent_ms;
+    uint64_t due_ms;
+    bool is_recent;
+    struct dns_query_queue *queue;
+    TAILQ_ENTRY(dns_query) in_queue;
+    TAILQ_ENTRY(dns_query) in_recent;
+    struct dns_chain chain;
+};
+
+static uint64_t hash_of(const void *context)
+{
+    return hash_mix((uintptr_t)context, UINT64_C(0x9e3779b97f4a7c15));
+}
+
+static struct leg *current_leg(const struct dns_query *query)
+{
+    return &query->legs[query->tries % query->leg_count];
+}
+
+static struct dns_question current_question(const struct dns_query *query)
+{
+    return (struct dns_question){span_of(query->chain.name), query->question.type};
+}
+
+static void end_recency(struct dns_query *query)
+{
+    if (!query->is_recent)
+        return;
+    TAILQ_REMOVE(&query->owner->recent, query, in_recent);
+    query->owner->recent_count--;
+    query->is_recent = false;
+}
+
+static void move_to(struct dns_query *query, struct dns_query_queue *queue)
+{
+    end_recency(query);
+    if (query->queue)
+        TAILQ_REMOVE(query->queue, query, in_queue);
+    query->queue = queue;
+    if (queue)
+        TAILQ_INSERT_TAIL(queue, query, in_queue);
+}
+
+static void start_over(struct dns_query *query)
+{
+    for (unsigned i = 0; i < query->leg_count; i++)
+        dns_channels_leave(&query->owner->channels, &query->legs[i].exchange);
+    free(query->legs);
+    query->legs = NULL;
+    query->leg_count = query->tries = 0;
+    move_to(query, &query->owner->unsent);
+}
+
+static void finish(struct dns_query *query, struct dns_answer *answer)
+{
+    start_over(query);
+    move_to(query, NULL);
+    hash_table_remove(&query->owner->by_context, hash_of(query->context), query);
+    if (query->answered)
+        query->answered(query->context, answer);
+    else
+        dns_answer_release(answer);
+    free(query);
+}
+
+static void describe(const struct dns_query *query, struct buffer *out)
+{
+    const struct dns_queries *queries = query->owner;
+    const size_t start = out->length;
+    for (unsigned i = 0; i < query->leg_count; i++) {
+        const struct leg *leg = &query->legs[i];
+        if (!leg->trouble.kind && !leg->exchange.channel)
+            continue;
+        buffer_add_text(out, out->length > start ? "; " : "");
+        dns_address_write(out, &queries->roster.servers.addresses[leg->server]);
+        buffer_add_text(out, leg->over_tcp ? " over TCP " : " ");
+        dns_trouble_write(out, leg->trouble.kind ? leg->trouble
+                                                 : (struct dns_trouble){DNS_TROUBLE_SILENCE, 0});
+    }
+    if (!queries->roster.servers.count) {
+        buffer_add_text(out, "/etc/resolv.conf ");
+        dns_trouble_write(out, (struct dns_trouble){DNS_TROUBLE_SYSTEM, queries->roster_error});
+    } else if (out->length == start) {
+        buffer_add_text(out, "not sent yet, behind other queries");
+    }
+}
+
+static void fail(struct dns_query *query)
+{
+    enum dns_blame blame = DNS_BLAME_RESOLVER;
+    for (unsigned i = 0; i < query->leg_count; i++)
+        if (query->legs[i].trouble.kind && dns_trouble_blame(query->legs[i].trouble) < blame)
+            blame = dns_trouble_blame(query->legs[i].trouble);
+    struct buffer cause = {0};
+    describe(query, &cause);
+    struct dns_answer *answer =
+        dns_answer_failure(query->question, DNS_FAILED, DNS_FAILURE_TTL, blame, &cause);
+    if (answer)
+        answer->weight += query->chain.work;
+    finish(query, answer);
+}
+
+/* Once a live server has failed too, one that is known to be down gets no second wait. */
+static bool is_futile(const struct dns_query *query)
+{
+    const struct leg *leg = current_leg(query);
+    if (leg->trouble.kind != DNS_TROUBLE_SILENCE ||
+        !query->owner->roster.standings[leg->server].probe_ms)
+        return false;
+    for (unsigned i = 0; i < query->leg_count; i++)
+        if (dns_trouble_shows_life(query->legs[i].trouble))
+            return true;
+    return false;
+}
+
+static void end_try(struct leg *leg, struct dns_trouble trouble)
+{
+    struct dns_query *query = leg->query;
+    const unsigned rounds = query->answered ? query->owner->roster.servers.rounds : 1;
+    leg->trouble = trouble;
+    if (leg != current_leg(query))
+        return;
+    while (++query->tries < rounds * query->leg_count) {
+        if (!is_futile(query)) {
+            move_to(query, &query->owner->unsent);
+            return;
+        }
+    }
+    fail(query);
+}
+
+/* The same try in another way. After a late reply, its server gets the turn back. */
+static void repeat_try(struct leg *leg)
+{
+    struct dns_query *query = leg->query;
+    dns_channels_leave(&query->owner->channels, &leg->exchange);
+    leg->trouble.kind = DNS_TROUBLE_NONE;
+    while (current_leg(query) != leg)
+        query->tries--;
+    move_to(query, &query->owner->unsent);
+}
+
+static void on_broken(struct dns_exchange *exchange, int cause)
+{
+    struct leg *leg = (struct leg *)exchange;
+    const bool is_last_round =
+        leg->query->tries / leg->query->leg_count + 1 >= leg->query->owner->roster.servers.rounds;
+    if (cause == ENOMEM)
+        finish(leg->query, NULL);
+    else if (leg == current_leg(leg->query) &&
+             (cause == DNS_HUNG_UP_AFTER_WORK ||
+              (leg->over_tcp && ++leg->connections < LEAST_CONNECTIONS && is_last_round)))
+        repeat_try(leg);
+    else
+        end_try(leg,
+                (struct dns_trouble){cause < 0 ? DNS_TROUBLE_HUNG_UP : DNS_TROUBLE_SYSTEM, cause});
+}
+
+static void credit(const struct leg *leg, const struct dns_reading *reading)
+{
+    const struct dns_query *query = leg->query;
+    struct dns_roster *roster = &query->owner->roster;
+    const uint64_t now_ms = clock_now_us() / 1000;
+    for (unsigned i = 0; i < query->leg_count; i++)
+        if (query->legs[i].trouble.kind && !dns_trouble_shows_life(query->legs[i].trouble))
+            dns_roster_set_back(roster, query->legs[i].server, now_ms);
+    /* Only a real answer shows that leaving EDNS out was what helped. */
+    dns_roster_credit(roster, leg->server, leg->with_edns || reading->trouble.kind,
+                      reading->has_edns, now_ms);
+}
+
+/* RFC 6891 section 7, and what old servers say in its place. */
+static bool may_lack_edns(const struct leg *leg, const struct dns_reading *reading)
+{
+    const int code = reading->trouble.kind == DNS_TROUBLE_CODE ? reading->trouble.code : 0;
+    return leg->with_edns && (code == ns_r_formerr || code == ns_r_notimpl ||
+                              (code == ns_r_servfail && !reading->has_edns &&
+                               !leg->query->owner->roster.standings[leg->server].knows_edns));
+}
+
+static void on_message(struct dns_exchange *exchange, struct span message)
+{
+    struct leg *leg = (struct leg *)exchange;
+    struct dns_query *query = leg->query;
+    if (!dns_packet_replies_to(message, current_question(query)))
+        return;
+    dns_channels_leave(&query->owner->channels, exchange);
+    struct dns_reading reading;
+    const enum dns_reply reply = dns_read_reply(message, query->question, &query->chain, &reading);
+    if (reply == DNS_REPLY_UNREADABLE && !leg->over_tcp) {
+        leg->over_tcp = true;
+        repeat_try(leg);
+        return;
+    }
+    if (may_lack_edns(leg, &reading)) {
+        leg->with_edns = false;
+        repeat_try(leg);
+        return;
+    }
+    if (!reading.trouble.kind || dns_trouble_shows_life(reading.trouble))
+        credit(leg, &reading);
+    if (reading.trouble.kind == DNS_TROUBLE_ALIASES) {
+        leg->trouble = reading.trouble;
+        fail(query);
+    } else if (reading.trouble.kind) {
+        end_try(leg, reading.trouble);
+    } else if (reply == DNS_REPLY_ALIAS && query->answered) {
+        start_over(query);
+    } else {
+        finish(query, reading.answer);
+    }
+}
+
+static struct dns_query *add_query(struct dns_queries *queries, struct dns_question question,
+                                   dns_answered_fn *answered, void *context)
+{
+    struct dns_query *query = malloc(sizeof *query);
+    if (!query)
+        return NULL;
+    *query = (struct dns_query){.owner = queries,
+                                .question = question,
+                                .answered = answered,
+                                .context = answered ? context : query,
+                                .chain = dns_chain_start(question.name)};
+    if (!hash_table_add(&queries->by_context, hash_of(query->context), query)) {
+        free(query);
+        return NULL;
+    }
+    move_to(query, &queries->unsent);
+    return query;
+}
+
+void dns_queries_add(struct dns_queries *queries, struct dns_question question,
+                     dns_answered_fn *answered, void *context)
+{
+    if (!add_query(queries, question, answered, context))
+        answered(context, NULL);
+}
+
+/* A copy of a real query, for which nobody waits. */
+static void add_probes(const struct dns_query *query, uint64_t now_ms)
+{
+    struct dns_queries *queries = query->owner;
+    for (unsigned server = 0; server < queries->roster.servers.count; server++) {
+        struct dns_query *probe = dns_roster_take_probe(&queries->roster, server, now_ms)
+                                      ? add_query(queries, current_question(query), NULL, NULL)
+                                      : NULL;
+        if (probe) {
+            probe->question = current_question(probe);
+            probe->probed = server;
+        }
+    }
+}
+
+static bool plan_legs(struct dns_query *query, uint64_t now_ms)
+{
+    struct dns_roster *roster = &query->owner->roster;
+    const unsigned count = query->answered ? roster->servers.count : 1;
+    uint8_t order[DNS_MAX_SERVERS] = {(uint8_t)query->probed};
+    query->legs = malloc(count * sizeof *query->legs);
+    if (!query->legs)
+        return false;
+    if (query->answered) {
+        dns_roster_order(roster, order);
+        add_probes(query, now_ms);
+    }
+    query->leg_count = count;
+    for (unsigned i = 0; i < count; i++)
+        query->legs[i] = (struct leg){
+            .query = query,
+            .server = order[i],
+            .over_tcp = roster->servers.only_tcp,
+            .with_edns = roster->standings[order[i]].plain_until_ms <= now_ms,
+        };
+    return true;
+}
+
+static void begin_try(struct dns_query *query, uint64_t now_ms)
+{
+    struct dns_queries *queries = query->owner;
+    const struct dns_servers *servers = &queries->roster.servers;
+    struct leg *leg = current_leg(query);
+    const unsigned round = query->tries / query->leg_count;
+    const unsigned doublings = !servers->doubles_wait     ? 0
+                               : round < DNS_WAIT_LENGTHS ? round
+                                                          : DNS_WAIT_LENGTHS - 1;
+    move_to(query, &queries->waiting[doublings]);
+    query->sent_ms = now_ms;
+    query->due_ms = now_ms + ((uint64_t)servers->wait_ms << doublings);
+    query->is_recent = true;
+    TAILQ_INSERT_TAIL(&queries->recent, query, in_recent);
+    queries->recent_count++;
+
+    /* Some firewalls drop whatever has EDNS. */
+    if (round + 1 == servers->rounds && leg->trouble.kind == DNS_TROUBLE_SILENCE &&
+        !queries->roster.standings[leg->server].knows_edns)
+        leg->with_edns = false;
+    const int cause = leg->exchange.channel
+                          ? 0
+                          : dns_channels_join(&queries->channels, &leg->exchange,
+                                              &servers->addresses[leg->server], leg->over_tcp);
+    char room[DNS_LONGEST_QUERY];
+    if (cause)
+        on_broken(&leg->exchange, cause);
+    else
+        dns_channels_send(
+            &queries->channels, &leg->exchange,
+            dns_packet_write(room, current_question(query), leg->exchange.id, leg->with_edns));
+}
+
+void dns_queries_advance(struct dns_queries *queries, uint64_t now_ms)
+{
+    struct dns_query *query = NULL;
+    while ((query = TAILQ_FIRST(&queries->recent)) && query->sent_ms + BURST_MS <= now_ms)
+        end_recency(query);
+    while (queries->recent_count < BURST && (query = TAILQ_FIRST(&queries->unsent))) {
+        if (!queries->roster.servers.count)
+            fail(query);
+        else if (query->legs || plan_legs(query, now_ms))
+            begin_try(query, now_ms);
+        else
+            finish(query, NULL);
+    }
+}
+
+void dns_queries_expire(struct dns_queries *queries, uint64_t now_ms)
+{
+    for (size_t i = 0; i < DNS_WAIT_LENGTHS; i++) {
+        for (struct dns_query *query;
+             (query = TAILQ_FIRST(&queries->waiting[i])) && query->due_ms <= now_ms;) {
+            struct leg *leg = current_leg(query);
+            if (leg->over_tcp)
+                dns_channels_give_up(&queries->channels, &leg->exchange);
+            end_try(leg, (struct dns_trouble){DNS_TROUBLE_SILENCE, 0});
+        }
+    }
+}
+
+uint64_t dns_queries_due_ms(const struct dns_queries *queries)
+{
+    uint64_t due_ms = UINT64_MAX;
+    if (!TAILQ_EMPTY(&queries->unsent))
+        due_ms =
+            queries->recent_count < BURST ? 0 : TAILQ_FIRST(&queries->recent)->sent_ms + BURST_MS;
+    for (size_t i = 0; i < DNS_WAIT_LENGTHS; i++) {
+        const struct dns_query *first = TAILQ_FIRST(&queries->waiting[i]);
+        if (first && first->due_ms < due_ms)
+            due_ms = first->due_ms;
+    }
+    return due_ms;
+}
+
+void dns_queries_restart(struct dns_queries *queries)
+{
+    for (size_t i = 0; i < DNS_WAIT_LENGTHS; i++)
+        while (!TAILQ_EMPTY(&queries->waiting[i]))
+            move_to(TAILQ_FIRST(&queries->waiting[i]), &queries->unsent);
+    for (size_t left = queries->by_context.count; left; left--) {
+        struct dns_query *query = TAILQ_FIRST(&queries->unsent);
+        if (query->answered)
+            start_over(query);
+        else
+            finish(query, NULL);
+    }
+}
+
+void dns_queries_describe(const struct dns_queries *queries, const void *context,
+                          struct buffer *out)
+{
+    const struct dns_query *query = NULL;
+    for (size_t tries = 0;
+         (query = hash_table_next(&queries->by_context, hash_of(context), &tries));)
+        if (query->context == context)
+            describe(query, out);
+}
+
+void dns_queries_init(struct dns_queries *queries, const struct dns_resolver *resolver)
+{
+    queries->channels.resolver = resolver;
+    queries->channels.on_message = on_message;
+    queries->channels.on_broken = on_broken;
+    TAILQ_INIT(&queries->unsent);
+    TAILQ_INIT(&queries->recent);
+    for (size_t i = 0; i < DNS_WAIT_LENGTHS; i++)
+        TAILQ_INIT(&queries->waiting[i]);
+}
+
+void dns_queries_free(struct dns_queries *queries)
+{
+    dns_queries_restart(queries);
+    for (struct dns_query *query = TAILQ_FIRST(&queries->unsent), *next; query; query = next) {
+        next = TAILQ_NEXT(query, in_queue);
+        finish(query, NULL);
+    }
+    hash_table_free(&queries->by_context);
+    dns_channels_free(&queries->channels);
+}
