@@ -35,7 +35,7 @@ const struct costly_shape costly_shapes[] = {
      .problem = SPF_PROBLEM_TOO_MANY_MX},
     /* The client publishes these, so they must not turn fail into anything else. */
     {"2,500 client names of 4,000 addresses",
-     .last = "ptr:test ptr:test exists:%{p}.none a:%{p}.none -all", .names = 2500,
+     .last = "ptr:x.test ptr:x.test exists:%{p}.none a:%{p}.none -all", .names = 2500,
      .addresses = 4000, .result = SPF_FAIL},
     {"a long explanation", .unit = "%{p}%-", .units = 64, .last = "-all exp=why.test",
      .local_part = 16000, .addresses = 4000, .result = SPF_FAIL},
@@ -110,7 +110,7 @@ static void write_rdata(struct buffer *rdata, const struct costly_shape *shape,
         add16(rdata, index);
         buffer_printf(rdata, "\4%04u\xc0\x0c", index);
     } else {
-        buffer_printf(rdata, "\4%04u\4test%c", index, 0);
+        buffer_printf(rdata, "\4%04u\1x\4test%c", index, 0);
     }
     rdata->failed |= text.failed;
     buffer_free(&text);
