@@ -346,6 +346,8 @@ static void begin_try(struct dns_query *query, uint64_t now_ms)
             dns_packet_write(room, current_question(query), leg->exchange.id, leg->with_edns));
 }
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see that a finished query leaves its queue.
+ */
 void dns_queries_advance(struct dns_queries *queries, uint64_t now_ms)
 {
     struct dns_query *query = NULL;
@@ -401,6 +403,8 @@ void dns_queries_restart(struct dns_queries *queries)
             finish(query, NULL);
     }
 }
+
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 void dns_queries_describe(const struct dns_queries *queries, const void *context,
                           struct buffer *out)

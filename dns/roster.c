@@ -8,12 +8,14 @@ enum {
 void dns_roster_order(struct dns_roster *roster, uint8_t order[DNS_MAX_SERVERS])
 {
     const unsigned count = roster->servers.count;
-    const unsigned first = roster->servers.rotates ? roster->turn++ : 0;
+    const uint64_t first = roster->servers.rotates ? roster->turn++ : 0;
     unsigned placed = 0;
-    for (unsigned i = 0; i < 2 * count; i++) {
-        const unsigned server = (first % count + i) % count;
-        if ((roster->standings[server].probe_ms != 0) == (i >= count))
-            order[placed++] = (uint8_t)server;
+    for (int is_set_back = 0; is_set_back <= 1; is_set_back++) {
+        for (unsigned i = 0; i < count; i++) {
+            const uint8_t server = (uint8_t)((first + i) % count);
+            if ((roster->standings[server].probe_ms != 0) == is_set_back)
+                order[placed++] = server;
+        }
     }
 }
 

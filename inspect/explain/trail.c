@@ -184,6 +184,8 @@ static bool blame_domain(const struct trail_domain *domain, struct trail_blame *
         return true;
     if (domain->parent && domain->result == SPF_NONE)
         return false;
+    if (domain->parent && domain->problem == SPF_PROBLEM_TOO_LARGE)
+        return false;
     advise_on_problem(&blame->advice, domain->problem, domain->name);
     return true;
 }

@@ -107,6 +107,17 @@ class Rules(Check):
         self.assertEqual(self.record(ten + "a:host.test", config="spf_max_dns_terms = 11")["result"], "pass")
         self.assertEqual(self.record("a -all", config="spf_max_void_lookups = 0")["result"], "permerror")
 
+    def test_records_have_a_total_weight(self):
+        networks = " ".join(['"' + "ip4:1.1.1.1 " * 20 + '"'] * 250)
+        self.write("zone", "".join(f'n{i}.test. TXT "v=spf1 " {networks} "include:n{i + 1}.test"\n' for i in range(4))
+                   + 'n4.test. TXT "v=spf1 +all"')
+        self.assertEqual(self.check("a@n1.test")["result"], "pass")
+        answer = self.check("a@n0.test")
+        self.assertEqual((answer["result"], answer["problem"]),
+                         ("permerror", "its records and their DNS answers take more than 1 MiB"))
+        advice = self.json("explain", "--zone", "zone", "--ip", "192.0.2.1", "--sender", "a@n0.test")["advice"]
+        self.assertIn("must shorten the records", advice["text"])
+
     def test_ptr_needs_a_confirmed_name_and_whole_labels(self):
         self.assertEqual(self.record("ptr:host.test -all")["result"], "pass")
         self.assertEqual(self.record("ptr:ost.test -all")["result"], "fail")

@@ -204,7 +204,7 @@ bool costly_check_run(const struct costly_shape *shape, struct check_cost *cost)
     struct slow_server server = {.resolver = {.send = hold, .free = drop_queries}, .shape = shape};
     struct buffer sender = {0};
     for (unsigned i = 0; i <= shape->local_part; i++)
-        buffer_add_char(&sender, i % 16 == 15 ? '.' : i % 16 ? '+' : 'x');
+        buffer_add_char(&sender, "x++++++++++++++."[i % 16]);
     buffer_add_text(&sender, "x@a.test");
     const struct spf_request request = {.options = spf_default_options(),
                                         .ip = {UINT64_C(0xc0000201) << 32, 0, IP_V4},

@@ -75,6 +75,40 @@ TEST(unreadable_replies)
                      DNS_REPLY_UNREADABLE);
 }
 
+static void add_many(struct buffer *reply, struct span record, unsigned count)
+{
+    reply->data[6] = (char)(count >> 8);
+    reply->data[7] = (char)count;
+    while (count--)
+        buffer_add(reply, record);
+}
+
+TEST(the_fullest_reply_is_read_but_not_one_with_a_maze_of_pointers)
+{
+    struct buffer reply = {0};
+    struct dns_answer *answer = NULL;
+    buffer_add(&reply, SPAN(HEAD(OK, "\0", "\0")));
+    add_many(&reply, SPAN(A(ASKED, "\0\x09")), 4094);
+    assert_int_equal(decode(buffer_span(&reply), DNS_A, &answer), DNS_REPLY_ANSWERED);
+    assert_int_equal(answer->count, 4094);
+    dns_answer_release(answer);
+
+    /* The first record holds 120 pointers in a row, which lead to the name "test". */
+    buffer_clear(&reply);
+    buffer_add(&reply, SPAN(HEAD(OK, "\0", "\0") RECORD(ASKED, "\x63", "\0\0", "\xf0")));
+    for (size_t i = 0; i < 120; i++) {
+        const size_t target = i < 119 ? reply.length + 2 : 14;
+        buffer_add(&reply, (struct span){(char[]){(char)(0xc0 | target >> 8), (char)target}, 2});
+    }
+    add_many(&reply, SPAN(A("\xc0\x24", "\0\x09")), 4000);
+    reply.data[7]++;
+    assert_int_equal(decode(buffer_span(&reply), DNS_A, &answer), DNS_REPLY_UNREADABLE);
+    reply.data[0x25] = 14;
+    assert_int_equal(decode(buffer_span(&reply), DNS_A, &answer), DNS_REPLY_ANSWERED);
+    dns_answer_release(answer);
+    buffer_free(&reply);
+}
+
 TEST(an_alias_that_the_server_did_not_follow_is_asked_for)
 {
     const struct dns_question question = {SPAN("q.test"), DNS_A};
@@ -111,6 +145,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(status_and_ttl),
         cmocka_unit_test(unreadable_replies),
+        cmocka_unit_test(the_fullest_reply_is_read_but_not_one_with_a_maze_of_pointers),
         cmocka_unit_test(an_alias_that_the_server_did_not_follow_is_asked_for),
         cmocka_unit_test(hosts_are_sorted_and_a_dot_inside_a_label_gives_no_name),
     };

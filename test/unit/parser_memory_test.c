@@ -128,7 +128,7 @@ static bool check_online(struct buffer *out)
     return check_with(dns_transport_new("127.0.0.1:1", &error), "a@b.test", out);
 }
 
-TEST(checking_through_c_ares)
+TEST(checking_through_the_transport)
 {
     fail_each_allocation(check_online, "temperror");
 }
@@ -139,7 +139,7 @@ int main(void)
         cmocka_unit_test(converting_a_policyd_file),
         cmocka_unit_test(decoding_a_reply),
         cmocka_unit_test(checking_against_a_zone),
-        cmocka_unit_test(checking_through_c_ares),
+        cmocka_unit_test(checking_through_the_transport),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
