@@ -3,17 +3,21 @@
 #include "acl/loader.h"
 #include "base/nearest.h"
 #include "expand/variables.h"
+#include "lookup/exim_words.h"
 #include "lookup/split.h"
 
 /* Where the next rule and the next clause go. */
 struct cursor {
     const struct acl_rule **rule;
     const struct acl_clause **clause; /* NULL before the first verb */
+    enum acl_verb verb;
 };
 
 static bool refuse_word(struct loader *loader, struct span word, bool may_be_verb)
 {
     struct nearest nearest = {.word = word};
+    if (exim_has(EXIM_RULE_WORD, word))
+        return exim_refuse("word", word, loader->error);
     for (enum acl_verb verb = ACL_ACCEPT; may_be_verb && verb < ACL_VERBS; verb++)
         nearest_offer(&nearest, acl_verb_name(verb));
     const char *nearest_verb = nearest.best;
@@ -71,7 +75,10 @@ static bool compile_clause(struct loader *loader, struct cursor *cursor, struct 
                          clause->keyword->name);
     *cursor->clause = clause;
     cursor->clause = &clause->next;
-    return compile_value(loader, text, clause);
+    if (clause->keyword->role != ACL_ROLE_ENDPASS)
+        return compile_value(loader, text, clause);
+    return (cursor->verb == ACL_ACCEPT && text.length == 0) ||
+           error_set(loader->error, "\"endpass\" belongs in an accept rule, and takes no value");
 }
 
 static bool begin_rule(struct loader *loader, struct cursor *cursor, enum acl_verb verb)
@@ -84,7 +91,7 @@ static bool begin_rule(struct loader *loader, struct cursor *cursor, enum acl_ve
         return error_no_memory(loader->error);
     *rule = (struct acl_rule){.verb = verb, .location = loader->location, .where = where.data};
     *cursor->rule = rule;
-    *cursor = (struct cursor){&rule->next, &rule->clauses};
+    *cursor = (struct cursor){&rule->next, &rule->clauses, verb};
     return true;
 }
 

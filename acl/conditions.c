@@ -1,6 +1,7 @@
 /* The conditions of rules. */
 #include "acl/keyword.h"
 #include "expand/operation.h"
+#include "expand/variables.h"
 
 static enum acl_answer answer_of(bool holds)
 {
@@ -187,6 +188,10 @@ const struct acl_keyword acl_conditions[] = {
      DATA("local_part_data", LIFETIME_RUN), .rcpt_only = true},
     {"recipients", LIST(LIST_ADDRESSES, recipient), DATA("recipient_data", LIFETIME_RUN),
      .rcpt_only = true},
+    {"dnslists", ACL_ROLE_DNS_LIST, .run = acl_test_dns_lists, .prepare = acl_prepare_dns_lists,
+     DATA(DNSLIST_DOMAIN, LIFETIME_MESSAGE)},
+    {"relayed_by", ACL_ROLE_RELAY, .run = acl_test_relay, .prepare = prepare_list,
+     .list_kind = LIST_HOSTS, .reads_headers = true},
     {0},
 };
 

@@ -6,6 +6,7 @@
 #include "acl/loader.h"
 #include "acl/public_error.h"
 #include "expand/operation.h"
+#include "lookup/exim_words.h"
 
 /* Absolute, so that a daemon may change its directory. Without a file, the current one. */
 static bool find_folder(struct loader *loader, const char *name)
@@ -33,6 +34,8 @@ static bool split_sections(struct loader *loader, struct source_line **main_line
             span_starts_with(section, SPAN(":")))
             continue;
         loader->location = (*link)->location;
+        if (exim_has(EXIM_SECTION, section))
+            return exim_refuse("section", section, loader->error);
         if (!span_equal(section, SPAN("acl")))
             return error_set(loader->error, "unknown section \"%.*s\"; the only one is \"acl\"",
                              EXCERPT(section));

@@ -2,6 +2,7 @@
 #include "acl/keyword.h"
 #include "acl/quantity.h"
 #include "base/nearest.h"
+#include "lookup/exim_words.h"
 #include "lookup/split.h"
 
 struct acl_control {
@@ -136,7 +137,7 @@ bool acl_prepare_control(const struct template_compiler *compiler, struct acl_cl
                                         : read_value(control, compiler->error);
         nearest_offer(&nearest, kinds[i].name);
     }
-    return nearest_error(&nearest, "control", compiler->error);
+    return exim_or_nearest(EXIM_CONTROL, &nearest, "control", compiler->error);
 }
 
 enum outcome acl_apply_control(struct acl_run *run, const struct acl_clause *clause,

@@ -8,6 +8,8 @@ enum acl_role {
     /* Conditions. */
     ACL_ROLE_CHECK, /* SPF or Sender ID, against a result list */
     ACL_ROLE_LIST,
+    ACL_ROLE_DNS_LIST,
+    ACL_ROLE_RELAY,
     ACL_ROLE_TRUTH,
     ACL_ROLE_CALL,
     /* Modifiers. The first two are expanded only when the rule has its outcome. */
@@ -17,6 +19,7 @@ enum acl_role {
     ACL_ROLE_ADD_HEADER,
     ACL_ROLE_SET,
     ACL_ROLE_CONTROL,
+    ACL_ROLE_ENDPASS, /* takes no value */
 };
 
 /* `answer` is ACL_HOLDS on entry, and negation is the caller's business. */
@@ -60,6 +63,13 @@ static inline bool acl_keyword_is_condition(const struct acl_keyword *keyword)
 bool acl_prepare_control(const struct template_compiler *compiler, struct acl_clause *clause);
 enum outcome acl_apply_control(struct acl_run *run, const struct acl_clause *clause,
                                struct marked value);
+
+/* acl/dns_lists.c */
+bool acl_prepare_dns_lists(const struct template_compiler *compiler, struct acl_clause *clause);
+acl_clause_fn acl_test_dns_lists;
+
+/* acl/relay.c */
+acl_clause_fn acl_test_relay;
 
 /* acl/checks.c */
 acl_check_fn acl_check_spf, acl_check_guess, acl_check_helo, acl_check_pra, acl_check_mfrom;

@@ -76,6 +76,7 @@ const struct acl_keyword acl_modifiers[] = {
     {"log_message", .role = ACL_ROLE_LOG_MESSAGE},
     {"logwrite", ACL_ROLE_LOGWRITE, modify, prepare_logwrite, .apply = write_log},
     {"add_header", ACL_ROLE_ADD_HEADER, modify, prepare_header, .apply = add_header},
+    {"endpass", .role = ACL_ROLE_ENDPASS},
     {"set", ACL_ROLE_SET, modify, .apply = set_variable},
     {"control", ACL_ROLE_CONTROL, modify, acl_prepare_control, .apply = acl_apply_control},
     {0},

@@ -10,6 +10,7 @@
 #include "dns/transport.h"
 #include "expand/operation.h"
 #include "guess/guess.h"
+#include "lookup/exim_words.h"
 #include "lookup/limits.h"
 #include "lookup/quoting.h"
 #include "lookup/table.h"
@@ -192,6 +193,11 @@ static bool refuse_option(struct loader *loader, struct span name)
     enum acl_verb verb;
     if (acl_verb_parse(name, &verb))
         return error_set(loader->error, "a rule needs \"begin acl\" and an ACL's name before it");
+    struct span bare = name;
+    if (!span_consume(&bare, SPAN("no_")))
+        span_consume(&bare, SPAN("not_"));
+    if (exim_has(EXIM_OPTION, bare))
+        return exim_refuse("option", name, loader->error);
     for (size_t i = 0; i < COUNT_OF(options); i++)
         nearest_offer(&nearest, options[i].name);
     for (size_t i = 0; i < COUNT_OF(list_words); i++)

@@ -50,6 +50,7 @@ enum outcome acl_run_defer(struct acl_run *run, const struct acl_clause *clause,
     struct lookup_context *lookup = lookup_of(run);
     if (lookup_lacks_memory(lookup))
         return OUTCOME_FAILED;
+    lookup->dns_failed = false;
     source_blame(clause->location, &lookup->error);
     buffer_add_text(&lookup->scratch, lookup->error.text);
     TRY(expansion_keep_scratch(run->expansion, true, &run->log_message));
@@ -76,9 +77,13 @@ static enum outcome answer_clause(struct acl_run *run, const struct acl_clause *
                                   enum acl_answer *answer)
 {
     TRY(blame(run, clause->location, check_stage(run, clause->keyword)));
+    run->expansion->attempt.in_condition = acl_keyword_is_condition(clause->keyword);
     const enum outcome outcome = clause->keyword->run(run, clause, answer);
+    run->expansion->attempt.in_condition = false;
     if (clause->call) /* A fault in there has its place already. */
         return outcome;
+    if (outcome == OUTCOME_FAILED && lookup_of(run)->dns_failed)
+        return acl_run_defer(run, clause, answer);
     if (!expansion_take_forced(run->expansion, outcome))
         return blame(run, clause->location, outcome);
     *answer = ACL_IGNORED;
@@ -130,6 +135,7 @@ static enum outcome expand_message(struct acl_run *run, const struct acl_clause 
     if (outcome != OUTCOME_FAILED || lookup_lacks_memory(&expansion->lookup))
         return outcome;
     *text = marked_own(SPAN(""));
+    expansion->lookup.dns_failed = false;
     if (expansion_take_forced(expansion, outcome))
         return OUTCOME_DONE;
     blame(run, clause->location, outcome);
@@ -190,6 +196,7 @@ static enum outcome begin_rule(struct acl_run *run, struct acl_frame *frame)
     run->message = run->log_message = marked_own(SPAN(""));
     frame->clause = frame->rule->clauses;
     frame->messages = (struct message_clauses){0};
+    frame->past_endpass = false;
     frame->answer = ACL_HOLDS;
     return blame(run, frame->rule->location, lookup_step(lookup_of(run)));
 }
@@ -202,6 +209,8 @@ static enum outcome run_clauses(struct acl_run *run, struct acl_frame *frame)
             frame->messages.user = clause;
         } else if (clause->keyword->role == ACL_ROLE_LOG_MESSAGE) {
             frame->messages.log = clause;
+        } else if (clause->keyword->role == ACL_ROLE_ENDPASS) {
+            frame->past_endpass = true;
         } else {
             if (!run->resumes)
                 set_bookmark(run);
@@ -209,6 +218,8 @@ static enum outcome run_clauses(struct acl_run *run, struct acl_frame *frame)
         }
         frame->clause = frame->answer == ACL_HOLDS ? clause->next : NULL;
     }
+    if (frame->past_endpass && frame->answer == ACL_HOLDS)
+        frame->messages.user = NULL; /* It is the text of the refusal. */
     if (!has_outcome(frame->rule->verb, frame->answer))
         return OUTCOME_DONE;
     set_bookmark(run);
@@ -261,7 +272,7 @@ static enum outcome run_rules(struct acl_run *run, struct acl_frame *frame, enum
         else if (frame == run->bookmark.frame)
             return_to_bookmark(run);
         TRY(run_clauses(run, frame));
-        if (decides(frame->rule->verb, &frame->answer))
+        if (frame->past_endpass || decides(frame->rule->verb, &frame->answer))
             break;
         if (frame->rule->verb == ACL_WARN)
             TRY(warn(run, frame->rule, frame->answer));

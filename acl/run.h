@@ -33,6 +33,7 @@ struct acl_frame {
     const struct acl_rule *rule;
     const struct acl_clause *clause; /* NULL once only the rule's messages are left */
     struct message_clauses messages;
+    bool past_endpass;
     enum acl_answer answer; /* of the clauses so far */
     struct acl_arguments arguments;
 };

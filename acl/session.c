@@ -5,6 +5,7 @@
 
 #include "acl/config.h"
 #include "acl/resolver.h"
+#include "lookup/dns.h"
 #include "lookup/limits.h"
 
 const char *spfacl_version(void)
@@ -156,6 +157,8 @@ static void begin_decision(spfacl_session *session)
 {
     dns_view_begin_decision(session->expansion.lookup.checker.view,
                             session->config->decision_timeout_ms);
+    session->expansion.lookup.dns.is_starved = false;
+    session->expansion.decision_time = 0;
 }
 
 /* OUTCOME_DONE: another attempt can get further. */
@@ -172,14 +175,22 @@ static enum outcome fetch_answers(spfacl_session *session, session_attempt_fn *m
     return outcome == OUTCOME_FAILED ? lookup_allocated(lookup, false) : outcome;
 }
 
+static enum outcome attempt(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
+{
+    const bool repeats = session->pending == make_attempt;
+    if (repeats)
+        TRY(lookup_dns_collect(&session->expansion.lookup));
+    session->run.resumes &= repeats;
+    if (!session->run.resumes)
+        expansion_begin_attempt(&session->expansion);
+    return make_attempt(session, call);
+}
+
 static spfacl_status drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
 {
     struct expansion *expansion = &session->expansion;
     for (;;) {
-        session->run.resumes &= session->pending == make_attempt;
-        if (!session->run.resumes)
-            expansion_begin_attempt(expansion);
-        enum outcome outcome = make_attempt(session, call);
+        enum outcome outcome = attempt(session, make_attempt, call);
         if (outcome == OUTCOME_DONE)
             return status_of(expansion_commit(expansion) == OUTCOME_DONE);
         if (expansion_take_forced(expansion, outcome))
@@ -206,7 +217,7 @@ spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_at
     session->run.resumes &= status == SPFACL_PENDING;
     if (status != SPFACL_PENDING && session->pending == make_attempt) {
         /* If a file has changed, the last attempt may not have reached the check that waited. */
-        spf_checker_abandon(&session->expansion.lookup.checker);
+        lookup_dns_abandon(&session->expansion.lookup);
         session->pending = NULL;
     }
     return status;

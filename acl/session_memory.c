@@ -27,7 +27,8 @@ size_t spfacl_session_size(const spfacl_session *session)
 {
     const struct expansion *expansion = &session->expansion;
     const struct lookup_context *lookup = &expansion->lookup;
-    size_t size = sizeof *session + expansion->lasting.size + hash_table_size(&session->warnings) +
+    size_t size = sizeof *session + lookup->dns.bytes + hash_table_size(&lookup->dns.answers) +
+                  expansion->lasting.size + hash_table_size(&session->warnings) +
                   store_size(&expansion->store) + spf_checker_size(&lookup->checker) +
                   lookup->arena.size + lookup->scratch.capacity + expansion->envelope.arena.size +
                   expansion->stack.bytes.capacity + expansion->stack.marks.capacity;

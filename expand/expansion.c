@@ -2,6 +2,7 @@
 
 #include "expand/operation.h"
 #include "expand/variables.h"
+#include "lookup/dns.h"
 #include "lookup/file_cache.h"
 #include "lookup/limits.h"
 
@@ -12,17 +13,32 @@ static enum outcome expand_named(struct lookup_context *context, const struct na
     return expand_list((struct expansion *)context, &source, list);
 }
 
+static enum outcome expand_key(struct lookup_context *context, struct span text,
+                               struct arena *constants, struct marked *key)
+{
+    struct expansion *expansion = (struct expansion *)context;
+    struct template_compiler compiler = expansion_compiler(expansion);
+    const struct node *template = NULL;
+    if (constants)
+        compiler.arena = constants;
+    TRY(outcome_of(template_compile(&compiler, marked_own(text), &template)));
+    return template_is_constant(template, key) || constants ? OUTCOME_DONE
+                                                            : expand(expansion, template, key);
+}
+
 bool expansion_init(struct expansion *expansion, const struct lookup_setup *setup,
                     struct file_cache *files, struct dns_client *client)
 {
     *expansion = (struct expansion){0};
     const bool ready = lookup_context_init(&expansion->lookup, setup, files, client);
     expansion->lookup.expand_named = expand_named;
+    expansion->lookup.expand_key = expand_key;
     return ready;
 }
 
 void expansion_free(struct expansion *expansion)
 {
+    lookup_dns_forget(&expansion->lookup.dns);
     lookup_context_free(&expansion->lookup);
     envelope_free(&expansion->envelope);
     store_free(&expansion->store);
@@ -72,6 +88,7 @@ void expansion_rewind(struct expansion *expansion, const struct expansion_mark *
 void expansion_forget(struct expansion *expansion, enum lifetime lifetime)
 {
     spf_checker_reset(&expansion->lookup.checker);
+    lookup_dns_forget(&expansion->lookup.dns);
     expansion->conclusions = (struct spf_conclusions){0};
     store_forget(&expansion->store, lifetime);
 }

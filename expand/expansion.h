@@ -37,6 +37,7 @@ struct expansion {
     struct marked_buffer stack;         /* values being joined, innermost last */
     struct hash_table lasting_texts;
     struct arena lasting;
+    int64_t decision_time; /* $tod_epoch, which each attempt must see alike; 0 until it is read */
 
     /* Of the current attempt. */
     struct {
@@ -47,7 +48,8 @@ struct expansion {
         bool hides_recipient;         /* at MAIL and DATA */
         bool sees_added_headers;      /* at DATA */
         bool read_inherited;          /* what the RCPT stage leaves for later */
-        bool forced;                  /* OUTCOME_FAILED came from a `fail` branch */
+        bool in_condition;
+        bool forced; /* OUTCOME_FAILED came from a `fail` branch */
         unsigned depth;
         size_t bytes;
     } attempt;

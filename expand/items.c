@@ -1,7 +1,5 @@
 /* The table of ${name{...}} items, and the small ones. */
 #include "expand/operation.h"
-#include "lookup/file_cache.h"
-#include "lookup/split.h"
 
 enum { IF_BRANCH = 1, LOOKUP_BRANCH = 2 };
 
@@ -12,14 +10,6 @@ static enum outcome item_if(const struct call *call, struct marked *value)
     if (call->node->count > IF_BRANCH)
         answer.value = call->expansion->attempt.bindings.value;
     return item_choose(call, IF_BRANCH, &answer, value);
-}
-
-static bool check_file_name(void *error, struct marked sketch)
-{
-    for (size_t i = 0; i < sketch.bytes.length; i++)
-        if (marked_is_foreign(sketch, i) && sketch.bytes.data[i] != SPLIT_UNKNOWN[0])
-            return file_check_name(sketch, error);
-    return true;
 }
 
 struct source_check {
@@ -39,8 +29,7 @@ static bool prepare_lookup(const struct template_compiler *compiler, struct node
     if (check.type->check)
         return template_check_sketches(node->arguments[1], check_source, &check, compiler->error);
     return !node->search.type->reads_file ||
-           template_check_sketches(node->arguments[1], check_file_name, compiler->error,
-                                   compiler->error);
+           template_check_file_name(node->arguments[1], compiler->error);
 }
 
 static enum outcome item_lookup(const struct call *call, struct marked *value)
@@ -76,7 +65,7 @@ static enum outcome item_attribute(const struct call *call, struct marked *value
 
 const struct operation expand_items[] = {
     {"if", "ctt", 1, 0, item_if, .first_branch = IF_BRANCH, .may_fail = true},
-    {"lookup", "tstt", 2, 2, item_lookup, .prepare = prepare_lookup, .first_branch = LOOKUP_BRANCH,
+    {"lookup", "kstt", 2, 2, item_lookup, .prepare = prepare_lookup, .first_branch = LOOKUP_BRANCH,
      .may_fail = true},
     {"extract", "ttttt", 2, 2, item_extract, .prepare = prepare_extract, .may_fail = true},
     {"sg", "ttt", 3, 3, item_sg, .prepare = prepare_sg},

@@ -12,6 +12,7 @@ enum argument_kind {
     ARGUMENT_MACROS = 'm', /* the braces of %{...} do not end it */
     ARGUMENT_TEST = 'c',
     ARGUMENT_TESTS = 'C',    /* {{test}{test}...} */
+    ARGUMENT_KEY = 'k',      /* text, which a query leaves out */
     ARGUMENT_SEARCH = 's',   /* a lookup type, then text */
     ARGUMENT_VARIABLE = 'v', /* :name */
 };
@@ -57,6 +58,9 @@ enum outcome call_pattern(const struct call *call, const struct pattern **patter
 
 /* Exim's truth values: yes, true, no, false, or a whole number. False for any other text. */
 bool parse_truth(struct span text, bool *truth);
+
+/* expand/arithmetic.c. The variant is true if numbers are always decimal. */
+item_fn operator_eval;
 
 /* expand/extract.c */
 prepare_fn prepare_extract;

@@ -87,6 +87,8 @@ const struct operation expand_operators[] = {
     {"domain", OPERATOR(take_address_part), .variant = PART_DOMAIN, .gives_name = true},
     {"quote", OPERATOR(quote)},
     {"header_value", OPERATOR(make_header_value)},
+    {"eval", OPERATOR(operator_eval), .variant = false},
+    {"eval10", OPERATOR(operator_eval), .variant = true},
     {"length", OPERATOR(take_start), .takes_number = true},
     {"l", OPERATOR(take_start), .takes_number = true},
     {0},

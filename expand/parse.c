@@ -2,6 +2,7 @@
 #include "base/nearest.h"
 #include "expand/operation.h"
 #include "expand/variables.h"
+#include "lookup/exim_words.h"
 #include "lookup/limits.h"
 #include "lookup/quoting.h"
 
@@ -139,7 +140,8 @@ static bool row_has_name(const struct operation *row, struct span name, struct n
 }
 
 static bool find_operation(const struct parser *parser, const struct operation *table,
-                           const char *kind, struct span name, struct node *node)
+                           enum exim_kind exim_kind, const char *kind, struct span name,
+                           struct node *node)
 {
     struct nearest nearest = {.word = name};
     for (node->operation = table; node->operation->name; node->operation++)
@@ -147,7 +149,7 @@ static bool find_operation(const struct parser *parser, const struct operation *
             return true;
     for (; table->name; table++)
         nearest_offer(&nearest, table->name);
-    return nearest_error(&nearest, kind, parser->error);
+    return exim_or_nearest(exim_kind, &nearest, kind, parser->error);
 }
 
 static bool parse_tests(struct parser *parser, struct brackets brackets, const struct node **link)
@@ -164,6 +166,18 @@ static bool parse_tests(struct parser *parser, struct brackets brackets, const s
     return expect(parser, brackets.close);
 }
 
+static bool parse_search(struct parser *parser, struct node *node)
+{
+    if (!search_parse(parser->compiler->setup, take_word(parser, "_-*@,=()."), &node->search,
+                      parser->error))
+        return false;
+    const struct search_type *type = node->search.type;
+    return node->has_key != type->takes_query ||
+           error_set(parser->error, "the %s lookup %s", type->name,
+                     type->takes_query ? "takes no key before its name"
+                                       : "needs a key before its name");
+}
+
 static bool parse_argument(struct parser *parser, struct brackets brackets, enum argument_kind kind,
                            struct node *node)
 {
@@ -178,9 +192,10 @@ static bool parse_argument(struct parser *parser, struct brackets brackets, enum
         *argument = test;
         return parsed;
     }
-    if (kind == ARGUMENT_SEARCH &&
-        !search_parse(parser->compiler->setup, take_word(parser, "_-*@,=()."), &node->search,
-                      parser->error))
+    if (kind == ARGUMENT_KEY && peek(parser) != brackets.open)
+        return true;
+    node->has_key |= kind == ARGUMENT_KEY;
+    if (kind == ARGUMENT_SEARCH && !parse_search(parser, node))
         return false;
     return expect(parser, brackets.open) && parse_text(parser, brackets.close, kind, argument);
 }
@@ -225,7 +240,7 @@ static bool parse_test(struct parser *parser, struct brackets brackets, struct n
     const struct span name = take_test_name(parser);
     if (name.length == 0)
         return missing(parser, "a condition");
-    if (!find_operation(parser, parser->compiler->setup->vocabulary.predicates,
+    if (!find_operation(parser, parser->compiler->setup->vocabulary.predicates, EXIM_TEST,
                         "expansion condition", name, node) ||
         !parse_arguments(parser, brackets, node))
         return false;
@@ -241,8 +256,8 @@ static bool parse_item(struct parser *parser, struct brackets brackets, struct n
     if (skip(parser, ':')) {
         node->kind = NODE_ITEM;
         node->count = 1;
-        return find_operation(parser, parser->compiler->setup->vocabulary.operators, "operator",
-                              name, node) &&
+        return find_operation(parser, parser->compiler->setup->vocabulary.operators, EXIM_OPERATOR,
+                              "operator", name, node) &&
                parse_text(parser, brackets.close, ARGUMENT_TEXT, &node->arguments[0]);
     }
     if (skip(parser, brackets.close))
@@ -250,8 +265,8 @@ static bool parse_item(struct parser *parser, struct brackets brackets, struct n
     if (parser->rest.bytes.length == 0)
         return expect(parser, brackets.close);
     node->kind = NODE_ITEM;
-    return find_operation(parser, parser->compiler->setup->vocabulary.items, "expansion item", name,
-                          node) &&
+    return find_operation(parser, parser->compiler->setup->vocabulary.items, EXIM_ITEM,
+                          "expansion item", name, node) &&
            parse_arguments(parser, brackets, node) && expect(parser, brackets.close) &&
            prepare(parser, node);
 }

@@ -1,7 +1,11 @@
 /* The conditions of ${if}. */
+#include <errno.h>
+#include <sys/stat.h>
+
 #include "base/domain.h"
 #include "expand/operation.h"
 #include "expand/variables.h"
+#include "lookup/file_cache.h"
 #include "lookup/spelling.h"
 #include "lookup/split.h"
 
@@ -217,6 +221,30 @@ static enum outcome test_is_ip(const struct call *call, bool *holds)
     return OUTCOME_DONE;
 }
 
+static bool prepare_exists(const struct template_compiler *compiler, struct node *node)
+{
+    return template_check_file_name(node->arguments[0], compiler->error);
+}
+
+/* A file that may be there, behind a folder that cannot be read, is not reported as absent. */
+static enum outcome test_exists(const struct call *call, bool *holds)
+{
+    struct lookup_context *lookup = &call->expansion->lookup;
+    struct span path = call->arguments[0].bytes;
+    struct stat status;
+    *holds = false;
+    if (path.length == 0)
+        return OUTCOME_DONE;
+    TRY(outcome_of(file_check_name(call->arguments[0], &lookup->error)));
+    if (path.data[0] != '/' && lookup->setup->folder.length)
+        buffer_printf(&lookup->scratch, "%.*s/", SPAN_ARGS(lookup->setup->folder));
+    buffer_add(&lookup->scratch, path);
+    TRY(lookup_keep_scratch(lookup, &path));
+    *holds = stat(path.data, &status) == 0;
+    return outcome_of(*holds || errno == ENOENT || errno == ENOTDIR ||
+                      error_from_errno(&lookup->error, path.data));
+}
+
 #define OF_ONE(function) "t", 1, 1, .test = (function)
 #define OF_TWO(function) "tt", 2, 2, .test = (function)
 #define OF_LIST(kind) "tl", 2, 1, .test = test_list, .prepare = prepare_list, .variant = (kind)
@@ -241,6 +269,7 @@ const struct operation expand_predicates[] = {
     {"match_local_part", OF_LIST(LIST_LOCAL_PARTS)},
     {"inlist", OF_TWO(test_in_list), .variant = CASEFUL},
     {"inlisti", OF_TWO(test_in_list), .variant = CASELESS},
+    {"exists", OF_ONE(test_exists), .prepare = prepare_exists},
     {"isip", OF_ONE(test_is_ip), .variant = IP_NONE},
     {"isip4", OF_ONE(test_is_ip), .variant = IP_V4},
     {"isip6", OF_ONE(test_is_ip), .variant = IP_V6},

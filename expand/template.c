@@ -3,6 +3,7 @@
 
 #include "expand/operation.h"
 #include "expand/variables.h"
+#include "lookup/file_cache.h"
 #include "lookup/split.h"
 
 bool template_is_constant(const struct node *template, struct marked *text)
@@ -58,6 +59,19 @@ bool template_check_sketches(const struct node *template, template_sketch_fn *ch
         if (!template_check_sketches(template->arguments[i], check, context, error))
             return false;
     return true;
+}
+
+static bool check_file_name(void *error, struct marked sketch)
+{
+    for (size_t i = 0; i < sketch.bytes.length; i++)
+        if (marked_is_foreign(sketch, i) && sketch.bytes.data[i] != SPLIT_UNKNOWN[0])
+            return file_check_name(sketch, error);
+    return true;
+}
+
+bool template_check_file_name(const struct node *name, struct error *error)
+{
+    return template_check_sketches(name, check_file_name, error, error);
 }
 
 static bool check_list(void *context, struct marked sketch)

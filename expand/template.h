@@ -24,6 +24,7 @@ struct node {
     const struct node *arguments[NODE_MAX_ARGUMENTS]; /* branches included */
     bool fails;                                       /* the last branch is `fail` */
     bool negated;
+    bool has_key; /* of a lookup */
 
     /* What an operation made ready at load. */
     size_t number;
@@ -58,6 +59,9 @@ void template_walk(const struct node *template, template_visit_fn *visit, void *
 typedef bool template_sketch_fn(void *context, struct marked sketch);
 bool template_check_sketches(const struct node *template, template_sketch_fn *check, void *context,
                              struct error *error);
+
+/* Refuses a file's name that a sender will have a part in. */
+bool template_check_file_name(const struct node *name, struct error *error);
 
 /* A list as rules write it: a template, which is compiled further at load if it is constant. */
 struct list_source {

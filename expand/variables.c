@@ -1,6 +1,11 @@
 #include "expand/variables.h"
 
+#include <time.h>
+
 #include "base/nearest.h"
+#include "lookup/dns.h"
+#include "lookup/exim_words.h"
+#include "lookup/host.h"
 #include "lookup/limits.h"
 #include "spf/headers.h"
 #include "spf/texts.h"
@@ -132,6 +137,45 @@ static enum outcome read_argument(struct expansion *expansion, const struct node
     return OUTCOME_DONE;
 }
 
+static enum outcome read_time(struct expansion *expansion, const struct node *node,
+                              struct marked *value)
+{
+    (void)node;
+    if (!expansion->decision_time)
+        expansion->decision_time = time(NULL);
+    return keep_number(expansion, (size_t)expansion->decision_time, value);
+}
+
+/* ---- DNS ---- */
+
+/* A condition must not take a failure for a client without a name. */
+static enum outcome read_host_name(struct expansion *expansion, const struct node *node,
+                                   struct marked *value)
+{
+    (void)node;
+    struct host_names names;
+    TRY(host_find_names(&expansion->lookup, &expansion->envelope.client, &names));
+    if (names.count)
+        value->bytes = names.names[0];
+    else if (names.failure && expansion->attempt.in_condition)
+        return lookup_dns_fail(&expansion->lookup, names.failure);
+    return OUTCOME_DONE;
+}
+
+/* The store has the name to ask for. */
+static enum outcome read_listing_text(struct expansion *expansion, const struct node *node,
+                                      struct marked *value)
+{
+    const struct span name = store_get(&expansion->store, node->text.bytes).bytes;
+    const struct dns_answer *answer = NULL;
+    if (name.length == 0)
+        return OUTCOME_DONE;
+    TRY(lookup_dns_get(&expansion->lookup, (struct dns_question){name, DNS_TXT}, &answer));
+    if (answer->count)
+        value->bytes = answer->records[0].text;
+    return OUTCOME_DONE;
+}
+
 /* ---- Checks ---- */
 
 static const struct spf_conclusion *conclusion_of(const struct expansion *expansion,
@@ -227,6 +271,7 @@ static void write_sender(struct buffer *out, const struct spf_conclusion *conclu
 
 const struct variable variables[] = {
     {"sender_host_address", read_text, .which = ENVELOPE_CLIENT},
+    {"sender_host_name", .read = read_host_name, NAME},
     {"sender_helo_name", read_text, .which = ENVELOPE_HELO, NAME},
     {"sender_host_authenticated", read_text, .which = ENVELOPE_AUTH_METHOD, FOREIGN},
     {"authenticated_id", read_text, .which = ENVELOPE_AUTH_USER, FOREIGN},
@@ -246,6 +291,11 @@ const struct variable variables[] = {
     {"front_end", .read = read_front_end},
 
     {"received_port", .read = read_port},
+    {"tod_epoch", .read = read_time},
+    {"dnslist_domain", .read = read_stored},
+    {"dnslist_matched", .read = read_stored},
+    {"dnslist_value", .read = read_stored},
+    {"dnslist_text", .read = read_listing_text, FOREIGN},
     {"value", .read = read_attempt_text, .which = ATTEMPT_VALUE},
     {"acl_verify_message", read_attempt_text, .which = ATTEMPT_VERIFY_MESSAGE},
     {"domain_data", .read = read_stored},
@@ -325,6 +375,8 @@ bool variable_resolve(const struct template_compiler *compiler, struct span name
     if (node->variable)
         return arena_copy(compiler->arena, name, &node->text.bytes) ||
                error_no_memory(compiler->error);
+    if (exim_has(EXIM_VARIABLE, name))
+        return exim_refuse("variable", name, compiler->error);
     struct nearest nearest = {.word = name};
     for (const struct variable *row = variables; row->name; row++)
         nearest_offer(&nearest, row->name);
@@ -336,8 +388,9 @@ bool variable_resolve(const struct template_compiler *compiler, struct span name
 static bool is_inherited(const struct expansion *expansion, const struct node *node)
 {
     const struct variable *variable = node->variable;
-    const struct span name = node->text.bytes;
-    if (variable->read == read_stored)
+    const bool of_listing = span_starts_with(node->text.bytes, SPAN("dnslist_"));
+    const struct span name = of_listing ? SPAN(DNSLIST_DOMAIN) : node->text.bytes;
+    if (variable->read == read_stored || of_listing)
         return hash_table_find_named(&expansion->lookup.setup->rcpt_variables, name) &&
                !store_is_pending(&expansion->store, name);
     if (variable->write || variable->read == read_received || variable->read == read_guessed ||

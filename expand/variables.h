@@ -22,6 +22,9 @@ struct variable {
 extern const struct variable variables[];
 extern const struct variable header_variable, capture_variable, acl_variable;
 
+/* Stands for all that the dnslists condition sets. */
+#define DNSLIST_DOMAIN "dnslist_domain"
+
 /* Fills in the node's variable and text. */
 bool variable_resolve(const struct template_compiler *compiler, struct span name,
                       struct node *node);

@@ -24,6 +24,7 @@ void lookup_begin_attempt(struct lookup_context *context)
     context->matcher.steps = 0;
     context->steps = 0;
     context->list_depth = 0;
+    context->dns_failed = false;
 }
 
 void lookup_context_free(struct lookup_context *context)
@@ -59,6 +60,11 @@ enum outcome lookup_keep_captures(struct lookup_context *context, const struct m
     memcpy(captures->items, items, count * sizeof *items);
     *kept = captures;
     return OUTCOME_DONE;
+}
+
+enum outcome lookup_starved(struct lookup_context *context)
+{
+    return LOOKUP_FAIL(context, "earlier DNS lookups used up decision_timeout");
 }
 
 bool lookup_lacks_memory(const struct lookup_context *context)

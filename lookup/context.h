@@ -57,13 +57,28 @@ struct spf_conclusions {
     const char *pra_header; /* in lower case */
 };
 
+/* What rules have asked of DNS themselves, in this message (lookup/dns.h). Zeroed, it is empty. */
+struct lookup_dns {
+    struct hash_table answers;
+    size_t bytes;
+    struct buffer wanted; /* the question that is waited for, then those asked ahead */
+    unsigned timeout_ms;
+    unsigned asked_ahead;
+    bool is_starved; /* until the next decision */
+};
+
 struct lookup_context {
     const struct lookup_setup *setup;
     struct file_cache *files;
     /* Gives a named list that has to be expanded first. */
     enum outcome (*expand_named)(struct lookup_context *context, const struct named_list *named,
                                  const struct list **list);
+    /* Expands a key of wildlsearch. With `constants`, gives only one that needs no envelope, in
+     * that arena, and leaves `key` alone otherwise. */
+    enum outcome (*expand_key)(struct lookup_context *context, struct span text,
+                               struct arena *constants, struct marked *key);
     struct spf_checker checker;
+    struct lookup_dns dns;
     struct pattern_matcher matcher;
     struct error error; /* the cause of OUTCOME_FAILED */
 
@@ -75,6 +90,7 @@ struct lookup_context {
     struct spf_conclusions conclusions;
     size_t steps;
     unsigned list_depth;
+    bool dns_failed; /* OUTCOME_FAILED is no fault of the rules: a DNS server did not answer */
 };
 
 /* $0, $1 and so on. */
@@ -103,6 +119,9 @@ enum outcome lookup_step(struct lookup_context *context);
 enum outcome lookup_keep_scratch(struct lookup_context *context, struct span *text);
 enum outcome lookup_keep_captures(struct lookup_context *context, const struct marked *items,
                                   size_t count, const struct captures **kept);
+
+/* The failure of a lookup or a check that dns_view_is_starved. */
+enum outcome lookup_starved(struct lookup_context *context);
 
 bool lookup_lacks_memory(const struct lookup_context *context);
 

@@ -3,6 +3,28 @@
 #include "lookup/key.h"
 #include "lookup/spelling.h"
 
+/* What a file's unindexed entries are. */
+struct slow_key {
+    const struct pattern *pattern; /* NULL for a template */
+    struct span template;
+};
+
+static bool add_slow(struct indexed_file *file, struct slow_key key, uint32_t rank,
+                     struct error *error)
+{
+    struct slow_key *kept = arena_alloc(&file->arena, sizeof *kept);
+    if (kept)
+        *kept = key;
+    return (kept && file_add_unindexed(file, rank, kept)) || error_no_memory(error);
+}
+
+bool keyed_add_template(struct indexed_file *file, struct span text, uint32_t rank,
+                        struct error *error)
+{
+    return (arena_copy(&file->arena, text, &text) || error_no_memory(error)) &&
+           add_slow(file, (struct slow_key){.template = text}, rank, error);
+}
+
 bool keyed_add_plain(struct indexed_file *file, struct arena *scratch, struct span key,
                      uint32_t rank, struct error *error)
 {
@@ -20,20 +42,44 @@ bool keyed_add_wild(struct indexed_file *file, struct arena *scratch, struct spa
     if (!span_starts_with(key, SPAN("^")))
         return keyed_add_plain(file, scratch, key, rank, error);
     const struct pattern *pattern = pattern_compile(&file->arena, marked_own(key), true, error);
-    return pattern && (file_add_unindexed(file, rank, pattern) || error_no_memory(error));
+    return pattern && add_slow(file, (struct slow_key){.pattern = pattern}, rank, error);
+}
+
+/* `key` is `given` as it is compared. */
+static enum outcome try_slow(struct lookup_context *context, const struct slow_key *slow,
+                             struct marked given, struct span key, bool *fits)
+{
+    const struct pattern *pattern = slow->pattern;
+    struct pattern_search search;
+    struct marked text;
+    if (!pattern) {
+        TRY(context->expand_key(context, slow->template, NULL, &text));
+        if (marked_syntax(text, 0) != '^') {
+            const bool is_suffix = marked_consume(&text, SPAN("*"));
+            TRY(lookup_allocated(context,
+                                 key_make(&context->arena, text.bytes, KEY_USUAL, &text.bytes)));
+            *fits = (is_suffix ? span_ends_with_nocase : span_equal)(key, text.bytes);
+            return OUTCOME_DONE;
+        }
+        pattern = pattern_compile(&context->arena, text, true, &context->error);
+        TRY(outcome_of(pattern != NULL));
+    }
+    TRY(spelling_match(context, pattern, given, &search));
+    *fits = search.capture_count > 0;
+    return OUTCOME_DONE;
 }
 
 enum outcome keyed_find(struct lookup_context *context, const struct indexed_file *file,
                         struct span key, uint32_t *rank)
 {
     const struct marked given = marked_foreign(key);
-    struct pattern_search search;
     TRY(lookup_allocated(context, key_make(&context->arena, key, KEY_USUAL, &key)));
     *rank = index_find_text(&file->index, key);
     for (const struct file_entry *entry = file->unindexed; entry && entry->rank < *rank;
          entry = entry->next) {
-        TRY(spelling_match(context, entry->compiled, given, &search));
-        if (search.capture_count)
+        bool fits = false;
+        TRY(try_slow(context, entry->compiled, given, key, &fits));
+        if (fits)
             *rank = entry->rank;
     }
     return OUTCOME_DONE;

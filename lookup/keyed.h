@@ -9,6 +9,9 @@ bool keyed_add_plain(struct indexed_file *file, struct arena *scratch, struct sp
                      uint32_t rank, struct error *error);
 bool keyed_add_wild(struct indexed_file *file, struct arena *scratch, struct span key,
                     uint32_t rank, struct error *error);
+/* A wild key that is expanded at each use. */
+bool keyed_add_template(struct indexed_file *file, struct span text, uint32_t rank,
+                        struct error *error);
 
 /* The lowest rank that fits, or INDEX_ABSENT. */
 enum outcome keyed_find(struct lookup_context *context, const struct indexed_file *file,

@@ -19,6 +19,7 @@ enum list_item_kind {
     LIST_ITEM_SUFFIX,
     LIST_ITEM_PATTERN,
     LIST_ITEM_NETWORK,
+    LIST_ITEM_HOST, /* a name, whose addresses are looked up */
     LIST_ITEM_ANY_HOST,
     LIST_ITEM_NO_HOST,
     LIST_ITEM_NEVER,
@@ -28,11 +29,25 @@ enum list_item_kind {
     LIST_ITEM_NAMED,
 };
 
+/* What a host list does when DNS leaves an item open. */
+enum list_doubt_rule {
+    LIST_DOUBT_ENDS, /* the list is false for an unknown host, and defers after a failure */
+    LIST_DOUBT_IGNORED,
+    LIST_DOUBT_INCLUDED,
+};
+
+struct list_doubt_rules {
+    enum list_doubt_rule unknown;
+    enum list_doubt_rule failure;
+};
+
 struct list_item {
     const struct list_item *next;
     enum list_item_kind kind;
     bool negated;
     bool caseful;
+    bool of_host_name; /* in a host list, an item of a domain list for the client's names */
+    struct list_doubt_rules doubts;
     struct marked written; /* without the "!" */
     struct span key;       /* what is compared; or a file's name */
     union {
@@ -69,6 +84,7 @@ struct list_compiler {
     struct error *error;
     enum list_kind kind;
     bool caseful;
+    struct list_doubt_rules doubts;
     bool in_file;
     bool skips_unknown; /* see SPLIT_UNKNOWN */
 };

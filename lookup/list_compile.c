@@ -1,5 +1,7 @@
+#include "base/domain.h"
 #include "base/mail_address.h"
 #include "base/nearest.h"
+#include "lookup/exim_words.h"
 #include "lookup/file_cache.h"
 #include "lookup/list.h"
 #include "lookup/split.h"
@@ -69,9 +71,7 @@ static bool parse_net_prefix(const struct list_compiler *compiler, struct span *
 {
     uint64_t bits = 0;
     if (!span_consume(type, SPAN("net")))
-        return compiler->kind == LIST_IPS ||
-               error_set(compiler->error, "lookups by host name are not supported; write net-%.*s",
-                         EXCERPT(*type));
+        return true;
     const struct span digits = span_split(type, '-');
     if (digits.length && !span_to_number(digits, 128, &bits))
         return error_set(compiler->error, "a lookup by address is written net-TYPE or netN-TYPE");
@@ -95,7 +95,8 @@ static bool compile_search(const struct list_compiler *compiler, struct marked t
     if (!search_parse(compiler->setup, type, &item->search, compiler->error))
         return false;
     if (!item->search.type->reads_file)
-        return error_set(compiler->error, "the %s lookup cannot be a list item",
+        return error_set(compiler->error,
+                         "the %s lookup cannot be a list item; use ${lookup} in a condition",
                          item->search.type->name);
     if (item->search.type->check)
         return item->search.type->check(compiler->setup, file, compiler->error);
@@ -107,11 +108,55 @@ static bool is_search(struct marked text)
     return marked_syntax(text, 0) != '*' && marked_find(text, ';') < text.bytes.length;
 }
 
+static bool compile_text(const struct list_compiler *compiler, struct marked text,
+                         struct list_item *item);
+
+static bool is_host_name(struct span name)
+{
+    const struct span last_label = span_drop(name, span_find_last(name, '.') + 1);
+    uint64_t number = 0;
+    return span_is_word(name, "-._") && domain_is_queryable(name) &&
+           !span_to_number(span_holds(name, '.') ? last_label : name, UINT64_MAX, &number);
+}
+
+/* Whether the item is for the client's names: *suffix, ^pattern, or a lookup without "net". */
+static bool tests_host_name(struct marked text)
+{
+    if (ascii_is_one_of(marked_syntax(text, 0), "*^"))
+        return text.bytes.length > 1;
+    return is_search(text) && !span_starts_with(text.bytes, SPAN("net"));
+}
+
+static bool compile_host_name(const struct list_compiler *compiler, struct marked text,
+                              struct list_item *item)
+{
+    const bool is_own_host = text.bytes.length == 1 && marked_syntax(text, 0) == '@';
+    const struct span name = is_own_host ? compiler->setup->spf->receiver : text.bytes;
+    if (!key_make(compiler->arena, name, KEY_USUAL, &item->key))
+        return error_no_memory(compiler->error);
+    item->key = domain_without_final_dot(item->key);
+    item->kind =
+        compiler->kind == LIST_HOSTS && is_host_name(item->key) ? LIST_ITEM_HOST : LIST_ITEM_NEVER;
+    if (item->kind == LIST_ITEM_HOST || marked_has_foreign(text))
+        return true;
+    if (span_equal(text.bytes, SPAN("@[]")))
+        return exim_refuse("list item", text.bytes, compiler->error);
+    return error_set(compiler->error, "\"%.*s\" is not an IP address%s%s", EXCERPT(text.bytes),
+                     compiler->kind == LIST_HOSTS ? ", a network or a host name" : " or a network",
+                     compiler->in_file ? "" : "; a list with IPv6 should start with <;");
+}
+
 static bool compile_host(const struct list_compiler *compiler, struct marked text,
                          struct list_item *item)
 {
     const size_t slash = span_find(text.bytes, '/');
     const bool foreign_mask = marked_has_foreign(marked_drop(text, slash));
+    item->of_host_name = compiler->kind == LIST_HOSTS && tests_host_name(text);
+    if (item->of_host_name) {
+        struct list_compiler of_domains = *compiler;
+        of_domains.kind = LIST_DOMAINS;
+        return compile_text(&of_domains, text, item);
+    }
     if (is_search(text))
         return compile_search(compiler, text, item);
     if (text.bytes.length == 0)
@@ -120,14 +165,8 @@ static bool compile_host(const struct list_compiler *compiler, struct marked tex
         item->kind = LIST_ITEM_ANY_HOST;
     else if (!foreign_mask && index_parse_network(text.bytes, &item->network))
         item->kind = LIST_ITEM_NETWORK;
-    else if (marked_has_foreign(text))
-        item->kind = LIST_ITEM_NEVER;
     else
-        return error_set(compiler->error,
-                         "\"%.*s\" is not an IP address or network; host names are not "
-                         "supported%s",
-                         EXCERPT(text.bytes),
-                         compiler->in_file ? "" : ", and a list with IPv6 should start with <;");
+        return compile_host_name(compiler, text, item);
     return true;
 }
 
@@ -153,7 +192,10 @@ static bool compile_text(const struct list_compiler *compiler, struct marked tex
         return compile_search(compiler, text, item);
     if (compiler->kind == LIST_DOMAINS && marked_syntax(text, 0) == '@') {
         if (text.bytes.length > 1)
-            return error_set(compiler->error, "\"%.*s\" is not supported", EXCERPT(text.bytes));
+            return exim_has(EXIM_LIST_ITEM, span_take(text.bytes, span_find(text.bytes, '/')))
+                       ? exim_refuse("list item", text.bytes, compiler->error)
+                       : error_set(compiler->error, "\"%.*s\" is not supported",
+                                   EXCERPT(text.bytes));
         text = item->written = marked_own(compiler->setup->spf->receiver);
     }
     if (compiler->kind == LIST_DOMAINS && marked_find(text, '"') < text.bytes.length &&
@@ -230,7 +272,7 @@ static bool compile_address(const struct list_compiler *compiler, struct marked 
     if (text.bytes.length == 0 || marked_syntax(text, 0) == '^' || is_address_search(text))
         return compile_text(compiler, text, item);
     if (marked_syntax(text, 0) == '@' && marked_syntax(text, 1) == '@')
-        return error_set(compiler->error, "@@ lookups are not supported");
+        return exim_refuse("list item", SPAN("@@"), compiler->error);
     if (at < text.bytes.length)
         return compile_mailbox(compiler, marked_take(text, at), marked_drop(text, at + 1), item);
     return compile_mailbox(compiler, marked_own(SPAN("*")), text, item);
@@ -239,7 +281,7 @@ static bool compile_address(const struct list_compiler *compiler, struct marked 
 bool list_compile_item(const struct list_compiler *compiler, struct marked text,
                        struct list_item *item)
 {
-    *item = (struct list_item){.caseful = compiler->caseful};
+    *item = (struct list_item){.caseful = compiler->caseful, .doubts = compiler->doubts};
     item->negated = marked_consume(&text, SPAN("!"));
     item->written = text = marked_trim_own(text);
     if (compiler->in_file && compiler->kind == LIST_DOMAINS &&
@@ -258,10 +300,26 @@ bool list_compile_item(const struct list_compiler *compiler, struct marked text,
                                                                                item);
 }
 
-static bool is_caseful_switch(enum list_kind kind, struct marked text)
+/* False if the item is not one that sets how later items behave. */
+static bool follow_switch(struct list_compiler *compiler, struct marked text)
 {
-    return (kind == LIST_ADDRESSES || kind == LIST_LOCAL_PARTS) &&
-           marked_consume(&text, SPAN("+caseful")) && text.bytes.length == 0;
+    if (!marked_consume(&text, SPAN("+")) || marked_has_foreign(text))
+        return false;
+    struct span word = text.bytes;
+    if (compiler->kind == LIST_ADDRESSES || compiler->kind == LIST_LOCAL_PARTS) {
+        compiler->caseful |= span_equal(word, SPAN("caseful"));
+        return span_equal(word, SPAN("caseful"));
+    }
+    const bool ignores = span_consume(&word, SPAN("ignore_"));
+    if (!holds_hosts(compiler->kind) || !(ignores || span_consume(&word, SPAN("include_"))) ||
+        list_find_named(compiler->setup, LIST_HOSTS, text.bytes))
+        return false;
+    enum list_doubt_rule *rule = span_equal(word, SPAN("unknown")) ? &compiler->doubts.unknown
+                                 : span_equal(word, SPAN("defer")) ? &compiler->doubts.failure
+                                                                   : NULL;
+    if (rule)
+        *rule = ignores ? LIST_DOUBT_IGNORED : LIST_DOUBT_INCLUDED;
+    return rule != NULL;
 }
 
 static bool compile_items(struct list_compiler *compiler, struct marked text, struct list *list)
@@ -269,9 +327,9 @@ static bool compile_items(struct list_compiler *compiler, struct marked text, st
     struct splitter splitter = split_begin(text, compiler->arena);
     const struct list_item **link = &list->first;
     while (split_next(&splitter, &text)) {
-        if (is_caseful_switch(compiler->kind, text)) {
-            compiler->caseful = true;
-        } else if (!compiler->skips_unknown || !split_is_unknown(text)) {
+        if (follow_switch(compiler, text))
+            continue;
+        if (!compiler->skips_unknown || !split_is_unknown(text)) {
             struct list_item *item = arena_alloc(compiler->arena, sizeof *item);
             if (!item)
                 return error_no_memory(compiler->error);

@@ -49,6 +49,10 @@ static bool read_line(struct lookup_context *context, struct indexed_file *file,
     if (!list_compile_item(&compiler, text, &item))
         return false;
     file->ends_negated = item.negated;
+    /* The first of these is also tried in its turn, since that is when the names are needed. */
+    if (item.kind == LIST_ITEM_SUFFIX && item.of_host_name && !file->index.suffix_bound &&
+        !keep_item(compiler, file, text, line->rank))
+        return false;
     if (item.kind == LIST_ITEM_EQUAL)
         added = index_add_key(&file->index, item.key, line->rank);
     else if (item.kind == LIST_ITEM_SUFFIX)

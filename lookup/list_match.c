@@ -1,4 +1,6 @@
 #include "base/mail_address.h"
+#include "lookup/dns.h"
+#include "lookup/host.h"
 #include "lookup/limits.h"
 #include "lookup/list_file.h"
 #include "lookup/spelling.h"
@@ -10,6 +12,10 @@ struct subject {
     struct marked key;         /* as caseless items compare it */
     struct marked caseful_key; /* empty until an item needs it */
     struct ip_address address;
+    struct host_names *names; /* NULL until an item needs them */
+    /* Why the latest item of a host list could not tell. */
+    bool is_unknown;
+    const struct dns_answer *failure;
 };
 
 static enum outcome match_items(struct subject *subject, const struct list *list,
@@ -135,6 +141,58 @@ static enum outcome match_named(struct subject *subject, const struct named_list
     return outcome;
 }
 
+static enum outcome match_item(struct subject *subject, const struct list_item *item,
+                               struct lookup_answer *answer);
+
+static enum outcome match_host_names(struct subject *subject, const struct list_item *item,
+                                     struct lookup_answer *answer)
+{
+    struct lookup_context *context = subject->context;
+    if (!subject->names) {
+        subject->names = arena_alloc(&context->arena, sizeof *subject->names);
+        TRY(lookup_allocated(context, subject->names != NULL));
+        TRY(host_find_names(context, &subject->address, subject->names));
+    }
+    for (size_t i = 0; i < subject->names->count && !answer->found; i++) {
+        const struct marked name = marked_foreign(subject->names->names[i]);
+        struct subject domain = {context, LIST_DOMAINS, .given = name, .key = name};
+        TRY(match_item(&domain, item, answer));
+    }
+    subject->failure = answer->found ? NULL : subject->names->failure;
+    subject->is_unknown = !subject->names->count && !subject->failure;
+    return OUTCOME_DONE;
+}
+
+static enum outcome match_host(struct subject *subject, const struct list_item *item,
+                               struct lookup_answer *answer)
+{
+    struct host_comparison comparison;
+    TRY(host_compare(subject->context, item->key, &subject->address, &comparison));
+    answer->found = comparison.has_address;
+    subject->is_unknown = comparison.is_unknown;
+    subject->failure = comparison.failure;
+    return OUTCOME_DONE;
+}
+
+/* While an item waits: asks for a later one too. False if that is enough. */
+static bool ask_ahead(const struct subject *subject, const struct list_item *item)
+{
+    struct lookup_context *context = subject->context;
+    return lookup_dns_has_asked_many(context) && context->dns.wanted.length &&
+           (item->kind != LIST_ITEM_HOST ||
+            lookup_dns_ask_ahead(context, host_question(item->key, &subject->address)));
+}
+
+/* Whether a doubt remains that `item` does not say to ignore. */
+static bool is_in_doubt(struct subject *subject, const struct list_item *item)
+{
+    if (item->doubts.unknown == LIST_DOUBT_IGNORED)
+        subject->is_unknown = false;
+    if (item->doubts.failure == LIST_DOUBT_IGNORED)
+        subject->failure = NULL;
+    return subject->is_unknown || subject->failure;
+}
+
 /* Whether the item itself fits the subject, whatever its sign. */
 static enum outcome match_item(struct subject *subject, const struct list_item *item,
                                struct lookup_answer *answer)
@@ -142,6 +200,13 @@ static enum outcome match_item(struct subject *subject, const struct list_item *
     struct marked key;
     TRY(key_for(subject, item->caseful, &key));
     *answer = (struct lookup_answer){.value = item->written};
+    if (item->kind == LIST_ITEM_HOST || (item->of_host_name && subject->kind != LIST_DOMAINS)) {
+        if (subject->address.family != IP_NONE)
+            TRY((item->of_host_name ? match_host_names : match_host)(subject, item, answer));
+        if (item->kind != LIST_ITEM_SEARCH)
+            answer->value = marked_own(SPAN(""));
+        return OUTCOME_DONE;
+    }
     switch (item->kind) {
     case LIST_ITEM_EQUAL:
     case LIST_ITEM_SUFFIX:
@@ -177,6 +242,16 @@ static uint32_t first_indexed(const struct subject *subject, const struct index 
     return index_find_text(index, key);
 }
 
+static uint32_t first_by_host_name(const struct host_names *names, const struct index *index,
+                                   uint32_t best)
+{
+    for (size_t i = 0; names && i < names->count; i++) {
+        const uint32_t rank = index_find_text(index, names->names[i]);
+        best = rank < best ? rank : best;
+    }
+    return best;
+}
+
 /* `negated` gets the sign of the line that fits, or else of the last line. */
 static enum outcome match_file(struct subject *subject, const struct list_item *naming,
                                struct lookup_answer *answer, bool *negated)
@@ -187,13 +262,21 @@ static enum outcome match_file(struct subject *subject, const struct list_item *
     struct marked key;
     TRY(list_file_open(context, subject->kind, naming, &file));
     TRY(key_for(subject, naming->caseful, &key));
-    const uint32_t rank = first_indexed(subject, &file->index, key.bytes);
+    uint32_t rank = first_indexed(subject, &file->index, key.bytes);
     const struct list_item *item = NULL;
     *answer = (struct lookup_answer){0};
     for (const struct file_entry *entry = file->unindexed;
          entry && entry->rank < rank && !answer->found; entry = entry->next) {
         item = entry->compiled;
-        TRY(match_item(subject, item, answer));
+        const enum outcome outcome = match_item(subject, item, answer);
+        while (outcome == OUTCOME_WAIT && (entry = entry->next) && entry->rank < rank &&
+               ask_ahead(subject, entry->compiled))
+            continue;
+        TRY(outcome);
+        if (is_in_doubt(subject, naming))
+            return OUTCOME_DONE;
+        if (item->of_host_name && item->kind == LIST_ITEM_SUFFIX)
+            rank = first_by_host_name(subject->names, &file->index, rank);
     }
     if (!answer->found && rank != INDEX_ABSENT) {
         item = &indexed;
@@ -201,9 +284,24 @@ static enum outcome match_file(struct subject *subject, const struct list_item *
         TRY(match_item(subject, item, answer));
     }
     *negated = naming->negated != (item && answer->found ? item->negated : file->ends_negated);
+    if (item && subject->kind == LIST_HOSTS && item->kind != LIST_ITEM_SEARCH)
+        answer->value =
+            item->written; /* As in Exim, though a host in the list itself gives none. */
     /* While this session waits, another may read the file anew. */
     return lookup_allocated(
         context, !answer->found || marked_copy(&context->arena, answer->value, &answer->value));
+}
+
+/* Ends a list. A failure that it does not include is left for the list around it. */
+static void settle_doubt(struct subject *subject, const struct list_item *item,
+                         struct lookup_answer *answer)
+{
+    const enum list_doubt_rule rule =
+        subject->failure ? item->doubts.failure : item->doubts.unknown;
+    *answer = (struct lookup_answer){.found = rule == LIST_DOUBT_INCLUDED};
+    subject->is_unknown = false;
+    if (answer->found)
+        subject->failure = NULL;
 }
 
 /* The first item that fits decides. If none does, a list that ends with a negated item is true. */
@@ -213,8 +311,16 @@ static enum outcome match_items(struct subject *subject, const struct list *list
     bool negated = false;
     for (const struct list_item *item = list->first; item; item = item->next) {
         negated = item->negated;
-        TRY(item->kind == LIST_ITEM_FILE ? match_file(subject, item, answer, &negated)
-                                         : match_item(subject, item, answer));
+        const enum outcome outcome = item->kind == LIST_ITEM_FILE
+                                         ? match_file(subject, item, answer, &negated)
+                                         : match_item(subject, item, answer);
+        while (outcome == OUTCOME_WAIT && (item = item->next) && ask_ahead(subject, item))
+            continue;
+        TRY(outcome);
+        if (is_in_doubt(subject, item)) {
+            settle_doubt(subject, item, answer);
+            return OUTCOME_DONE;
+        }
         if (answer->found) {
             answer->found = !negated;
             return OUTCOME_DONE;
@@ -236,5 +342,6 @@ enum outcome list_match_host(struct lookup_context *context, const struct list *
                              const struct ip_address *address, struct lookup_answer *answer)
 {
     struct subject wanted = {.context = context, .kind = list->kind, .address = *address};
-    return match_items(&wanted, list, answer);
+    TRY(match_items(&wanted, list, answer));
+    return wanted.failure ? lookup_dns_fail(context, wanted.failure) : OUTCOME_DONE;
 }

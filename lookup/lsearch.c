@@ -1,4 +1,4 @@
-/* The three lookups that read "key: value" files. */
+/* The lookups that read "key: value" files. */
 #include "lookup/key.h"
 #include "lookup/keyed.h"
 #include "lookup/quoting.h"
@@ -57,6 +57,22 @@ static bool read_wild_line(struct lookup_context *context, struct indexed_file *
             keyed_add_wild(file, line->scratch, key, line->rank, &context->error));
 }
 
+/* Most keys expand to a constant, which the index can hold. */
+static bool read_expanded_line(struct lookup_context *context, struct indexed_file *file,
+                               const struct file_line *line)
+{
+    struct span text;
+    struct marked key = {0};
+    if (!starts_entry(line->text))
+        return true;
+    if (!read_key(context, line, &text) ||
+        context->expand_key(context, text, line->scratch, &key) != OUTCOME_DONE)
+        return false;
+    return key.bytes.data
+               ? keyed_add_wild(file, line->scratch, key.bytes, line->rank, &context->error)
+               : keyed_add_template(file, text, line->rank, &context->error);
+}
+
 /* As in Exim, a key that is not a network is no error: one file may serve lsearch too. */
 static bool read_network_line(struct lookup_context *context, struct indexed_file *file,
                               const struct file_line *line)
@@ -110,6 +126,14 @@ enum outcome search_lsearch(struct lookup_context *context, struct span key, str
 {
     const struct indexed_file *file = NULL;
     TRY(file_cache_open(context, source, read_plain_line, 0, &file));
+    return find_text(context, file, key, answer);
+}
+
+enum outcome search_wildlsearch(struct lookup_context *context, struct span key,
+                                struct marked source, struct lookup_answer *answer)
+{
+    const struct indexed_file *file = NULL;
+    TRY(file_cache_open(context, source, read_expanded_line, 0, &file));
     return find_text(context, file, key, answer);
 }
 

@@ -3,6 +3,7 @@
 #include "base/domain.h"
 #include "base/mail_address.h"
 #include "base/nearest.h"
+#include "lookup/exim_words.h"
 #include "lookup/key.h"
 #include "lookup/spelling.h"
 
@@ -49,7 +50,7 @@ bool search_parse(const struct lookup_setup *setup, struct span text, struct sea
     if (!search->type) {
         for (const struct search_type *row = setup->vocabulary.search_types; row->name; row++)
             nearest_offer(&nearest, row->name);
-        return nearest_error(&nearest, "lookup type", error);
+        return exim_or_nearest(EXIM_LOOKUP_TYPE, &nearest, "lookup type", error);
     }
     if (!search->type->reads_file && (search->partial || search->tries_default))
         return error_set(error, "the %s lookup has no partial or default keys", search->type->name);
@@ -147,6 +148,8 @@ enum outcome search_run(struct lookup_context *context, const struct search *sea
     struct query query = {context, search, key, source, answer};
     bool poses = false;
     *answer = (struct lookup_answer){0};
+    if (search->type->takes_query)
+        return search->type->find(context, SPAN(""), source, answer);
     if (key.bytes.length)
         TRY(poses_as_wildcard(&query, &poses));
     if (!poses)

@@ -4,7 +4,7 @@
 
 #include "lookup/context.h"
 
-/* `key` is not empty. `source` is a file's name or, for spf, an IP address. */
+/* `source` is a file's name, a query or, for spf, an IP address. Only a query has no key. */
 typedef enum outcome search_fn(struct lookup_context *context, struct span key,
                                struct marked source, struct lookup_answer *answer);
 
@@ -18,6 +18,7 @@ struct search_type {
     search_check_fn *check; /* optional */
     bool reads_file;        /* or a table */
     bool has_wildcards;     /* of its own, so "*" in a file is never a key */
+    bool takes_query;       /* and no key */
     bool takes_address;     /* the key is an IP address */
 };
 
@@ -40,7 +41,10 @@ enum outcome search_run(struct lookup_context *context, const struct search *sea
                         struct marked key, struct marked source, struct lookup_answer *answer);
 
 /* lookup/lsearch.c */
-search_fn search_lsearch, search_nwildlsearch, search_iplsearch;
+search_fn search_lsearch, search_wildlsearch, search_nwildlsearch, search_iplsearch;
+/* lookup/dnsdb.c */
+search_fn search_dnsdb;
+search_check_fn search_check_dnsdb;
 /* lookup/spf.c */
 search_fn search_spf;
 

@@ -1,13 +1,14 @@
 #include "lookup/spf.h"
 
 #include "guess/guess.h"
+#include "lookup/dns.h"
 #include "lookup/list.h"
 #include "lookup/search.h"
 
 enum outcome lookup_spf_outcome(struct lookup_context *context, enum outcome outcome)
 {
     if (outcome == OUTCOME_FAILED && context->checker.is_starved)
-        return LOOKUP_FAIL(context, "earlier DNS lookups used up decision_timeout");
+        return lookup_starved(context);
     return outcome == OUTCOME_FAILED ? lookup_allocated(context, false) : outcome;
 }
 
@@ -21,7 +22,13 @@ static enum outcome check(struct lookup_context *context, const struct spf_reque
                           struct spf_conclusion *conclusion)
 {
     const struct spf_verdict *verdict = NULL;
-    TRY(lookup_spf_outcome(context, spf_check(&context->checker, request, &verdict)));
+    enum outcome outcome = spf_check(&context->checker, request, &verdict);
+    if (outcome == OUTCOME_WAIT && context->dns.wanted.length) {
+        /* Another call's lookup waited, and must not leave its deadline to this check. */
+        lookup_dns_abandon(context);
+        outcome = spf_check(&context->checker, request, &verdict);
+    }
+    TRY(lookup_spf_outcome(context, outcome));
     *conclusion = (struct spf_conclusion){verdict, verdict->problem == SPF_PROBLEM_NO_DOMAIN};
     return OUTCOME_DONE;
 }

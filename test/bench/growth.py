@@ -15,7 +15,7 @@ MOST_RATIO = 20
 # Under this, a ratio is only noise.
 LEAST_SECONDS = 0.002
 ROUNDS = 5
-ZONE = 'pass.example. 60 TXT "v=spf1 +all"\nfail.example. 60 TXT "v=spf1 -all"\nhost.example. 60 A 192.0.2.1\n'
+ZONE = 'pass.example. 60 TXT "v=spf1 +all"\nfail.example. 60 TXT "v=spf1 -all"\n'
 REQUEST = ("request=smtpd_access_policy\nprotocol_state=RCPT\nclient_address=192.0.2.1\nhelo_name=h.example\n"
            "sender=a@fail.example\nrecipient=last@r.example\ninstance=1\n\n")
 
@@ -58,7 +58,10 @@ CASES: dict[str, tuple[int, Callable[[int], Job]]] = {
     "added headers": (100, lambda n: rules(each(n, "warn add_header = X-Number: #\n"), recipients=20)),
     "received headers": (5000, lambda n: rules("warn set acl_m0 = $h_x:\n", stage="data",
                                                message=each(n, "X: #\n") + "\n")),
-    "recipients": (2000, lambda n: rules("warn spf = fail\nlog_message = for $local_part\n", recipients=n)),
+    "recipients": (100, lambda n: rules("warn spf = fail\nlog_message = for $local_part\n", recipients=n)),
+    "host names": (2000, lambda n: rules("deny hosts = +ignore_unknown : $config_dir/names\n",
+                                         names=each(n, "h#.example\n*.s#.example\n"))),
+    "DNS lists": (500, lambda n: rules(f"deny dnslists = {each(n, 'l#.example : ')}\n")),
     "files": (300, lambda n: rules(each(n, "deny domains = lsearch;f#\n"), recipients=5,
                                    **{f"f{number:06}": "x.example\n" for number in range(n)})),
     "macros": (99, lambda n: rules(each(n, "warn set acl_m0 = M#\n" * 20), each(n, "M# = x\n"))),

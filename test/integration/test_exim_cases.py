@@ -28,11 +28,10 @@ class EximCases(harness.Case):
     def configure(self, text):
         self.write("spfacl.conf", "primary_hostname = mx.receiver.example\n" + self.placed(text))
 
-    def test_expansions(self):
-        cases, answers = self.load("exim-expansions")
-        self.assertEqual(cases["expansions"], list(answers))
+    def check_expansions(self, cases, answers):
         self.configure("")
-        for text, answer in answers.items():
+        for text in cases["expansions"]:
+            answer = answers.pop(text)
             with self.subTest(text):
                 done = self.spfacl("expand", *self.flags, self.placed(text), status=int(answer is None))
                 self.assertEqual(done.stdout, "" if answer is None else answer + "\n")
@@ -45,11 +44,21 @@ class EximCases(harness.Case):
         return {"steps": [[s["stage"], s["code"], marked(s["message"])] for s in answer["steps"]],
                 "log": [marked(line) for line in answer["log"] if marked(line)]}
 
-    def test_rules(self):
-        cases, answers = self.load("exim-rules")
+    def check(self, file):
+        cases, answers = self.load(file)
+        self.check_expansions(cases, answers)
         for name, acl in cases["acls"].items():
             self.configure(acl["config"])
             for given in acl["mail"]:
                 with self.subTest(name, mail=given):
                     self.assertEqual(self.transact(given), answers.pop(f"{name} {given}"))
         self.assertEqual(answers, {})
+
+    def test_expansions(self):
+        self.check("exim-expansions")
+
+    def test_rules(self):
+        self.check("exim-rules")
+
+    def test_what_asks_dns(self):
+        self.check("exim-dns")

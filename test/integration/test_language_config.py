@@ -28,7 +28,7 @@ class Refusals(LanguageCase):
             ('spf_guess = "?all" x', "follows the closing quote"),
             ("primary_hostname = a b", "not a host name"), ("spf_fail_comment = 100%", "spf_fail_comment: "),
             ("spf_fail_comment = $domain", "only $primary_hostname"), ("deny spf = fail", "begin acl"),
-            ("acl_smtp_rcpt = nosuch", 'unknown ACL "nosuch"'), ("begin routers", "unknown section"),
+            ("acl_smtp_rcpt = nosuch", 'unknown ACL "nosuch"'), ("begin acls", "unknown section"),
             ("acl_smtp_rcpt = deny message = $domain", "give these rules a name"),
             ("domainlist a = x\ndomainlist a = y", "defined twice"),
             ("hostlist ab = *\ndomainlist c = +ab", 'unknown domain list "ab"'),
@@ -43,25 +43,28 @@ class Refusals(LanguageCase):
         self.check([
             ("dney", 'unknown verb "dney"; the nearest known one is "deny"'), ("discard", '"discard"'),
             ("deny\nspff = fail", 'the nearest known one is "spf"'), ("deny verify = sender", '"verify"'),
-            ("accept\nendpass", '"endpass"'), ("spf = fail", "a verb"), ("deny spf fail", '"=" is missing'),
+            ("deny\nendpass", "in an accept rule"), ("accept endpass = 1", "no value"), ("spf = fail", "a verb"), ("deny spf fail", '"=" is missing'),
             ("deny spf = fial", 'unknown SPF result "fial"; the nearest known one is "fail"'),
             ("deny spf = FAIL", '"fail"'), ("deny spf = ! fail", "without a space"),
             ("deny spf = $acl_m0 : sofftail", '"softfail"'),
             ("deny spf = ${if eq{a}{b}{fail}{nutral}}", '"neutral"'),
             ("deny !message = x", "cannot be negated"), ("deny message = $spf_reslt", '"spf_result"'),
-            ("deny message = ${eval:1}", 'unknown operator "eval"'),
-            ("deny message = ${run{x}}", 'unknown expansion item "run"'),
-            ("deny message = ${if exists{x}}", 'unknown expansion condition "exists"'),
+            ("deny message = ${evil:1}", 'unknown operator "evil"'),
+            ("deny message = ${walk{x}}", 'unknown expansion item "walk"'),
+            ("deny message = ${if exits{x}}", 'unknown expansion condition "exits"'),
+            ("deny message = ${lookup{a}dnsdb{x}}", "takes no key"), ("deny message = ${lookup lsearch{x}}", "needs a key"),
+            ("deny message = ${lookup dnsdb{tx=$domain}}", '"txt"'), ("deny dnslists = +defer_unknwn", "+defer_unknown"),
+            ("deny dnslists = a.example=127.0.0", "not a test"), ("deny dnslists = a b", "not the domain"),
             ("deny message = ${lookup{a}lserch{x}}", '"lsearch"'),
             ("deny message = ${lookup{a}partial-spf{x}}", "no partial"),
             ("deny message = ${if match{a}{(}}", "regular expression"),
             ("deny message = $h_subject}", "colon"), ("warn set acl_x = 1", "cannot be set"),
             ("deny acl = b", 'unknown ACL "b"'), ("deny acl = a 1 2 3 4 5 6 7 8 9 10", "at most 9"),
             ("deny acl = ${if eq{a}{a}{a}}", "white space separates"),
-            ("deny hosts = mail.example.org", "host names are not supported"),
+            ("deny hosts = 192.0.2", "not an IP"), ("deny condition = ${if match_ip{::1}{a.example}}", "not an IP"),
             ("deny hosts = 2001:db8::/32", "<;"), ("deny hosts = 192.0.2.0/33", "not an IP address"),
-            ("deny hosts = lsearch;/x", "write net-lsearch"), ("deny domains = @mx_any", "not supported"),
-            ("deny domains = dbm;/x", "unknown lookup type"), ("deny domains = $domain : +x", '"x"'),
+            ("deny hosts = a.example, b.example", "or a host name"), ("deny domains = @mx_any", "not supported"),
+            ("deny domains = dbx;/x", "unknown lookup type"), ("deny domains = $domain : +x", '"x"'),
             ('deny domains = "a.example : b.example"', "takes no quotes"),
             ("deny senders = @@lsearch;/x", "not supported"),
             ("warn add_header = :after_received:A: b", ":at_start:"), ("warn logwrite = :mian: x", '"mian"'),
@@ -69,9 +72,21 @@ class Refusals(LanguageCase):
             ("begin acl", "twice"),
         ], before=RULES)
 
+    def test_words_that_only_exim_has(self):
+        only_exim = "is not supported: Exim has this, spfacl does not"
+        self.check([(text, only_exim) for text in ["acl_smtp_connect = accept", "no_queue_only", "begin routers"]])
+        self.check([(rule, only_exim) for rule in [
+            "accept\ndelay = 5s", "deny\nratelimit = 1 / 1h", "deny !verify = sender", "discard", "warn control = freeze",
+            "deny hosts = @[]", "deny domains = @mx_any/ignore=127.0.0.1", "deny senders = dbm;/x",
+            *("deny message = " + text for text in [
+                "${readsocket{a}{b}}", "${perl{a}}", "${md5:a}", "${substr_1_2:a}", "${if forany{a}{eq{a}{b}}}",
+                "$message_size", "$rh_subject:", "${lookup mysql{a}}", "${lookup dnsdb{ns=a}}",
+                "${lookup dnsdb{retry_2,a=a}}", "${lookup dnsdb{>:,. txt=a}}"])]], before=RULES)
+
     def test_text_from_the_sender_as_structure(self):
         self.check([(rule, "text from the sender") for rule in [
             "deny domains = /etc/$domain", "deny domains = lsearch;/etc/${lc:$sender_helo_name}",
+            "deny condition = ${if exists{/etc/$domain}}", "deny dnslists = a.example=$domain",
             "deny domains = +$local_part", "deny spf = $h_policy:", "deny acl = $local_part",
             "deny message = ${lookup{a}lsearch{/etc/$domain}}",
             "deny message = ${spf_check_record{v=spf1 a:$domain}{::1}{}{}}"]], before=RULES)

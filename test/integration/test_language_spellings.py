@@ -73,7 +73,7 @@ class Spellings(LanguageCase):
             ("${domain:H <a@own.example> H}", "<a@evil.example> (", ""),
             ("${address:H <a@own.example>}", 'x@y, "', "a@own.example"),
             ("${domain:<H>}", "a@evil.example> (x) <b@c.example", "c.example"),
-            ("${if inlist{admin}{x : H}{y}{n}}", " admin", "n"),
+            ("${if inlist{admin}{x : ${extract{2}{.}{H}}}{y}{n}}", "x. admin", "n"),
             ("${if inlist{admin}{x : H}{y}{n}}", "y:admin", "n"),
             ("${lookup{H}lsearch{keys}{$value}{n}}", "*", "n"),
             ("${lookup{H}lsearch{keys}{$value}{n}}", "*@a.example", "n"),

@@ -82,7 +82,8 @@ class Manual(LanguageCase):
                 target = page.parent / name if name else page
                 self.assertTrue(target.exists(), (page, name))
                 headings = re.findall(r"^#+ (.*)", read(target), re.M) if anchor else [""]
-                self.assertIn(anchor, [each.lower().replace(" ", "-") for each in headings], (page, name))
+                self.assertIn(anchor, [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings],
+                              (page, name))
 
     def test_bash_completes_commands_and_flags(self):
         def complete(*words):

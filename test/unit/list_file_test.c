@@ -76,6 +76,72 @@ TEST(the_first_line_that_fits_decides)
     rig_close(&rig);
 }
 
+/* 192.0.2.1 has two names, .2 one, .3 none that leads back; DNS fails for .4 and for half of .5. */
+static const char host_zone[] =
+    "$TTL 60\n$ORIGIN 2.0.192.in-addr.arpa.\n"
+    "1 PTR a.b.\n1 PTR c.d.\n2 PTR e.b.\n3 PTR a.b.\n4 CNAME 4\n"
+    "5 PTR loop.b.\n5 PTR f.d.\n$ORIGIN .\nloop.b CNAME loop.b\n"
+    "a.b A 192.0.2.1\nc.d A 192.0.2.1\ne.b A 192.0.2.2\nf.d A 192.0.2.5\n";
+
+static int code_for(struct held_dns *dns, const char *switches, const char *list, const char *ip)
+{
+    struct buffer rules = {0};
+    buffer_printf(&rules, "acl_smtp_rcpt = accept hosts = <, %s %s", switches, list);
+    spfacl_config *config = spfacl_config_parse("rules", rules.data, rules.length, NULL);
+    assert_non_null(config);
+    struct session_rig rig = {.resolver.client = dns->client};
+    rig.session = spfacl_session_new(config, &rig.resolver);
+    assert_int_equal(spfacl_session_connect(rig.session, ip), SPFACL_OK);
+    rig_begin(&rig, "");
+    const int code = spfacl_decision_code(rig_rcpt(&rig, "a@x"));
+    spfacl_session_free(rig.session);
+    spfacl_config_free(config);
+    buffer_free(&rules);
+    return code;
+}
+
+TEST(host_names_in_a_file_are_tried_in_order_too)
+{
+    static const char *const items[] = {"a.b",       "gone.b",       "loop.b", "*.b",
+                                        "*.d",       "*e.b",         "*.no",   "^c",
+                                        "192.0.2.3", "192.0.2.4/31", "*"};
+    static const char *const switches[] = {"", "+ignore_unknown,", "+ignore_defer,",
+                                           "+ignore_unknown, +ignore_defer,", "+include_unknown,"};
+    static const char *const clients[] = {"192.0.2.1", "192.0.2.2", "192.0.2.3",
+                                          "192.0.2.4", "192.0.2.5", ""};
+    struct session_rig rig;
+    struct held_dns *dns = held_dns_new(host_zone, 1 << 20);
+    struct buffer lines = {0};
+    struct buffer list = {0};
+    uint64_t seed = 1;
+    unsigned classes_seen = 0;
+    rig_open(&rig, NULL);
+    dns->immediate = true;
+    for (size_t round = 0; round < 3 * (size_t)ROUNDS; round++) {
+        const char *given = switches[round % COUNT_OF(switches)];
+        buffer_clear(&lines);
+        buffer_clear(&list);
+        for (size_t count = 1 + next_random(&seed, MOST_LINES); count; count--) {
+            const char *sign = next_random(&seed, 3) ? "" : "!";
+            const char *item = items[next_random(&seed, COUNT_OF(items))];
+            buffer_printf(&lines, "%s%s\n", sign, item);
+            buffer_printf(&list, "%s%s, ", sign, item);
+        }
+        rig_write_file(&rig, buffer_text(&lines));
+        for (size_t i = 0; i < COUNT_OF(clients); i++) {
+            const int code = code_for(dns, given, buffer_text(&list), clients[i]);
+            if (code != code_for(dns, given, rig.file, clients[i]))
+                fail_msg("%s %s differs for %s", given, buffer_text(&list), clients[i]);
+            classes_seen |= 1U << code / 100;
+        }
+    }
+    assert_int_equal(classes_seen, 1 << 2 | 1 << 4 | 1 << 5);
+    buffer_free(&lines);
+    buffer_free(&list);
+    held_dns_free(dns);
+    rig_close(&rig);
+}
+
 TEST(a_large_file_keeps_every_key)
 {
     enum { KEYS = 5000 };
@@ -102,6 +168,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_first_line_that_fits_decides),
+        cmocka_unit_test(host_names_in_a_file_are_tried_in_order_too),
         cmocka_unit_test(a_large_file_keeps_every_key),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,171 @@
+#include "lookup/dns.h"
+
+#include "base/domain.h"
+
+enum { FEW_QUESTIONS = 8, MOST_AHEAD = 256 };
+
+struct wanted {
+    enum dns_type type;
+    size_t length;
+    char name[DOMAIN_MAX_LENGTH];
+};
+
+static const struct dns_answer *recall(const struct lookup_dns *dns, struct dns_question question)
+{
+    const uint64_t hash = hash_nocase(&dns->answers.key, question.name) + question.type;
+    const struct dns_answer *answer = NULL;
+    for (size_t tries = 0; (answer = hash_table_next(&dns->answers, hash, &tries));)
+        if (dns_question_equal(answer->question, question))
+            break;
+    return answer;
+}
+
+/* Moves the view's answer to ours, if it has one. OUTCOME_FAILED has no cause yet. */
+static enum outcome take(struct lookup_context *context, struct dns_question question,
+                         const struct dns_answer **answer)
+{
+    struct lookup_dns *dns = &context->dns;
+    *answer = recall(dns, question);
+    if (*answer)
+        return OUTCOME_DONE;
+    TRY(dns_view_get(context->checker.view, question, answer));
+    struct dns_answer *shared = (struct dns_answer *)*answer;
+    const uint64_t hash = hash_table_hash(&dns->answers, question.name) + question.type;
+    TRY(outcome_of(hash_table_add(&dns->answers, hash, shared)));
+    dns->bytes += dns_answer_retain(shared)->size;
+    return OUTCOME_DONE;
+}
+
+static bool want(struct lookup_dns *dns, struct dns_question question)
+{
+    struct wanted wanted = {question.type, span_take(question.name, sizeof wanted.name).length, ""};
+    memcpy(wanted.name, question.name.data, wanted.length);
+    buffer_add(&dns->wanted, (struct span){(const char *)&wanted, sizeof wanted});
+    return !dns->wanted.failed;
+}
+
+void lookup_dns_abandon(struct lookup_context *context)
+{
+    spf_checker_abandon(&context->checker);
+    buffer_free(&context->dns.wanted);
+}
+
+enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question question,
+                            const struct dns_answer **answer)
+{
+    struct lookup_dns *dns = &context->dns;
+    *answer = recall(dns, question);
+    if (*answer)
+        return OUTCOME_DONE;
+    TRY(lookup_step(context));
+    lookup_dns_abandon(context);
+    /* Half, so that one dead list does not take the time of the SPF check as well. */
+    dns->timeout_ms = (context->spf.timeout_ms + 1) / 2;
+    dns->asked_ahead = 0;
+    dns_view_begin(context->checker.view, dns->timeout_ms, MOST_AHEAD);
+    const enum outcome outcome = take(context, question, answer);
+    if (outcome == OUTCOME_WAIT && !dns->is_starved && want(dns, question))
+        return OUTCOME_WAIT;
+    lookup_dns_abandon(context);
+    if (outcome == OUTCOME_WAIT && dns->is_starved)
+        return lookup_starved(context);
+    return lookup_allocated(context, outcome == OUTCOME_DONE);
+}
+
+bool lookup_dns_ask_ahead(struct lookup_context *context, struct dns_question question)
+{
+    struct lookup_dns *dns = &context->dns;
+    const struct dns_answer *answer = NULL;
+    const enum outcome outcome = take(context, question, &answer);
+    return (outcome == OUTCOME_DONE || (outcome == OUTCOME_WAIT && want(dns, question))) &&
+           ++dns->asked_ahead < MOST_AHEAD;
+}
+
+bool lookup_dns_has_asked_many(const struct lookup_context *context)
+{
+    return context->dns.answers.count >= FEW_QUESTIONS;
+}
+
+static enum outcome take_wanted(struct lookup_context *context, size_t offset)
+{
+    const struct dns_answer *answer = NULL;
+    struct wanted wanted;
+    memcpy(&wanted, context->dns.wanted.data + offset, sizeof wanted);
+    return take(context, (struct dns_question){{wanted.name, wanted.length}, wanted.type}, &answer);
+}
+
+enum outcome lookup_dns_collect(struct lookup_context *context)
+{
+    struct lookup_dns *dns = &context->dns;
+    if (dns->wanted.length == 0)
+        return OUTCOME_DONE;
+    dns_view_begin(context->checker.view, dns->timeout_ms, MOST_AHEAD);
+    const enum outcome outcome = take_wanted(context, 0);
+    if (outcome == OUTCOME_WAIT)
+        return outcome;
+    dns->is_starved = dns_view_is_starved(context->checker.view) && outcome == OUTCOME_FAILED;
+    /* Those that have not come yet are asked for again if they are needed. */
+    for (size_t at = sizeof(struct wanted); at < dns->wanted.length; at += sizeof(struct wanted))
+        (void)take_wanted(context, at);
+    lookup_dns_abandon(context);
+    return lookup_allocated(context, outcome == OUTCOME_DONE || dns->is_starved);
+}
+
+void lookup_dns_forget(struct lookup_dns *dns)
+{
+    for (size_t i = 0; i < dns->answers.capacity; i++)
+        if (dns->answers.slots[i].item)
+            dns_answer_release(dns->answers.slots[i].item);
+    hash_table_free(&dns->answers);
+    buffer_free(&dns->wanted);
+    dns->bytes = 0;
+}
+
+enum outcome lookup_dns_fail(struct lookup_context *context, const struct dns_answer *answer)
+{
+    context->dns_failed = true;
+    return LOOKUP_FAIL(context, "the DNS lookup of %s for %.*s %s",
+                       dns_type_name(answer->question.type), SPAN_ARGS(answer->question.name),
+                       answer->status == DNS_DEADLINE ? "timed out" : "failed");
+}
+
+static void add_reversed(struct buffer *out, const struct ip_address *address)
+{
+    unsigned char bytes[16];
+    ip_to_bytes(address, bytes);
+    for (size_t i = ip_bits(address) / 8; i--;) {
+        if (address->family == IP_V4)
+            buffer_printf(out, "%u.", bytes[i]);
+        else
+            buffer_printf(out, "%x.%x.", bytes[i] & 0xfU, (unsigned)bytes[i] >> 4);
+    }
+}
+
+/* A name without A-labels stays as it is, and does not exist. */
+static void add_name(struct buffer *out, struct span name)
+{
+    if (!domain_normalize(out, name))
+        buffer_add(out, name);
+}
+
+enum outcome lookup_dns_name(struct lookup_context *context, struct span key, struct span zone,
+                             struct span *name)
+{
+    struct ip_address address;
+    if (zone.length && ip_parse_client(key, &address)) {
+        add_reversed(&context->scratch, &address);
+    } else {
+        add_name(&context->scratch, key);
+        buffer_add_text(&context->scratch, zone.length ? "." : "");
+    }
+    add_name(&context->scratch, zone);
+    return lookup_keep_scratch(context, name);
+}
+
+enum outcome lookup_dns_reverse_name(struct lookup_context *context,
+                                     const struct ip_address *address, struct span *name)
+{
+    add_reversed(&context->scratch, address);
+    buffer_add_text(&context->scratch, address->family == IP_V4 ? "in-addr.arpa" : "ip6.arpa");
+    return lookup_keep_scratch(context, name);
+}

@@ -1,0 +1,34 @@
+/* Every DNS question that rules ask themselves, outside SPF checks, goes through here.
+ *
+ * They use the checker's view, and so its cache and the decision's deadline. A check releases that
+ * view, so answers are moved out of it, and then stay the same until the message ends. */
+#ifndef SPFACL_LOOKUP_DNS_H
+#define SPFACL_LOOKUP_DNS_H
+
+#include "lookup/context.h"
+
+/* A failure of DNS is an answer too. The name need not outlast the call. */
+enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question question,
+                            const struct dns_answer **answer);
+
+/* After OUTCOME_WAIT from the above: sends this question too. False once enough are under way. */
+bool lookup_dns_ask_ahead(struct lookup_context *context, struct dns_question question);
+/* Whether the rules have asked so much that a list should ask ahead, perhaps in vain. */
+bool lookup_dns_has_asked_many(const struct lookup_context *context);
+
+/* For the driver, before it repeats an attempt. OUTCOME_WAIT: that would get no further yet. */
+enum outcome lookup_dns_collect(struct lookup_context *context);
+/* Gives up the lookup or the check that waits. */
+void lookup_dns_abandon(struct lookup_context *context);
+void lookup_dns_forget(struct lookup_dns *dns);
+
+/* Sets the error and `dns_failed` for an answer that is an error. */
+enum outcome lookup_dns_fail(struct lookup_context *context, const struct dns_answer *answer);
+
+/* The name to ask for: `key` in A-labels, or reversed if it is an IP address, then `zone`. */
+enum outcome lookup_dns_name(struct lookup_context *context, struct span key, struct span zone,
+                             struct span *name);
+enum outcome lookup_dns_reverse_name(struct lookup_context *context,
+                                     const struct ip_address *address, struct span *name);
+
+#endif
