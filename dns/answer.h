@@ -54,7 +54,7 @@ struct dns_answer {
     unsigned references;
     enum dns_status status;
     uint32_t size; /* bytes of memory, with `compiled` */
-    /* What it cost: its bytes without `compiled`, or the work of decoding it if that is more. */
+    /* What it cost, in bytes: its memory without `compiled`, or the work of getting it. */
     uint32_t weight;
     uint32_t ttl;
     uint32_t elapsed_us;

@@ -3,8 +3,6 @@
 #include <arpa/nameser.h>
 
 enum {
-    /* Small enough never to be cut into fragments, which are easy to forge. */
-    EDNS_SIZE = 1232,
     FLAG_REPLY = 0x80,
     OPCODE_BITS = 0x78,
     FLAG_TRUNCATED = 0x02,
@@ -33,7 +31,7 @@ struct span dns_packet_write(char room[DNS_LONGEST_QUERY], struct dns_question q
     *at++ = '\0';
     at = put16(put16(at, question.type), ns_c_in);
     if (with_edns) {
-        const unsigned option[] = {ns_t_opt, EDNS_SIZE, 0, 0, 0};
+        const unsigned option[] = {ns_t_opt, DNS_EDNS_SIZE, 0, 0, 0};
         *at++ = '\0';
         for (size_t i = 0; i < COUNT_OF(option); i++)
             at = put16(at, option[i]);

@@ -4,7 +4,11 @@
 
 #include "dns/answer.h"
 
-enum { DNS_LONGEST_QUERY = 12 + 255 + 4 + 11 };
+enum {
+    DNS_LONGEST_QUERY = 12 + 255 + 4 + 11,
+    /* Small enough never to be cut into fragments, which are easy to forge. */
+    DNS_EDNS_SIZE = 1232,
+};
 
 /* The name must be queryable, and may hold any byte but NUL. */
 struct span dns_packet_write(char room[DNS_LONGEST_QUERY], struct dns_question question,

@@ -2,6 +2,8 @@
 
 #include <arpa/nameser.h>
 
+#include "dns/packet.h"
+
 enum {
     LONGEST_TTL = 86400,
     LONGEST_NEGATIVE_TTL = 10800, /* RFC 2308 section 5 */
@@ -11,6 +13,9 @@ enum {
     /* Twice what the fullest sound reply takes. libc's parser has no such bound, and follows up to
      * 32,000 pointers for each record. */
     MOST_WORK = 1 << 18,
+    /* A connection takes as much time as decoding this many bytes. A check has few TXT queries,
+     * and large ones are common, but it can be made to ask for a hundred sets of addresses. */
+    CONNECTION_WEIGHT = 48 << 10,
     FLAG_REPLY = 0x8000,
     FLAG_AUTHORITY = 0x0400,
     FLAG_TRUNCATED = 0x0200,
@@ -370,6 +375,14 @@ static enum dns_status read_status(struct reply *reply, enum dns_type type,
     return *ask_again ? DNS_NO_DATA : report(reading, DNS_TROUBLE_ALIASES);
 }
 
+static void weigh(struct dns_answer *answer, struct span message, uint32_t work)
+{
+    if (answer->weight < work)
+        answer->weight = work;
+    if (message.length > DNS_EDNS_SIZE && answer->question.type != DNS_TXT)
+        answer->weight += CONNECTION_WEIGHT;
+}
+
 enum dns_reply dns_read_reply(struct span message, struct dns_question question,
                               struct dns_chain *chain, struct dns_reading *reading)
 {
@@ -384,8 +397,8 @@ enum dns_reply dns_read_reply(struct span message, struct dns_question question,
     followed.work = chain->work += reply.work;
     if (!reply.malformed && !ask_again && status != DNS_FAILED) {
         reading->answer = dns_builder_finish(&builder, question, status, followed.ttl);
-        if (reading->answer && reading->answer->weight < chain->work)
-            reading->answer->weight = chain->work;
+        if (reading->answer)
+            weigh(reading->answer, message, chain->work);
         return DNS_REPLY_ANSWERED;
     }
     dns_builder_free(&builder);

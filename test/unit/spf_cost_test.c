@@ -28,8 +28,9 @@ struct spf_record *__wrap_spf_record_parse(struct span text)
 enum outcome __wrap_dns_view_get(struct dns_view *view, struct dns_question question,
                                  const struct dns_answer **answer)
 {
-    reads++;
-    return __real_dns_view_get(view, question, answer);
+    const enum outcome outcome = __real_dns_view_get(view, question, answer);
+    reads += outcome == OUTCOME_DONE;
+    return outcome;
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
@@ -50,7 +51,7 @@ TEST(costly_records_stay_within_bounds)
         assert_in_range(parses, 0, shape->depth + 1);
         assert_in_range(expansions, 0, shape->depth + 2);
         /* Starting each attempt from the first term would make this 6,000 for ten mx terms. */
-        assert_in_range(reads, 1, 3000);
+        assert_in_range(reads, 1, 1500);
     }
 }
 
