@@ -62,11 +62,11 @@ static void report_unreadable_target(struct lint *lint, const struct source *fro
                                      const struct spf_term *term, const struct source *target)
 {
     const struct place place = place_of_term(from, term);
-    if (pasted_url_host(target->domain).length)
-        lint->report->is_lower_bound = true; /* reported with the record's text */
-    else if (target->problem == SPF_PROBLEM_DNS)
+    /* A URL is reported with the record's text. */
+    const bool is_url = pasted_url_host(target->domain).length > 0;
+    if (target->problem == SPF_PROBLEM_DNS)
         lint_is_unanswered(lint, place, target->texts);
-    else if (is_absence(target->problem))
+    else if (is_absence(target->problem) && !is_url)
         lint_advise(lint,
                     findings_add(lint->findings, FINDING_TARGET_WITHOUT_RECORD, place,
                                  "%.*s %s, and %s with no record gives permerror",

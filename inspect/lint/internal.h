@@ -56,7 +56,7 @@ static inline struct place place_of_term(const struct source *source, const stru
 }
 
 /* lint_source.c. Both give NULL when memory runs out; an answer lasts until the lint ends. */
-const struct dns_answer *lint_ask(void *lint, struct dns_question question);
+const struct dns_answer *lint_ask(void *context, struct dns_question question);
 struct source *lint_read_source(struct lint *lint, struct span domain, struct span given_record);
 /* Reports an answer that is a DNS failure. True if there is nothing to go on with. */
 bool lint_is_unanswered(struct lint *lint, struct place place, const struct dns_answer *answer);

@@ -1,6 +1,9 @@
-/* Input: a master file, in any encoding. */
+/* Input: a master file, in any encoding. What it publishes for b.test is linted and listed. */
 #include "base/text_file.h"
+#include "inspect/lint/domain.h"
+#include "inspect/networks/network_list.h"
 #include "test/fuzz/fuzz.h"
+#include "zone/generate.h"
 #include "zone/zone.h"
 
 static void drop(void *context, struct dns_answer *answer)
@@ -10,21 +13,46 @@ static void drop(void *context, struct dns_answer *answer)
     dns_answer_release(answer);
 }
 
+static void inspect(struct dns_resolver *zone, const struct draft_zone *draft)
+{
+    struct error error;
+    struct dns_client *client = dns_client_new(zone, 1 << 20);
+    const struct spf_options limits = spf_default_options();
+    struct domain_report report;
+    require(client != NULL);
+    require(lint_domain(client, &limits, &(struct lint_request){SPAN("b.test"), .draft = draft},
+                        &report));
+    findings_free(&report.findings);
+
+    struct network_list list = {.options = {&limits, true, true, true}};
+    require(network_list_add_domain(&list, SPAN("b.test"), &error));
+    require(network_list_make(&list, client));
+    network_list_free(&list);
+    dns_client_free(client);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct error error;
-    struct buffer text = {0};
-    /* $INCLUDE would read this machine's files. */
-    const bool usable = text_decode(fuzz_input(data, size), &text, &error) &&
-                        !fuzz_mentions(buffer_span(&text), "$IN");
-    struct dns_resolver *zone =
-        usable ? zone_resolver_parse("zone", buffer_span(&text), &error) : NULL;
+    struct buffer decoded = {0};
+    struct buffer entry = {0};
+    struct draft_zone draft = {0};
+    const bool is_text = text_decode(fuzz_input(data, size), &decoded, &error);
+    const struct span text = buffer_span(&decoded);
+    (void)generate_entry(text, size, &entry, &error);
+    /* $INCLUDE would read this machine's files, and $GENERATE take seconds. */
+    const bool usable = is_text && !fuzz_mentions(text, "$IN") && !fuzz_mentions(text, "$GEN");
+    const struct master_source source = {"zone", &text, .observer = draft_zone_sink(&draft),
+                                         .fallback_origin = size % 2 ? SPAN("test") : SPAN("")};
+    struct dns_resolver *zone = usable ? zone_resolver_load(&source, &error) : NULL;
     if (zone) {
         zone->send(zone, (struct dns_question){SPAN("a.b.test"), DNS_TXT}, drop, NULL);
         zone->send(zone, (struct dns_question){SPAN("b.test"), DNS_MX}, drop, NULL);
         zone->send(zone, (struct dns_question){SPAN("test"), DNS_A}, drop, NULL);
-        zone->free(zone);
+        inspect(zone, &draft);
     }
-    buffer_free(&text);
+    draft_zone_free(&draft);
+    buffer_free(&entry);
+    buffer_free(&decoded);
     return 0;
 }
