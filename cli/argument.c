@@ -18,11 +18,6 @@ void argument_tidy_ip(const char *argument)
     rewrite(argument, pasted_ip(span_of(argument)));
 }
 
-void argument_tidy_word(const char *argument)
-{
-    rewrite(argument, pasted_word(span_of(argument)));
-}
-
 void argument_tidy_address(const char *argument)
 {
     rewrite(argument, pasted_address(span_of(argument)));

@@ -6,7 +6,6 @@
 #include <stdbool.h>
 
 void argument_tidy_ip(const char *argument);
-void argument_tidy_word(const char *argument);
 /* Warns if what is left does not look like one address. */
 void argument_tidy_address(const char *argument);
 /* Joins quoted strings as DNS does. False when memory runs out. */

@@ -9,7 +9,6 @@ enum cli_status cli_script_open(const struct cli_command *command,
     struct ip_address address;
     struct error error;
     argument_tidy_ip(script->ip);
-    argument_tidy_word(script->helo);
     argument_tidy_address(script->sender);
     for (size_t i = 0; i < script->recipient_count; i++)
         argument_tidy_address(script->recipients[i]);

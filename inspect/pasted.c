@@ -112,11 +112,12 @@ static struct span inside_brackets(struct span text)
     return open == 0 || find_unquoted(inside, '<') == inside.length ? trim(inside) : text;
 }
 
-/* "ann@example.org (Ann)" */
+/* "ann@example.org (Ann)". Without the space it is a trick of the wire, for front ends to read. */
 static struct span without_comment(struct span text)
 {
     const struct span before = span_take(text, find_unquoted(text, '('));
-    const bool is_comment = span_ends_with_nocase(text, SPAN(")")) && span_holds(before, '@');
+    const bool is_comment = span_ends_with_nocase(text, SPAN(")")) && span_holds(before, '@') &&
+                            span_ends_with_nocase(before, SPAN(" "));
     return is_comment ? trim(before) : text;
 }
 

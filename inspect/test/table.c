@@ -128,7 +128,7 @@ static struct span as_meant(enum column column, struct span text)
     if (column == COLUMN_IP)
         return pasted_ip(text);
     if (column != COLUMN_SENDER && column != COLUMN_RCPT)
-        return column == COLUMN_HELO ? pasted_word(text) : text;
+        return text;
     const struct span address = pasted_address(text);
     return address.length ? address : SPAN("<>");
 }
