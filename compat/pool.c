@@ -2,6 +2,7 @@
 
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "acl/resolver.h"
@@ -15,26 +16,30 @@ enum {
     UNATTENDED_LIFE_MS = 1000,
 };
 
-static void note_socket(void *context, int socket, int events)
+static void mark_socket(void *context, int socket, int events)
 {
-    (void)socket;
-    *(bool *)context |= events != 0;
+    (void)events;
+    struct stat status;
+    const bool is_socket = fstat(socket, &status) == 0 && S_ISSOCK(status.st_mode);
+    *(uint64_t *)context += is_socket ? (uint64_t)status.st_ino * (unsigned)(socket + 1) : 0;
 }
 
-static bool has_sockets(spfacl_resolver *resolver)
+/* A sum that changes if one of the resolver's descriptors comes to mean another file. */
+static uint64_t mark_sockets(spfacl_resolver *resolver)
 {
-    bool found = false;
-    spfacl_resolver_watch(resolver, note_socket, &found);
+    uint64_t mark = 0;
+    spfacl_resolver_watch(resolver, mark_socket, &mark);
     spfacl_resolver_watch(resolver, NULL, NULL);
-    return found;
+    return mark;
 }
 
 static void discard(struct compat_worker *worker)
 {
     if (!worker)
         return;
-    /* After a fork the program may have closed the parent's sockets and reused their numbers. */
-    if (worker->resolver && (worker->owner == getpid() || !has_sockets(worker->resolver)))
+    /* A child may have closed what it inherited and reused the numbers. Then it is better to lose
+     * the memory than to close the program's files. */
+    if (worker->resolver && mark_sockets(worker->resolver) == worker->socket_mark)
         spfacl_resolver_free(worker->resolver);
     spfacl_config_free(worker->config);
     free(worker);
@@ -84,6 +89,7 @@ struct compat_worker *compat_pool_borrow(struct compat_pool *pool, struct error 
 
 void compat_pool_give_back(struct compat_pool *pool, struct compat_worker *worker)
 {
+    worker->socket_mark = mark_sockets(worker->resolver);
     const bool is_asking = dns_client_counters(worker->resolver->client).queries_in_flight > 0;
     worker->idle_until_ms = is_asking ? clock_coarse_ms() + UNATTENDED_LIFE_MS : UINT64_MAX;
     for (size_t i = 0; i < COMPAT_MAX_IDLE_WORKERS; i++) {

@@ -12,6 +12,7 @@ struct compat_worker {
     spfacl_config *config;
     spfacl_resolver *resolver;
     pid_t owner;
+    uint64_t socket_mark; /* as it was given back */
     /* After either, it is replaced. */
     uint64_t settings_until_ms;
     uint64_t idle_until_ms;

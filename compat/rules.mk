@@ -10,7 +10,7 @@ STAND_IN_SWITCH = $(datadir)/spfacl/00-spfacl-libspf2.conf
 BUILT += libspf2
 INSTALLED += $(standindir)/libspf2.so.2 $(STAND_IN_SWITCH)
 
-obj/library.a: $(LIBRARY_OBJECTS)
+obj/library.a: $(filter-out obj/spf/libspf2%,$(LIBRARY_OBJECTS))
 	$(call show,AR)rm -f $@ && $(AR) qcs $@ $^
 
 # The archive gives only the objects that are called.

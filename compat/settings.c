@@ -14,8 +14,6 @@
 /* The calling program makes the decisions, and chooses its own guess. */
 static const char *idle_setting(const spfacl_config *config)
 {
-    if (config->spf.engine != SPF_ENGINE_NATIVE)
-        return "spf_engine";
     if (config->observe_only)
         return "observe_only";
     if (config->setup.default_record.length)
@@ -37,7 +35,6 @@ static spfacl_config *load_file(struct error *error)
         error_set(error, COMPAT_SETTINGS_FILE ": %s has no effect in this file", idle);
         compat_log(error);
     }
-    config->spf.engine = SPF_ENGINE_NATIVE;
     return config;
 }
 

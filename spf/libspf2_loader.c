@@ -64,23 +64,31 @@ static bool find_calls(void *handle, struct libspf2 *library, struct error *erro
 
 /* In a program that has the stand-in, such as Exim with our plug-in, the library's calls to itself
  * would land there. Only then is it bound deeply, since that also hides a replaced malloc. */
-static void *open_apart(void)
+static void *open_apart(struct error *error)
 {
     const int flags = RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE;
     void *handle = dlopen(LIBSPF2_PATH, flags | RTLD_NOLOAD);
     if (handle)
         return handle;
-    return dlopen(LIBSPF2_PATH, flags | (dlsym(RTLD_DEFAULT, STAND_IN_MARK) ? RTLD_DEEPBIND : 0));
+    const bool is_deep = dlsym(RTLD_DEFAULT, STAND_IN_MARK) != NULL;
+    /* A sanitizer would end the program. */
+    if (is_deep && dlsym(RTLD_DEFAULT, "__sanitizer_set_report_path")) {
+        error_set(error, "under a sanitizer, libspf2 cannot be loaded beside spfacl's stand-in");
+        return NULL;
+    }
+    handle = dlopen(LIBSPF2_PATH, flags | (is_deep ? RTLD_DEEPBIND : 0));
+    const char *cause = handle ? NULL : dlerror();
+    if (!handle)
+        error_set(error, "the real libspf2 is missing; install the package libspf2-2 (%s)",
+                  cause ? cause : LIBSPF2_PATH);
+    return handle;
 }
 
 bool libspf2_load(struct libspf2 *library, struct error *error)
 {
-    void *handle = open_apart();
-    if (!handle) {
-        const char *cause = dlerror();
-        return error_set(error, "the real libspf2 is missing; install the package libspf2-2 (%s)",
-                         cause ? cause : LIBSPF2_PATH);
-    }
+    void *handle = open_apart(error);
+    if (!handle)
+        return false;
     const bool found = find_calls(handle, library, error);
     if (found)
         silence(handle);

@@ -224,6 +224,10 @@ class Settings(StandIn):
         [line] = lines["log"]
         self.assertRegex(line, "^libspf2.conf:3: .*spf_timeout.*; the defaults apply$")
 
+    def test_the_libspf2_engine_is_refused(self):
+        self.settings("spf_engine = libspf2")
+        self.assertIn("only the native engine", self.call("ip=192.0.2.1", "from=a.example", "guess=-all"))
+
     def test_no_file_is_no_fault_but_a_link_to_nothing_is(self):
         (self.folder / "libspf2.conf").unlink()
         self.assertEqual(list(parse(self.call("ip=192.0.2.1", "from=a.example", "guess=-all"))), ["response"])
@@ -232,7 +236,7 @@ class Settings(StandIn):
 
     def test_settings_without_effect_are_named(self):
         for text, name in [("observe_only", "observe_only"), ("begin acl\na:\n deny", "an ACL"),
-                           ("spf_engine = libspf2", "spf_engine"), ("spf_default_rule = +all", "spf_default_rule")]:
+                           ("spf_default_rule = +all", "spf_default_rule")]:
             self.settings(text)
             lines = parse(self.call("ip=192.0.2.1", "from=void.example", "check"))
             self.assertEqual((lines["log"], lines["response"][0].result),
@@ -262,9 +266,13 @@ class Robustness(StandIn):
 
     def test_answers_are_cached_but_a_child_has_its_own_resolver(self):
         self.dns.queries.clear()
-        lines = parse(self.call("ip=192.0.2.1", "from=a@ahead.example", "check", "check", "fork", "check", "files"))
+        lines = parse(self.call("ip=192.0.2.1", "from=a@ahead.example", "check", "check", "fork", "check"))
         self.assertEqual([response.result for response in lines["response"]], ["pass"] * 3)
         self.assertEqual(self.dns.queries.count((b"ahead.example", 16)), 2)
+
+    def test_a_child_that_reuses_the_numbers_of_sockets_keeps_its_files(self):
+        lines = parse(self.call("ip=192.0.2.1", "from=a@ahead.example", "check", "fork", "other_files"))
+        self.assertEqual([response.result for response in lines["response"]], ["pass"])
 
     def test_each_allocation_fails_in_turn(self):
         self.settings("spf_max_void_lookups = 1")
@@ -316,8 +324,9 @@ class BesideTheRealLibrary(StandIn):
 
     def test_the_engine_finds_the_real_one_wherever_the_name_leads(self):
         self.assertRegex(self.engine({"LD_LIBRARY_PATH": str(LIBRARY.parent)}).stdout, "^pass")
-        # The sanitizers refuse RTLD_DEEPBIND.
-        if not harness.SANITIZED:
+        if harness.SANITIZED:
+            self.assertIn("under a sanitizer", self.engine({"LD_PRELOAD": str(LIBRARY)}, status=2).stderr)
+        else:
             self.assertRegex(self.engine({"LD_PRELOAD": str(LIBRARY)}).stdout, "^pass")
 
     def test_nothing_links_it(self):

@@ -140,7 +140,6 @@ static SPF_server_t *set_up(char **steps)
     return server;
 }
 
-/* Like a daemon's child: closes what it inherited, and gets the same numbers for other files. */
 static void go_on_in_a_child(void)
 {
     (void)fflush(stdout);
@@ -151,14 +150,20 @@ static void go_on_in_a_child(void)
         require(waitpid(child, &status, 0) == child && status == 0, "the child ends well");
         _exit(EXIT_SUCCESS);
     }
-    for (int descriptor = STDERR_FILENO + 1; descriptor < MOST_DESCRIPTORS; descriptor++)
-        dup2(STDIN_FILENO, descriptor);
 }
 
-static void check_descriptors(void)
+/* As a daemon's child may: it closes what it inherited, and other files get the same numbers. */
+static void query_with_other_files(SPF_request_t *request)
 {
     for (int descriptor = STDERR_FILENO + 1; descriptor < MOST_DESCRIPTORS; descriptor++)
+        dup2(STDIN_FILENO, descriptor);
+    SPF_response_t *response = NULL;
+    SPF_request_query_mailfrom(request, &response);
+    print_response(response);
+    for (int descriptor = STDERR_FILENO + 1; descriptor < MOST_DESCRIPTORS; descriptor++)
         require(fcntl(descriptor, F_GETFD) >= 0, "the child keeps its own files");
+    (void)fflush(stdout);
+    _exit(EXIT_SUCCESS);
 }
 
 static bool describe(SPF_request_t *request, const char *step)
@@ -184,8 +189,8 @@ static bool describe(SPF_request_t *request, const char *step)
         request->use_local_policy = 0;
     } else if (is_step(step, "fork", &value)) {
         go_on_in_a_child();
-    } else if (is_step(step, "files", &value)) {
-        check_descriptors();
+    } else if (is_step(step, "other_files", &value)) {
+        query_with_other_files(request);
     } else {
         return false;
     }

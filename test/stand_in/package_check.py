@@ -182,8 +182,9 @@ class Package(unittest.TestCase):
         self.assertEqual(ours, [shape(*spfquery(*case)) for case in cases])
 
     def test_spfd_and_the_small_programs(self):
-        with serving("spfd.libspf2", "--tcpport", "5970", "--onerequest", port=5970), wait_for(5970) as client:
+        with serving("spfd.libspf2", "--tcpport", "5970", port=5970), wait_for(5970) as client:
             client.sendall(f"ip={CLIENT}\nsender=ann@fail.example\n\n".encode())
+            client.shutdown(socket.SHUT_WR)
             self.assertIn(f"result=fail\nreason=mechanism\nsmtp_comment={CLIENT} is not one of ours\n",
                           client.makefile().read())
         example = subprocess.run(["spf_example", "-i", CLIENT, "-s", "ann@fail.example"], capture_output=True, text=True)
