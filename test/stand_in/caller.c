@@ -118,7 +118,7 @@ static SPF_server_t *set_up(char **steps)
         .destroy = never_destroy, .lookup = never_look_up, .name = "the layer is left alone"};
     copy_record_set(&layer);
     SPF_server_t *server = SPF_server_new_dns(SPF_dns_cache_new(&layer, NULL, 0, 8), 0);
-    for (const char *value = NULL; server && strcmp(*steps, "--") != 0; steps++) {
+    for (const char *value = NULL; server && *steps && strcmp(*steps, "--") != 0; steps++) {
         SPF_response_t *response = NULL;
         SPF_record_t *record = NULL;
         if (is_step(*steps, "explain", &value))
@@ -126,7 +126,7 @@ static SPF_server_t *set_up(char **steps)
                     *steps);
         else if (is_step(*steps, "receiver", &value))
             require(!SPF_server_set_rec_dom(server, value), *steps);
-        else if (is_step(*steps, "terms", &value))
+        else if (is_step(*steps, "terms", &value) && value)
             require(!SPF_server_set_max_dns_mech(server, (int)strtol(value, NULL, 10)), *steps);
         else if (is_step(*steps, "policy", &value) || is_step(*steps, "trusting", &value))
             printf("code\t%d\n",
@@ -247,7 +247,7 @@ static void *run_rounds(void *job)
 static void run(char **steps, bool in_threads)
 {
     struct job job = {set_up(steps), steps};
-    while (strcmp(*job.steps++, "--") != 0)
+    while (*job.steps && strcmp(*job.steps++, "--") != 0)
         continue;
     pthread_t threads[THREADS];
     for (int i = 0; in_threads && i < THREADS; i++)
