@@ -23,7 +23,6 @@ AS_IF([$PKG_CONFIG --exists $1], [
 
 missing=
 SPFACL_MODULE([libpcre2-8], [libpcre2-dev], [LIBRARY_LIBS])
-SPFACL_MODULE([libcares], [libc-ares-dev], [LIBRARY_LIBS])
 SPFACL_MODULE([libidn2], [libidn2-dev], [LIBRARY_LIBS])
 SPFACL_MODULE([ldns], [libldns-dev], [PROGRAM_LIBS])
 SPFACL_MODULE([jansson], [libjansson-dev], [PROGRAM_LIBS])

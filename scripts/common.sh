@@ -2,7 +2,7 @@
 # Sourced by the scripts that set up and build. Each sets $root to the top of the tree first.
 : "${root:?}"
 
-build_packages="gcc make libc6-dev pkg-config libpcre2-dev libc-ares-dev libidn2-dev libldns-dev
+build_packages="gcc make libc6-dev pkg-config libpcre2-dev libidn2-dev libldns-dev
     libjansson-dev libevent-dev libmilter-dev libspf2-dev libcmocka-dev exim4-dev"
 
 # Installs those of the named Debian packages that are missing. Recommended packages are left

@@ -52,7 +52,7 @@ def switch(installed):
 def wait_for(port):
     for _ in range(600):
         with contextlib.suppress(ConnectionRefusedError):
-            return socket.create_connection(("127.0.0.1", port))
+            return socket.create_connection(("127.0.0.1", port), timeout=60)
         time.sleep(0.05)
     raise TimeoutError(f"nothing listens on port {port}")
 
@@ -61,8 +61,8 @@ def wait_for(port):
 def serving(*command, port):
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
-            with wait_for(port):
-                yield process
+            wait_for(port).close()
+            yield process
         finally:
             process.terminate()
 
