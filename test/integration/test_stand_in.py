@@ -293,7 +293,7 @@ class Linking(StandIn):
         self.assertEqual(exports(LIBRARY), exports(REAL) | {"SPF_spfacl_version"})
         self.assertIn("soname: [libspf2.so.2]", subprocess.check_output(["readelf", "-d", LIBRARY], text=True))
 
-    def test_it_cannot_print_exit_or_read_the_environment(self):
+    def test_it_cannot_print_exit_or_read_a_setuid_programs_environment(self):
         imports = subprocess.check_output(["nm", "-Dju", LIBRARY], text=True)
         self.assertIn("syslog", imports)
         self.assertEqual(re.findall(r"^(?:abort|_?exit|getenv|stderr|stdout|puts|(?:__)?v?f?printf(?:_chk)?)\b",

@@ -184,9 +184,8 @@ class Package(unittest.TestCase):
     def test_spfd_and_the_small_programs(self):
         with serving("spfd.libspf2", "--tcpport", "5970", port=5970), wait_for(5970) as client:
             client.sendall(f"ip={CLIENT}\nsender=ann@fail.example\n\n".encode())
-            client.shutdown(socket.SHUT_WR)
             self.assertIn(f"result=fail\nreason=mechanism\nsmtp_comment={CLIENT} is not one of ours\n",
-                          client.makefile().read())
+                          client.recv(4096).decode())
         example = subprocess.run(["spf_example", "-i", CLIENT, "-s", "ann@fail.example"], capture_output=True, text=True)
         self.assertEqual((example.returncode, example.stdout.split()[0], example.stderr), (3, "fail", ""))
         compiler = subprocess.run(["spftest", "spf", "v=spf1 -all"], capture_output=True, text=True)
