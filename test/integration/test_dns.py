@@ -1,5 +1,6 @@
 """The transport, against servers that are odd, old, slow or broken."""
 import collections
+import ctypes
 import fcntl
 import functools
 import os
@@ -209,7 +210,8 @@ def on_a_host_of_its_own(test):
                                   env={**os.environ, "SPFACL_OUTER_NETWORK": os.readlink("/proc/self/ns/net")})
             self.assertEqual(done.returncode, 0, done.stderr)
             return
-        subprocess.run(["mount", "-n", "-t", "tmpfs", "none", "/etc"], check=True)
+        # A minimal Debian 13 has no mount command.
+        self.assertEqual(ctypes.CDLL(None).mount(b"none", b"/etc", b"tmpfs", ctypes.c_ulong(0), None), 0)
         set_flags, set_address = 0x8914, 0x8916
         with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as control:
             fcntl.ioctl(control, set_flags, struct.pack("16sH22x", b"lo", 1))
