@@ -18,7 +18,7 @@ enum {
     QUERIES_A_PORT = 64,
     PORT_LIFE_MS = 1000,
     /* Up to this many queries have a port each. More share, since a socket costs time. */
-    LEAST_PORTS = 8,
+    LEAST_PORTS = 4,
     CROWDED_BUFFER = 4 << 20,
     LONGEST_DATAGRAM = 4096,
     /* A flood on one socket must not hold up the event loop. */
@@ -121,8 +121,7 @@ static bool prefers_new(const struct dns_channels *channels, const struct dns_ch
     if (shared->over_tcp)
         return channels->tcp_count < TCP_SOCKETS;
     return channels->udp_count < UDP_SOCKETS &&
-           (shared->joined >= QUERIES_A_PORT ||
-            shared->joined > channels->exchanges.count / LEAST_PORTS ||
+           (shared->joined >= QUERIES_A_PORT || channels->udp_count < LEAST_PORTS ||
             clock_coarse_ms() - shared->opened_ms >= PORT_LIFE_MS);
 }
 

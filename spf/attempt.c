@@ -33,15 +33,6 @@ static inline const struct dns_answer *ask(struct spf_attempt *attempt,
     return answer;
 }
 
-bool spf_attempt_weigh(struct spf_attempt *attempt, size_t weight)
-{
-    attempt->load.needed += weight;
-    if (attempt->load.needed <= SPF_MAX_WEIGHT)
-        return true;
-    spf_attempt_blame(attempt, SPF_PROBLEM_TOO_LARGE, attempt->verdict->values.domain);
-    return false;
-}
-
 const struct dns_answer *spf_attempt_ask(struct spf_attempt *attempt, struct span name,
                                          enum dns_type type)
 {

@@ -38,9 +38,6 @@ enum spf_match {
     SPF_ABORT, /* the verdict's problem, or the attempt's outcome, says why */
 };
 
-/* Adds to the load. False, with the problem set, if that is past SPF_MAX_WEIGHT. */
-bool spf_attempt_weigh(struct spf_attempt *attempt, size_t weight);
-
 /* NULL if the answer is not at hand or weighs too much; the outcome or the problem says which. */
 const struct dns_answer *spf_attempt_ask(struct spf_attempt *attempt, struct span name,
                                          enum dns_type type);
@@ -56,6 +53,16 @@ enum spf_match spf_attempt_skip(const struct spf_attempt *attempt);
 enum spf_match spf_attempt_blame(struct spf_attempt *attempt, enum spf_problem problem,
                                  struct span subject);
 enum spf_match spf_attempt_blame_dns(struct spf_attempt *attempt, const struct dns_answer *answer);
+
+/* Adds to the load. False, with the problem set, if that is past SPF_MAX_WEIGHT. */
+static inline bool spf_attempt_weigh(struct spf_attempt *attempt, size_t weight)
+{
+    attempt->load.needed += weight;
+    if (attempt->load.needed <= SPF_MAX_WEIGHT)
+        return true;
+    spf_attempt_blame(attempt, SPF_PROBLEM_TOO_LARGE, attempt->verdict->values.domain);
+    return false;
+}
 
 /* Counts one void lookup, and gives SPF_NO_MATCH unless that was one too many. */
 enum spf_match spf_attempt_count_void(struct spf_attempt *attempt, const struct dns_answer *answer);

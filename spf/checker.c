@@ -22,7 +22,8 @@ void spf_checker_abandon(struct spf_checker *checker)
 {
     dns_view_release(checker->view);
     checker->unfinished = NULL;
-    spf_progress_free(checker->progress);
+    if (checker->progress)
+        spf_progress_free(checker->progress);
     checker->progress = NULL;
     if (checker->scratch.capacity > MOST_IDLE_SCRATCH)
         buffer_free(&checker->scratch);

@@ -6,9 +6,12 @@ struct spf_progress *spf_progress_new(unsigned max_dns_terms)
 {
     const size_t count = (size_t)max_dns_terms + 1;
     struct spf_progress *progress =
-        calloc(1, sizeof *progress + count * sizeof progress->bookmarks[0]);
-    if (progress)
-        progress->count = count;
+        malloc(sizeof *progress + count * sizeof progress->bookmarks[0]);
+    if (!progress)
+        return NULL;
+    progress->count = count;
+    for (size_t i = 0; i < count; i++)
+        memset(&progress->bookmarks[i], 0, offsetof(struct spf_bookmark, term));
     return progress;
 }
 

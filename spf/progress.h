@@ -18,6 +18,8 @@ struct spf_bookmark {
     struct spf_record *owned;        /* the same, unless it is kept with its answer */
     bool is_set;
     bool has_target;
+    /* The rest is unset until those say so. */
+
     /* No term before this one matched. The counts are those at its start. */
     size_t term;
     unsigned dns_terms;

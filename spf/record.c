@@ -282,11 +282,6 @@ struct spf_record *spf_record_parse(struct span text)
     return record;
 }
 
-size_t spf_record_size(const struct spf_record *record)
-{
-    return sizeof *record + record->count * sizeof *record->terms;
-}
-
 bool spf_record_check(struct span text, struct error *error)
 {
     struct spf_record *record = spf_record_parse(text);

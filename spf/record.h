@@ -58,7 +58,12 @@ bool spf_record_is_for(struct span text, enum spf_scope scope);
 
 /* One block for free(), pointing into `text`. NULL only when memory runs out. */
 struct spf_record *spf_record_parse(struct span text);
-size_t spf_record_size(const struct spf_record *record);
+
+static inline size_t spf_record_size(const struct spf_record *record)
+{
+    return sizeof *record + record->count * sizeof *record->terms;
+}
+
 /* What that would be, without parsing. */
 size_t spf_record_size_for(struct span text);
 
