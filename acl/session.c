@@ -177,7 +177,7 @@ static enum outcome fetch_answers(spfacl_session *session, session_attempt_fn *m
 
 static enum outcome attempt(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
 {
-    const bool repeats = session->pending == make_attempt;
+    const bool repeats = session->pending && session->pending == make_attempt;
     if (repeats)
         TRY(lookup_dns_collect(&session->expansion.lookup));
     session->run.resumes &= repeats;

@@ -18,11 +18,6 @@ struct span mail_address_without_route(struct span text)
     return colon < mail_address_parse(text).local_part.length ? span_drop(text, colon + 1) : text;
 }
 
-struct span mail_address_without_final_dot(struct span text)
-{
-    return mail_address_parse(text).domain.length > 1 ? domain_without_final_dot(text) : text;
-}
-
 void mail_address_add_undisguised(struct buffer *out, struct span text)
 {
     const struct span domain = mail_address_parse(text).domain;

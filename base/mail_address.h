@@ -27,8 +27,6 @@ static inline struct span mail_address_domain_or_all(struct mail_address address
 struct span mail_address_unwrap(struct span text);
 /* RFC 5321 section 4.1.1.3: "@a,@b:" before an address is to be ignored. */
 struct span mail_address_without_route(struct span text);
-/* So that a dot after the domain does not slip past a rule that compares text. */
-struct span mail_address_without_final_dot(struct span text);
 /* Adds the address with its domain undisguised (base/domain.h), and without final dots. */
 void mail_address_add_undisguised(struct buffer *out, struct span text);
 

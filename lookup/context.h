@@ -63,7 +63,8 @@ struct lookup_dns {
     size_t bytes;
     struct buffer wanted; /* the question that is waited for, then those asked ahead */
     unsigned timeout_ms;
-    unsigned asked_ahead;
+    size_t next; /* the offset in `wanted` of the first that has no answer */
+    size_t asked_ahead;
     bool is_starved; /* until the next decision */
 };
 

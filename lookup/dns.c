@@ -2,7 +2,7 @@
 
 #include "base/domain.h"
 
-enum { FEW_QUESTIONS = 8, MOST_AHEAD = 256 };
+enum { FEW_QUESTIONS = 8, MOST_IN_FLIGHT = 64 };
 
 struct wanted {
     enum dns_type type;
@@ -36,9 +36,10 @@ static enum outcome take(struct lookup_context *context, struct dns_question que
     return OUTCOME_DONE;
 }
 
+/* The name is one that DNS can carry. */
 static bool want(struct lookup_dns *dns, struct dns_question question)
 {
-    struct wanted wanted = {question.type, span_take(question.name, sizeof wanted.name).length, ""};
+    struct wanted wanted = {question.type, question.name.length, ""};
     memcpy(wanted.name, question.name.data, wanted.length);
     buffer_add(&dns->wanted, (struct span){(const char *)&wanted, sizeof wanted});
     return !dns->wanted.failed;
@@ -61,8 +62,8 @@ enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question 
     lookup_dns_abandon(context);
     /* Half, so that one dead list does not take the time of the SPF check as well. */
     dns->timeout_ms = (context->spf.timeout_ms + 1) / 2;
-    dns->asked_ahead = 0;
-    dns_view_begin(context->checker.view, dns->timeout_ms, MOST_AHEAD);
+    dns->asked_ahead = dns->next = 0;
+    dns_view_begin(context->checker.view, dns->timeout_ms, MOST_IN_FLIGHT);
     const enum outcome outcome = take(context, question, answer);
     if (outcome == OUTCOME_WAIT && !dns->is_starved && want(dns, question))
         return OUTCOME_WAIT;
@@ -72,13 +73,17 @@ enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question 
     return lookup_allocated(context, outcome == OUTCOME_DONE);
 }
 
+/* As many again as were asked so far, so that a list of any length needs few attempts. */
 bool lookup_dns_ask_ahead(struct lookup_context *context, struct dns_question question)
 {
     struct lookup_dns *dns = &context->dns;
     const struct dns_answer *answer = NULL;
-    const enum outcome outcome = take(context, question, &answer);
-    return (outcome == OUTCOME_DONE || (outcome == OUTCOME_WAIT && want(dns, question))) &&
-           ++dns->asked_ahead < MOST_AHEAD;
+    if (!domain_is_queryable(question.name))
+        return true;
+    if (++dns->asked_ahead < MOST_IN_FLIGHT && take(context, question, &answer) == OUTCOME_FAILED)
+        return false;
+    return (answer || want(dns, question)) &&
+           (dns->asked_ahead + 1 < MOST_IN_FLIGHT || dns->asked_ahead < dns->answers.count);
 }
 
 bool lookup_dns_has_asked_many(const struct lookup_context *context)
@@ -86,27 +91,47 @@ bool lookup_dns_has_asked_many(const struct lookup_context *context)
     return context->dns.answers.count >= FEW_QUESTIONS;
 }
 
-static enum outcome take_wanted(struct lookup_context *context, size_t offset)
+/* Takes the answers that have come for the next questions, and asks for the others. The outcome is
+ * that of the first. */
+static enum outcome take_wanted(struct lookup_context *context, bool *timed_out)
 {
-    const struct dns_answer *answer = NULL;
-    struct wanted wanted;
-    memcpy(&wanted, context->dns.wanted.data + offset, sizeof wanted);
-    return take(context, (struct dns_question){{wanted.name, wanted.length}, wanted.type}, &answer);
+    struct lookup_dns *dns = &context->dns;
+    const size_t start = dns->next;
+    enum outcome first = OUTCOME_DONE;
+    dns_view_begin(context->checker.view, dns->timeout_ms, MOST_IN_FLIGHT);
+    for (size_t at = start, count = 0; at < dns->wanted.length && count < MOST_IN_FLIGHT;
+         at += sizeof(struct wanted), count++) {
+        const struct dns_answer *answer = NULL;
+        struct wanted wanted;
+        memcpy(&wanted, dns->wanted.data + at, sizeof wanted);
+        const enum outcome outcome = take(
+            context, (struct dns_question){{wanted.name, wanted.length}, wanted.type}, &answer);
+        first = at == start ? outcome : first;
+        if (outcome == OUTCOME_DONE && at == dns->next) {
+            dns->next += sizeof wanted;
+            *timed_out |= answer->status == DNS_DEADLINE;
+        }
+    }
+    return first;
 }
 
+/* Usually the rules go on as soon as their own question is answered, and ask again for what has not
+ * come. A batch that is too large to send at once is seen through first, unless time runs out. */
 enum outcome lookup_dns_collect(struct lookup_context *context)
 {
     struct lookup_dns *dns = &context->dns;
+    const bool is_large = dns->wanted.length > MOST_IN_FLIGHT * sizeof(struct wanted);
+    enum outcome outcome = OUTCOME_DONE;
     if (dns->wanted.length == 0)
-        return OUTCOME_DONE;
-    dns_view_begin(context->checker.view, dns->timeout_ms, MOST_AHEAD);
-    const enum outcome outcome = take_wanted(context, 0);
-    if (outcome == OUTCOME_WAIT)
         return outcome;
-    dns->is_starved = dns_view_is_starved(context->checker.view) && outcome == OUTCOME_FAILED;
-    /* Those that have not come yet are asked for again if they are needed. */
-    for (size_t at = sizeof(struct wanted); at < dns->wanted.length; at += sizeof(struct wanted))
-        (void)take_wanted(context, at);
+    for (bool ends = false; !ends;) {
+        outcome = take_wanted(context, &ends);
+        if (outcome == OUTCOME_WAIT)
+            return outcome;
+        dns->is_starved = outcome == OUTCOME_FAILED && dns_view_is_starved(context->checker.view);
+        spf_checker_abandon(&context->checker);
+        ends |= outcome == OUTCOME_FAILED || !is_large || dns->next == dns->wanted.length;
+    }
     lookup_dns_abandon(context);
     return lookup_allocated(context, outcome == OUTCOME_DONE || dns->is_starved);
 }
