@@ -19,9 +19,7 @@ static const struct family families[] = {
      {"a@b.c", "xa@b.c", "a@d.c", "x@y", "", "b.c", "A@c"}},
     {"match_address",
      {"*@*", "^$", "*", "", "*@*c", "^[^@]*$", "*c", "*@", "a@", "*@^b", "\xc3\xbc.c", "A@B.C."},
-     {"", "c", "a@", "@", "@b.c", "a@b.c", "a@xn--tda.c",
-      "a@b\xe3\x80\x82"
-      "c"}},
+     {"", "c", "a@", "@", "@b.c", "a@b.c", "a@xn--tda.c", "a@b\343\200\202c"}},
     {"match_local_part",
      {"a", "A", "*a", "*", "^a", "^$", "a.b", "a.b.", "*.b", "a@b", "", "a#b"},
      {"a", "A", "ba", "", "a.b", "a.b.", "a@b", "a#b"}},
