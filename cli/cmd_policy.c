@@ -10,7 +10,7 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         return status;
     if (!flags.setup.config_path)
         return cli_wrong_usage(command, "name the rules with -C FILE");
-    return cli_serving_answer_stdin(command, &flags);
+    return cli_serving_answer_stdin(command, &flags, mta_serve_stdio);
 }
 
 const struct cli_command cli_policy_command = {

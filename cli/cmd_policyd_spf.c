@@ -13,7 +13,7 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         return cli_wrong_usage(command, "name at most one policyd-spf.conf");
     if (files.count)
         flags.setup.config_path = files.items[0];
-    return cli_serving_answer_stdin(command, &flags);
+    return cli_serving_answer_stdin(command, &flags, mta_serve_stdio);
 }
 
 const struct cli_command cli_policyd_spf_command = {

@@ -46,11 +46,9 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         {"socket-group", "NAME", "group of Unix sockets", .value = &flags.socket_group},
         {"pid-file", "FILE", "write the process id here", .value = &flags.pid_file},
         {"max-connections", "COUNT", "on each socket (4096)", .value = &flags.max_connections},
-        {"max-memory", "MIB", "for the state of messages (512)", .value = &flags.max_memory},
         {"idle-timeout", "SECONDS", "close connections that are quiet for so long",
          .value = &flags.idle_timeout},
-        {"authserv-id", "NAME", "milter: also remove results that claim this name",
-         .value = &flags.authserv_id},
+        CLI_MESSAGE_OPTIONS(&flags),
         {0},
     };
     enum cli_status status = CLI_DONE;

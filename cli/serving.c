@@ -5,7 +5,6 @@
 #include "base/nearest.h"
 #include "cli/rules_file.h"
 #include "daemon/socket.h"
-#include "mta/postfix/stdio_loop.h"
 
 static bool choose(const char *flag, const char *given, const char *const *words, unsigned *index,
                    struct error *error)
@@ -83,6 +82,10 @@ static bool apply_flags(const struct cli_serving *flags, struct mta_settings *se
     override(&settings->authserv_id, flags->authserv_id);
     settings->has_no_file = !flags->setup.config_path && !flags->is_policyd;
     settings->decides_at_mail = flags->is_policyd;
+    /* OpenSMTPD has no way to ask for a reload, and puts the filter's name before each line. */
+    if (flags->is_opensmtpd && !settings->watched_file)
+        settings->watched_file = flags->setup.config_path;
+    settings->log_without_name = flags->is_opensmtpd;
     settings->defer_if_permit |= flags->defer_if_permit;
     return read_log_flags(flags, settings, error) &&
            read_mode(flags->socket_mode, &settings->socket_mode, error) &&
@@ -126,13 +129,13 @@ enum cli_status cli_serving_open(const struct cli_command *command, struct cli_s
 }
 
 enum cli_status cli_serving_answer_stdin(const struct cli_command *command,
-                                         struct cli_serving *flags)
+                                         struct cli_serving *flags, cli_serve_fn *serve)
 {
     spfacl_config *config = NULL;
     struct mta_settings settings;
     enum cli_status status = cli_serving_open(command, flags, &config, &settings);
     const struct mta_loader loader = {cli_serving_load, flags};
-    if (status == CLI_DONE && !mta_serve_stdio(config, &settings, flags->setup.resolver, loader))
+    if (status == CLI_DONE && !serve(config, &settings, flags->setup.resolver, loader))
         status = CLI_FAILED;
     cli_setup_close(&flags->setup);
     return status;

@@ -1,5 +1,5 @@
-/* What `serve` and `policy` share: their flags, and the loader that turns them into rules and
- * settings. */
+/* What the commands that serve a mail server share: their flags, and the loader that turns them
+ * into rules and settings. */
 #ifndef SPFACL_CLI_SERVING_H
 #define SPFACL_CLI_SERVING_H
 
@@ -16,15 +16,25 @@ struct cli_serving {
     const char *authserv_id;
     bool defer_if_permit;
     bool needs_syslog; /* standard error is not to be had */
-    bool is_policyd;   /* the configuration is a policyd-spf.conf, whatever it looks like */
+    bool is_opensmtpd;
+    bool is_policyd; /* the configuration is a policyd-spf.conf, whatever it looks like */
 };
 
 /* clang-format off */
-#define CLI_SERVING_OPTIONS(flags) \
-    CLI_SETUP_OPTIONS(&(flags)->setup), \
+#define CLI_LOG_OPTIONS(flags) \
     {"log", "stderr|syslog", "where the log goes", .value = &(flags)->log}, \
     {"log-level", "LEVEL", "none, error, warning, notice, info, debug, trace", \
-     .value = &(flags)->log_level}, \
+     .value = &(flags)->log_level}
+
+/* For a process that follows many messages at once. */
+#define CLI_MESSAGE_OPTIONS(flags) \
+    {"max-memory", "MIB", "for the state of messages (512)", .value = &(flags)->max_memory}, \
+    {"authserv-id", "NAME", "also remove results that claim this name", \
+     .value = &(flags)->authserv_id}
+
+#define CLI_SERVING_OPTIONS(flags) \
+    CLI_SETUP_OPTIONS(&(flags)->setup), \
+    CLI_LOG_OPTIONS(flags), \
     {"max-request", "BYTES", "the longest request (131072)", .value = &(flags)->max_request}, \
     {"defer-if-permit", NULL, "let Postfix still refuse what a rule defers", \
      .flag = &(flags)->defer_if_permit}
@@ -38,8 +48,11 @@ spfacl_config *cli_serving_load(void *context, struct mta_settings *settings, st
 enum cli_status cli_serving_open(const struct cli_command *command, struct cli_serving *flags,
                                  spfacl_config **config, struct mta_settings *settings);
 
-/* All that `policy` and `policyd-spf` do once their flags are read. */
+typedef bool cli_serve_fn(spfacl_config *config, const struct mta_settings *settings,
+                          spfacl_resolver *resolver, struct mta_loader loader);
+
+/* All that a command that speaks on standard input and output does once its flags are read. */
 enum cli_status cli_serving_answer_stdin(const struct cli_command *command,
-                                         struct cli_serving *flags);
+                                         struct cli_serving *flags, cli_serve_fn *serve);
 
 #endif

@@ -1,7 +1,5 @@
 #include "inspect/rehearsal.h"
 
-#include "base/fold.h"
-
 struct performance {
     struct rehearsal *rehearsal;
     struct rehearsal_audience audience;
@@ -109,21 +107,16 @@ static void put_reply(struct performance *performance, struct rehearsal_step *st
 {
     const struct mta_transaction *transaction = performance->rehearsal->transaction;
     const struct mta_reply *reply = transaction->reply;
-    const enum mta_refusals form = transaction->front_end->refusals;
     struct buffer *message = &performance->message;
     message->failed |= reply->message.failed;
     step->action = reply->action;
     step->code = reply->code;
     step->message = buffer_span(&reply->message);
-    if (reply->action == SPFACL_ACCEPT || (form == MTA_REFUSES_AS_WRITTEN && step->decision))
+    if (reply->action == SPFACL_ACCEPT)
         return;
-    const struct mta_refusal refusal = mta_reply_refusal(reply);
     buffer_truncate(message, 0);
-    buffer_add(message,
-               form == MTA_REFUSES_WITH_STATUS ? mta_refusal_status(&refusal) : refusal.status);
-    buffer_add_text(message, message->length ? " " : "");
-    (form == MTA_REFUSES_IN_ONE_LINE ? unfold_header : buffer_add)(message, refusal.text);
-    step->code = refusal.code;
+    mta_reply_write_for(message, transaction->front_end, reply);
+    step->code = mta_reply_code_for(transaction->front_end, reply);
     step->message = buffer_span(message);
 }
 

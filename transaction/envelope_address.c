@@ -168,6 +168,19 @@ static void add_unresolved(struct buffer *out, struct span address)
     buffer_free(&room);
 }
 
+/* OpenSMTPD drops all up to a colon, and takes an empty domain for none. */
+static void add_bracketed(struct buffer *out, struct mta_given_address given)
+{
+    struct mail_address address = mail_address_parse(given.text);
+    if (span_holds(address.local_part, ':'))
+        (void)span_split(&address.local_part, ':');
+    const struct span domain =
+        address.domain.length || !address.local_part.length ? address.domain : given.resolved;
+    buffer_add(out, address.local_part);
+    buffer_add(out, domain.length ? SPAN("@") : SPAN(""));
+    buffer_add(out, domain);
+}
+
 void mta_address_as_queued(struct buffer *out, enum mta_address_form form,
                            struct mta_given_address given)
 {
@@ -175,6 +188,8 @@ void mta_address_as_queued(struct buffer *out, enum mta_address_form form,
     if (form == MTA_ADDRESS_ARGUMENT)
         (given.is_recipient ? recipient_from_argument : sender_from_argument)(out, given.text,
                                                                               given.resolved);
+    else if (form == MTA_ADDRESS_BRACKETED)
+        add_bracketed(out, given);
     else if (form == MTA_ADDRESS_UNRESOLVED)
         add_unresolved(out, given.text);
     else

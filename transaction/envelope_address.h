@@ -8,7 +8,8 @@
 
 struct mta_given_address {
     struct span text;
-    struct span resolved; /* where the server would deliver to it; empty if it did not say */
+    struct span resolved; /* where the server would deliver to it, or the name that OpenSMTPD gives
+                             an address without a domain; empty if it did not say */
     struct span qualify_domain;
     bool is_recipient;
 };

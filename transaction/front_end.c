@@ -8,7 +8,8 @@ const struct mta_front_end mta_postfix_front_end = {
     .name = "postfix",
     .addresses = MTA_ADDRESS_UNRESOLVED,
     .additions = MTA_ADDS_ONE_A_REPLY,
-    .refusals = MTA_REFUSES_IN_ONE_LINE,
+    .refuses_in_one_line = true,
+    .drops_with_521 = true,
     .default_auth_method = "sasl",
     .needs_auth_user = true,
     .asks_first_at_rcpt = true,
@@ -18,7 +19,8 @@ const struct mta_front_end mta_milter_front_end = {
     .name = "milter",
     .addresses = MTA_ADDRESS_ARGUMENT,
     .additions = MTA_ADDS_AT_THE_END,
-    .refusals = MTA_REFUSES_WITH_STATUS,
+    .refuses_with_status = true,
+    .drops_with_521 = true,
     .default_auth_method = "sasl",
     .sees_header = true,
 };
@@ -30,10 +32,22 @@ const struct mta_front_end mta_exim_front_end = {
     .sees_header = true,
 };
 
+const struct mta_front_end mta_opensmtpd_front_end = {
+    .name = "opensmtpd",
+    .addresses = MTA_ADDRESS_BRACKETED,
+    .additions = MTA_ADDS_AT_THE_END,
+    .refuses_in_one_line = true,
+    .refuses_with_status = true,
+    .default_auth_method = "sasl",
+    .needs_auth_user = true,
+    .sees_header = true,
+};
+
 const struct mta_front_end *mta_front_end_find(struct span name, struct error *error)
 {
     static const struct mta_front_end *const all[] = {&mta_postfix_front_end, &mta_milter_front_end,
-                                                      &mta_exim_front_end, NULL};
+                                                      &mta_exim_front_end, &mta_opensmtpd_front_end,
+                                                      NULL};
     struct nearest nearest = {.word = name};
     for (size_t i = 0; all[i]; i++) {
         if (span_equal_nocase(name, span_of(all[i]->name)))

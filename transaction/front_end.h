@@ -10,6 +10,7 @@ enum mta_address_form {
     MTA_ADDRESS_VERBATIM, /* for the rules alone, with no mail server */
     MTA_ADDRESS_PARSED,
     MTA_ADDRESS_UNRESOLVED, /* parsed, but site!user and user%site are yet to be rewritten */
+    MTA_ADDRESS_BRACKETED,  /* all between < and >, which OpenSMTPD takes apart in its own way */
     MTA_ADDRESS_ARGUMENT,   /* of MAIL or RCPT, as the client wrote it */
 };
 
@@ -20,18 +21,14 @@ enum mta_additions {
     MTA_ADDS_AT_THE_END,  /* at the top, once DATA is accepted */
 };
 
-/* What becomes of a rule's refusal. */
-enum mta_refusals {
-    MTA_REFUSES_AS_WRITTEN,
-    MTA_REFUSES_IN_ONE_LINE,
-    MTA_REFUSES_WITH_STATUS, /* an enhanced status code is added where the rule gave none */
-};
-
 struct mta_front_end {
     const char *name; /* $front_end, and the first word of a log line */
     enum mta_address_form addresses;
     enum mta_additions additions;
-    enum mta_refusals refusals;
+    /* What becomes of a rule's refusal. With none of these it stays as written. */
+    bool refuses_in_one_line;
+    bool refuses_with_status; /* an enhanced status code is added where the rule gave none */
+    bool drops_with_521;
     const char *default_auth_method; /* for a user who is named without one */
     bool needs_auth_user;            /* a method alone does not show that a client logged in */
     bool sees_header;
@@ -39,7 +36,7 @@ struct mta_front_end {
 };
 
 extern const struct mta_front_end mta_no_front_end, mta_postfix_front_end, mta_milter_front_end,
-    mta_exim_front_end;
+    mta_exim_front_end, mta_opensmtpd_front_end;
 
 /* NULL for an unknown name. */
 const struct mta_front_end *mta_front_end_find(struct span name, struct error *error);

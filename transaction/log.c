@@ -24,6 +24,7 @@ void mta_log_configure(struct mta_log *log, const struct mta_settings *settings)
 {
     mta_log_flush(log);
     log->level = settings->log_level;
+    log->without_name = settings->log_without_name;
     log->sink = settings->use_syslog ? to_syslog : NULL;
     /* Connects now, while there is a descriptor to be had. */
     if (settings->use_syslog)
@@ -48,7 +49,7 @@ struct buffer *mta_log_begin(struct mta_log *log, enum mta_log_level level)
     if (level > log->level)
         return NULL;
     log->line_start = log->text.length;
-    if (!log->sink)
+    if (!log->sink && !log->without_name)
         buffer_add(&log->text, SPAN("spfacl: "));
     if (level <= MTA_LOG_WARNING)
         buffer_add_text(&log->text, level == MTA_LOG_ERROR ? "error: " : "warning: ");

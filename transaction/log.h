@@ -9,6 +9,7 @@ struct mta_log {
     enum mta_log_level level;
     /* Takes each line, without an LF. NULL collects them for standard error. */
     void (*sink)(enum mta_log_level level, const char *line);
+    bool without_name;
     struct buffer text;
     size_t line_start;
 };

@@ -1,5 +1,7 @@
 #include "transaction/reply.h"
 
+#include "base/fold.h"
+
 const char *mta_action_name(spfacl_action action)
 {
     static const char *const names[] = {[SPFACL_ACCEPT] = "accept",
@@ -82,4 +84,26 @@ struct span mta_refusal_status(const struct mta_refusal *refusal)
     if (refusal->status.length)
         return refusal->status;
     return refusal->code < 500 ? SPAN("4.7.1") : SPAN("5.7.1");
+}
+
+int mta_reply_code_for(const struct mta_front_end *front_end, const struct mta_reply *reply)
+{
+    return reply->action == SPFACL_DROP && !front_end->drops_with_521 ? reply->code
+                                                                      : refusal_code(reply);
+}
+
+void mta_reply_write_for(struct buffer *out, const struct mta_front_end *front_end,
+                         const struct mta_reply *reply)
+{
+    if (!front_end->refuses_in_one_line && !front_end->refuses_with_status &&
+        reply->message.length) {
+        buffer_add(out, buffer_span(&reply->message));
+        return;
+    }
+    const struct mta_refusal refusal = mta_reply_refusal(reply);
+    const struct span status =
+        front_end->refuses_with_status ? mta_refusal_status(&refusal) : refusal.status;
+    buffer_add(out, status);
+    buffer_add(out, status.length ? SPAN(" ") : SPAN(""));
+    (front_end->refuses_in_one_line ? unfold_header : buffer_add)(out, refusal.text);
 }

@@ -5,6 +5,7 @@
 #include <spfacl.h>
 
 #include "base/buffer.h"
+#include "transaction/front_end.h"
 
 struct mta_reply {
     spfacl_action action;
@@ -35,5 +36,10 @@ void mta_reply_free(struct mta_reply *reply);
 struct mta_refusal mta_reply_refusal(const struct mta_reply *reply);
 /* The status of the refusal or, where it has none, the general one of its class. */
 struct span mta_refusal_status(const struct mta_refusal *refusal);
+
+/* The code and the text of a refusal, as that front end hands them over. */
+int mta_reply_code_for(const struct mta_front_end *front_end, const struct mta_reply *reply);
+void mta_reply_write_for(struct buffer *out, const struct mta_front_end *front_end,
+                         const struct mta_reply *reply);
 
 #endif

@@ -2,9 +2,7 @@
 
 void mta_report_missing_rules(struct mta_service *service)
 {
-    if (!mta_service_needs(service, SPFACL_NEEDS_MAIL) &&
-        !mta_service_needs(service, SPFACL_NEEDS_RCPT) &&
-        !mta_service_needs(service, SPFACL_NEEDS_DATA))
+    if (!mta_has_rules(service->config))
         mta_log(
             &service->log, MTA_LOG_WARNING,
             "none of acl_smtp_mail, acl_smtp_rcpt and acl_smtp_data is set, so no mail is checked");

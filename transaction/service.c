@@ -36,6 +36,13 @@ static void replace(struct mta_service *service, spfacl_config *config,
     spfacl_resolver_reload(service->resolver, config);
 }
 
+bool mta_has_rules(const spfacl_config *config)
+{
+    return spfacl_config_needs(config, SPFACL_NEEDS_MAIL, NULL, NULL) ||
+           spfacl_config_needs(config, SPFACL_NEEDS_RCPT, NULL, NULL) ||
+           spfacl_config_needs(config, SPFACL_NEEDS_DATA, NULL, NULL);
+}
+
 /* A reload that nobody asked for must not take a file that is missing or half written for a change
  * of policy, so it needs the watched file to be named and read again. */
 static bool reload(struct mta_service *service, bool asked_for)
@@ -43,7 +50,8 @@ static bool reload(struct mta_service *service, bool asked_for)
     struct mta_settings settings = MTA_DEFAULT_SETTINGS;
     struct error error;
     spfacl_config *config = service->loader.load(service->loader.context, &settings, &error);
-    if (config && !asked_for && (!settings.watched_file || settings.watched_file_unread)) {
+    if (config && !asked_for &&
+        (!settings.watched_file || settings.watched_file_unread || !mta_has_rules(config))) {
         error_set(&error, "%s has changed, but cannot be loaded", service->settings.watched_file);
         spfacl_config_free(config);
         config = NULL;

@@ -18,6 +18,7 @@ struct mta_service {
     uint64_t retry_ms;                    /* after a change that could not be loaded */
     unsigned needs_asked, needs;          /* a bit for each spfacl_need */
     uint64_t parked_bytes, waiting_bytes; /* of transactions */
+    uint64_t header_bytes;                /* that an adapter on this thread holds */
     unsigned generation;                  /* of the configuration */
     /* Starts at random, so that a number from an earlier process is not taken for one of ours. */
     uint64_t last_message_number;
@@ -34,6 +35,8 @@ void mta_service_init(struct mta_service *service, spfacl_config *config,
 bool mta_service_reload(struct mta_service *service);
 /* Reloads if the watched file has changed. */
 void mta_service_follow_file(struct mta_service *service);
+/* Whether any stage has an ACL. */
+bool mta_has_rules(const spfacl_config *config);
 /* Of the current rules. */
 bool mta_service_needs(struct mta_service *service, spfacl_need need);
 void mta_service_free(struct mta_service *service);

@@ -42,6 +42,7 @@ struct mta_settings {
 
     /* Follow a reload. */
     bool use_syslog;
+    bool log_without_name; /* on standard error: whatever reads it adds one */
     enum mta_log_level log_level;
     bool omit_queue_id;
     bool has_no_file;         /* so that there are no rules to run */
@@ -68,7 +69,7 @@ struct mta_settings {
 enum mta_memory_use {
     MTA_MEMORY_PARKED = 2,
     MTA_MEMORY_WAITING = 1,
-    MTA_MEMORY_HEADERS = 1, /* of the messages that a milter is receiving */
+    MTA_MEMORY_HEADERS = 1, /* of the messages that a filter is receiving */
 };
 
 static inline uint64_t mta_memory_share(const struct mta_settings *settings,

@@ -40,6 +40,7 @@ static void for_each_buffer(struct mta_transaction *transaction,
                                       &transaction->recipient,
                                       &transaction->headers,
                                       &transaction->scratch,
+                                      &transaction->own_names,
                                       &transaction->cause,
                                       &transaction->latest.message,
                                       &transaction->latest.rule,
@@ -191,6 +192,7 @@ static void forget_message(struct mta_transaction *transaction)
     transaction->reply = NULL;
     transaction->headers_taken = transaction->taken_before_reply = 0;
     buffer_clear(&transaction->headers);
+    buffer_clear(&transaction->own_names);
     buffer_clear(&transaction->recipient);
 }
 
@@ -255,6 +257,25 @@ void mta_transaction_add_header(struct mta_transaction *transaction, struct span
         (void)succeeded(transaction,
                         spfacl_session_add_header(transaction->session, name_text, value_text));
     buffer_free(&room);
+}
+
+struct mta_field mta_take_field(struct span *header)
+{
+    size_t end = span_find(*header, '\n');
+    while (end + 1 < header->length && ascii_is_one_of(header->data[end + 1], " \t"))
+        end += 1 + span_find(span_drop(*header, end + 1), '\n');
+    struct mta_field field = {.whole = span_take(*header, end), .value = span_take(*header, end)};
+    field.name = span_trim(span_split(&field.value, ':'));
+    *header = span_drop(*header, end + 1);
+    return field;
+}
+
+void mta_transaction_add_fields(struct mta_transaction *transaction, struct span header)
+{
+    while (header.length && !transaction->failed) {
+        const struct mta_field field = mta_take_field(&header);
+        mta_transaction_add_header(transaction, field.name, field.value);
+    }
 }
 
 /* Large checks go first, so that a stranger's records do not crowd out ordinary mail. */

@@ -77,7 +77,8 @@ struct mta_transaction {
     size_t headers_taken;
     size_t taken_before_reply;
     bool reply_has_header;
-    bool reply_may_be_lost; /* so that the same question gets the same field again */
+    bool reply_may_be_lost;  /* so that the same question gets the same field again */
+    struct buffer own_names; /* for transaction/own_results.h */
     struct buffer scratch;
 
     /* For transaction/parking.h. */
@@ -106,6 +107,8 @@ void mta_transaction_set_recipient(struct mta_transaction *transaction, struct s
 /* Gives the DATA stage a field of the message. */
 void mta_transaction_add_header(struct mta_transaction *transaction, struct span name,
                                 struct span value);
+/* The same for a whole header, with LF line ends. */
+void mta_transaction_add_fields(struct mta_transaction *transaction, struct span header);
 /* Defers the rest of the message. */
 void mta_transaction_fail(struct mta_transaction *transaction, const char *cause);
 
@@ -143,6 +146,14 @@ static inline const char *mta_transaction_fault(struct mta_transaction *transact
 {
     return transaction->cause.length ? buffer_text(&transaction->cause) : "out of memory";
 }
+
+struct mta_field {
+    struct span whole; /* with its continuation lines, but without the last LF */
+    struct span name;
+    struct span value;
+};
+
+struct mta_field mta_take_field(struct span *header);
 
 /* 0 for anything but a port number. */
 static inline unsigned mta_port(struct span text)

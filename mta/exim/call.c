@@ -174,9 +174,10 @@ static void write_reply(struct buffer *out, const struct mta_reply *reply)
         return;
     buffer_add_number(out, (uint64_t)reply->code);
     buffer_add_char(out, ' ');
-    buffer_add(out, reply->message.length || reply->action == SPFACL_ACCEPT
-                        ? buffer_span(&reply->message)
-                        : mta_reply_refusal(reply).text);
+    if (reply->action == SPFACL_ACCEPT)
+        buffer_add(out, buffer_span(&reply->message));
+    else
+        mta_reply_write_for(out, &mta_exim_front_end, reply);
 }
 
 /* In the form that add_header takes. Reading them does not use them up; the next ACL does. */
@@ -225,19 +226,6 @@ static enum outcome run_variable(const struct invocation *invocation)
     return outcome;
 }
 
-static void add_fields(struct mta_transaction *transaction, struct span header)
-{
-    while (header.length) {
-        size_t end = span_find(header, '\n');
-        while (end + 1 < header.length && ascii_is_one_of(header.data[end + 1], " \t"))
-            end += 1 + span_find(span_drop(header, end + 1), '\n');
-        struct span field = span_take(header, end);
-        const struct span name = span_trim(span_split(&field, ':'));
-        mta_transaction_add_header(transaction, name, field);
-        header = span_drop(header, end + 1);
-    }
-}
-
 static enum outcome run_acl(const struct invocation *invocation)
 {
     struct mta_transaction *transaction = invocation->transaction;
@@ -259,7 +247,7 @@ static enum outcome run_acl(const struct invocation *invocation)
     if (!transaction->waiting)
         transaction->headers_taken = transaction->headers.length;
     if (!transaction->has_fields)
-        add_fields(transaction, call->header);
+        mta_transaction_add_fields(transaction, call->header);
     if (!mta_transaction_decide(transaction, &question))
         return OUTCOME_WAIT;
     if (transaction->failed && transaction->reply->action != SPFACL_ACCEPT)

@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "mta/milter/text.h"
-
 struct milter_client *milter_client_new(void)
 {
     struct milter_client *client = calloc(1, sizeof *client);
@@ -92,47 +90,6 @@ static void hand_over(struct milter_client *client)
     }
 }
 
-static void add_identifier(struct buffer *identifiers, struct span text)
-{
-    milter_authserv_id(identifiers, text);
-    buffer_add_char(identifiers, '\0');
-}
-
-static bool is_listed(struct span identifiers, struct span wanted)
-{
-    while (identifiers.length && wanted.length)
-        if (span_equal(span_split(&identifiers, '\0'), wanted))
-            return true;
-    return false;
-}
-
-/* RFC 8601 section 5. Ours are the host's name, the setting, and any that the rules just used. */
-static void find_forged(struct milter_client *client, const struct mta_service *service)
-{
-    struct buffer ours = {0};
-    struct buffer claimed = {0};
-    add_identifier(&ours, span_of(spfacl_config_hostname(service->config)));
-    add_identifier(&ours, span_of(service->settings.authserv_id));
-    for (struct span rest = buffer_span(&client->additions); rest.length;) {
-        struct span field = span_split(&rest, '\0');
-        if (span_equal_nocase(span_split(&field, ':'), SPAN(MILTER_RESULTS_FIELD)))
-            add_identifier(&ours, field);
-    }
-    for (struct span rest = buffer_span(&client->fields); rest.length;) {
-        const struct span name = span_trim(span_split(&rest, '\0'));
-        const struct span value = span_split(&rest, '\0');
-        if (!span_equal_nocase(name, SPAN(MILTER_RESULTS_FIELD)))
-            continue;
-        buffer_truncate(&claimed, 0);
-        milter_authserv_id(&claimed, value);
-        buffer_add_char(&client->forged,
-                        (char)is_listed(buffer_span(&ours), buffer_span(&claimed)));
-    }
-    client->forged.failed |= ours.failed || claimed.failed;
-    buffer_free(&ours);
-    buffer_free(&claimed);
-}
-
 static void plan_edits(struct milter_client *client)
 {
     struct mta_transaction *transaction = client->guest.transaction;
@@ -140,7 +97,12 @@ static void plan_edits(struct milter_client *client)
     buffer_clear(&client->forged);
     for (const char *field = NULL; (field = mta_transaction_take_header(transaction, NULL));)
         buffer_add(&client->additions, (struct span){field, strlen(field) + 1});
-    find_forged(client, transaction->service);
+    for (struct span rest = buffer_span(&client->fields); rest.length;) {
+        const struct span name = span_trim(span_split(&rest, '\0'));
+        const struct span value = span_split(&rest, '\0');
+        if (span_equal_nocase(name, SPAN(MTA_RESULTS_FIELD)))
+            buffer_add_char(&client->forged, (char)mta_is_forged_result(transaction, name, value));
+    }
     if (client->additions.failed || client->forged.failed)
         mta_reply_set(&client->reply, SPFACL_DEFER, 451);
 }

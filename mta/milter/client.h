@@ -4,8 +4,7 @@
 #define SPFACL_MTA_MILTER_CLIENT_H
 
 #include "mta/milter/host.h"
-
-#define MILTER_RESULTS_FIELD "Authentication-Results"
+#include "transaction/own_results.h"
 
 struct milter_client {
     struct milter_guest guest; /* first, so that the job finds the client */
@@ -25,7 +24,7 @@ struct milter_client {
     /* From the job. */
     struct mta_reply reply;
     struct buffer additions; /* whole fields, top one first, each ended by a NUL */
-    struct buffer forged;    /* a byte for each MILTER_RESULTS_FIELD: whether it must go */
+    struct buffer forged;    /* a byte for each MTA_RESULTS_FIELD: whether it must go */
 };
 
 /* NULL when memory runs out. */

@@ -166,7 +166,7 @@ static bool remove_forged(SMFICTX *context, struct span forged)
 {
     for (size_t number = forged.length; number > 0; number--)
         if (forged.data[number - 1] &&
-            smfi_chgheader(context, TEXT(MILTER_RESULTS_FIELD), (int)number, NULL) != MI_SUCCESS)
+            smfi_chgheader(context, TEXT(MTA_RESULTS_FIELD), (int)number, NULL) != MI_SUCCESS)
             return false;
     return true;
 }

@@ -1,51 +1,6 @@
 #include "mta/milter/text.h"
 
-#include "base/domain.h"
-
 _Static_assert(2 * SPFACL_MAX_REPLY_LINE <= 980, "libmilter must take a line of doubled % signs");
-
-/* RFC 5322 section 3.2.2. */
-static struct span skip_comments(struct span text)
-{
-    size_t depth = 0;
-    size_t at = 0;
-    for (; at < text.length; at++) {
-        const char c = text.data[at];
-        if (c == '(')
-            depth++;
-        else if (depth && c == ')')
-            depth--;
-        else if (depth && c == '\\')
-            at++;
-        else if (!depth && !ascii_is_space(c))
-            break;
-    }
-    return span_drop(text, at);
-}
-
-static void add_word(struct buffer *out, struct span text)
-{
-    const bool quoted = span_consume(&text, SPAN("\""));
-    for (size_t at = 0; at < text.length; at++) {
-        const char c = text.data[at];
-        if (c == '"' || (!quoted && (ascii_is_space(c) || ascii_is_one_of(c, ";(/"))))
-            return;
-        if (c == '\\' && at + 1 < text.length)
-            at++;
-        buffer_add_char(out, text.data[at]);
-    }
-}
-
-void milter_authserv_id(struct buffer *out, struct span value)
-{
-    struct buffer word = {0};
-    add_word(&word, skip_comments(value));
-    const struct span name = span_trim(buffer_span(&word));
-    if (!domain_normalize(out, name))
-        buffer_add(out, name);
-    out->failed |= word.failed;
-    buffer_free(&word);
-}
 
 bool milter_reply_lines(struct span text, struct buffer *room,
                         char *lines[SPFACL_MAX_REPLY_LINES + 1])

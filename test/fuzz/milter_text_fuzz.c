@@ -1,4 +1,4 @@
-/* Input: a text, taken as an address, an Authentication-Results value and a reply. */
+/* Input: a text, taken as an address and as a reply. */
 #include "mta/milter/text.h"
 #include "test/fuzz/fuzz.h"
 #include "transaction/envelope_address.h"
@@ -10,7 +10,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     mta_address_as_queued(&room, MTA_ADDRESS_ARGUMENT,
                           (struct mta_given_address){text, .is_recipient = true});
     require(room.length <= size + 1);
-    milter_authserv_id(&room, text);
 
     char *lines[SPFACL_MAX_REPLY_LINES + 1];
     require(milter_reply_lines(text, &room, lines) && !lines[SPFACL_MAX_REPLY_LINES]);

@@ -5,6 +5,7 @@ import daemon
 from daemon import EximClient
 from daemon_case import DaemonCase, rules
 from milter_client import CONTINUE
+from opensmtpd_client import Smtpd
 
 CONFIG = rules("qualify_domain = fail.example", mail="""
   deny    senders = blocked@pass.example
@@ -54,7 +55,7 @@ TABLE = [
     ("ann@pass.example", ["later@receiver.example"], ["451 later"]),
     ("blocked@pass.example", [BOB], ["550 mail"]),
 ]
-# The difference that doc/postfix.md lists: Postfix rewrites these, and Exim does not.
+# The difference that doc/postfix.md lists: Postfix rewrites these, and the others do not.
 REWRITTEN = [("a%pass.example", "a%pass.example@fail.example"), ("pass.example!a", "pass.example!a@fail.example")]
 
 
@@ -74,6 +75,7 @@ class FrontEnds(DaemonCase):
     def setUp(self):
         super().setUp()
         self.serve(CONFIG)
+        self.smtpd = Smtpd(self, CONFIG)
         self.messages = 0
 
     def through_postfix(self, sender, recipients, at_mail=False, clients=None, last="DATA"):
@@ -98,6 +100,15 @@ class FrontEnds(DaemonCase):
         client = self.milter()
         return converse(lambda: outcome(client.mail(sender)), lambda recipient: outcome(client.rcpt(recipient)),
                         lambda accepted: outcome(client.message()), recipients)
+
+    def through_opensmtpd(self, sender, recipients):
+        def ask(*request):
+            return plain(self.smtpd.ask(self.messages, *request).removeprefix("reject|")).replace("proceed", "ok")
+
+        self.messages += 1
+        self.smtpd.connect(self.messages)
+        return converse(lambda: ask("mail-from", sender), lambda recipient: ask("rcpt-to", recipient),
+                        lambda accepted: ask("commit"), recipients)
 
     def through_exim(self, sender, recipients, at_mail=False):
         exim = EximClient(self.daemon, sender=sender)
@@ -125,19 +136,22 @@ class FrontEnds(DaemonCase):
                 "postfix, a connection a request": self.through_postfix(*envelope, at_mail=True, clients=True),
                 "postfix, at the end of the message": self.through_postfix(*envelope, last="END-OF-MESSAGE"),
                 "milter": self.through_milter(*envelope),
+                "opensmtpd": self.through_opensmtpd(*envelope),
                 "exim": self.through_exim(*envelope),
                 "exim, asked at MAIL too": self.through_exim(*envelope, at_mail=True),
-                **{f"{name}, rehearsed": self.through_acl(name, *envelope) for name in ("postfix", "milter", "exim")}}
+                **{f"{name}, rehearsed": self.through_acl(name, *envelope)
+                   for name in ("postfix", "milter", "exim", "opensmtpd")}}
 
     def test_all_decide_alike(self):
         for sender, recipients, outcomes in TABLE:
             ways = self.every_way(sender, recipients)
             self.assertEqual(ways, dict.fromkeys(ways, outcomes), (sender, recipients))
 
-    def test_only_exim_keeps_percent_and_bang_paths(self):
+    def test_only_postfix_rewrites_percent_and_bang_paths(self):
         for sender, in_exim in REWRITTEN:
             ways = self.every_way(sender, [BOB])
-            self.assertEqual(ways, {way: failed(in_exim) if way.startswith("exim") else ["ok", "ok"] for way in ways})
+            self.assertEqual(ways, {way: failed(in_exim) if way.startswith(("exim", "opensmtpd")) else ["ok", "ok"]
+                                    for way in ways})
 
     def test_without_a_front_end_the_rules_get_the_sender_as_typed(self):
         self.assertEqual([self.rehearse(None, sender, [BOB])["steps"][1]["spf"]["result"]

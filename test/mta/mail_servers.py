@@ -1,4 +1,4 @@
-"""Exim and Postfix, started on port 25 of the private machine. Accepted mail stays queued."""
+"""Exim, Postfix and OpenSMTPD, started on port 25 of the private machine. Accepted mail stays queued."""
 import email
 import email.message
 import os
@@ -7,6 +7,7 @@ import shutil
 import signal
 import smtplib
 import socket
+import ssl
 import subprocess
 
 import daemon
@@ -165,3 +166,44 @@ postlog unix-dgram n - n - 1 postlogd
     def queued(self, reply: str) -> email.message.Message:
         return self.read(self.HOME / "usr/sbin/postcat", "-c", self.folder, "-h",
                          self.folder / "queue/incoming" / reply.split()[-1])
+
+
+class OpenSmtpd(MailServer):
+    """It has fixed folders, so it gets a /var and a /run of its own."""
+
+    CONFIG = """\
+smtp ciphers "aNULL:@SECLEVEL=0"
+{lines}
+table domains {{ receiver.example, opted-out.example }}
+action keep relay host smtp://127.0.0.1:9
+match from any for domain <domains> action keep
+"""
+    HOME = world.SERVERS / "opensmtpd"
+    PRIVATE = ('mount --bind "$0/var" /var && mount -t tmpfs -o mode=755 none /run && '
+               'mount --bind "$0/libexec" /usr/libexec && exec "$@"')
+
+    def __init__(self, folder: pathlib.Path, lines: str) -> None:
+        for name in "var/spool", "var/lib/opensmtpd/empty":
+            (folder / name).mkdir(parents=True)
+        (folder / "var/run").symlink_to("/run")
+        shutil.copytree(self.HOME / "usr/libexec", folder / "libexec")
+        (folder / "smtpd.conf").write_text(self.CONFIG.format(lines=lines))
+        super().__init__(folder, "unshare", "-m", "sh", "-c", self.PRIVATE, folder,
+                         self.HOME / "usr/sbin/smtpd", "-d", "-P", "mta", "-f", folder / "smtpd.conf")
+
+    @staticmethod
+    def authenticate(client: smtplib.SMTP) -> None:
+        context = ssl.create_default_context()
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        # 6.8 cannot use a private key with OpenSSL 3, and these ciphers need none.
+        context.maximum_version = ssl.TLSVersion.TLSv1_2
+        context.set_ciphers("aNULL:@SECLEVEL=0")
+        client.starttls(context=context)
+        client.login("eve", "secret")
+
+    def queued_bytes(self, reply: str) -> bytes:
+        name = reply.split()[1]
+        return (self.folder / "var/spool/smtpd/queue" / name[:2] / name / "message").read_bytes()
+
+    def queued(self, reply: str) -> email.message.Message:
+        return email.message_from_bytes(self.queued_bytes(reply))

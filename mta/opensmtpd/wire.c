@@ -1,0 +1,136 @@
+#include "mta/opensmtpd/wire.h"
+
+static const struct subscription {
+    const char *stream;
+    const char *name;
+    enum smtpd_kind kind;
+} subscriptions[] = {
+    {"filter", "data-line", SMTPD_DATA_LINE},    {"filter", "mail-from", SMTPD_MAIL},
+    {"filter", "rcpt-to", SMTPD_RCPT},           {"filter", "commit", SMTPD_COMMIT},
+    {"report", "link-connect", SMTPD_CONNECT},   {"report", "link-greeting", SMTPD_GREETING},
+    {"report", "link-identify", SMTPD_IDENTIFY}, {"report", "link-auth", SMTPD_AUTHENTICATED},
+    {"report", "tx-begin", SMTPD_MESSAGE_ID},    {"report", "link-disconnect", SMTPD_DISCONNECT},
+};
+
+static bool is_known_version(struct span version)
+{
+    return span_equal(version, SPAN("0.6")) || span_equal(version, SPAN("0.7"));
+}
+
+static struct span split_last(struct span *rest, char separator)
+{
+    const size_t at = span_find_last(*rest, separator);
+    const struct span last = at < rest->length ? span_drop(*rest, at + 1) : *rest;
+    *rest = span_take(*rest, at < rest->length ? at : 0);
+    return last;
+}
+
+/* NAME|CONFIRMED|CLIENT|SERVER, read from the right since the name is a stranger's. */
+static void read_connect(struct smtpd_event *event)
+{
+    struct span server = split_last(&event->text, '|');
+    struct span client = split_last(&event->text, '|');
+    if (!span_equal(split_last(&event->text, '|'), SPAN("pass")))
+        event->text = SPAN("");
+    if (span_starts_with(client, SPAN("unix:")))
+        return;
+    event->server_port = split_last(&server, ':');
+    (void)split_last(&client, ':');
+    if (span_ends_with_nocase(client, SPAN("]")) && span_consume(&client, SPAN("[")))
+        client.length--;
+    (void)span_consume(&client, SPAN("IPv6:"));
+    event->client = client;
+    /* No address would make it a local submission, which is trusted. */
+    if (client.length == 0)
+        event->kind = SMTPD_MALFORMED;
+}
+
+/* The client chooses the user's name, so the result is taken from the other end. */
+static void read_authentication(struct smtpd_event *event, struct span version)
+{
+    const struct span result = span_equal(version, SPAN("0.6")) ? split_last(&event->text, '|')
+                                                                : span_split(&event->text, '|');
+    if (!span_equal(result, SPAN("pass")))
+        event->kind = SMTPD_IGNORED;
+}
+
+static struct smtpd_event read_setting(struct span line)
+{
+    const struct span name = span_split(&line, '|');
+    if (span_equal(name, SPAN("protocol")) && !is_known_version(line))
+        return (struct smtpd_event){SMTPD_UNKNOWN_VERSION, .text = line};
+    return (struct smtpd_event){.kind =
+                                    span_equal(name, SPAN("ready")) ? SMTPD_READY : SMTPD_IGNORED};
+}
+
+static enum smtpd_kind kind_of(struct span stream, struct span name)
+{
+    for (size_t i = 0; i < COUNT_OF(subscriptions); i++)
+        if (span_equal(name, span_of(subscriptions[i].name)) &&
+            span_equal(stream, span_of(subscriptions[i].stream)))
+            return subscriptions[i].kind;
+    return span_equal(stream, SPAN("filter")) ? SMTPD_OTHER_REQUEST : SMTPD_IGNORED;
+}
+
+struct smtpd_event smtpd_parse(struct span line)
+{
+    const struct span stream = span_split(&line, '|');
+    if (span_equal(stream, SPAN("config")))
+        return read_setting(line);
+    if (!span_equal(stream, SPAN("report")) && !span_equal(stream, SPAN("filter")))
+        return (struct smtpd_event){.kind = SMTPD_MALFORMED};
+    const struct span version = span_split(&line, '|');
+    if (!is_known_version(version))
+        return (struct smtpd_event){SMTPD_UNKNOWN_VERSION, .text = version};
+    (void)span_split(&line, '|'); /* the time */
+    const bool is_inbound = span_equal(span_split(&line, '|'), SPAN("smtp-in"));
+    struct smtpd_event event = {.kind = kind_of(stream, span_split(&line, '|'))};
+    event.session = span_split(&line, '|');
+    if (event.kind >= SMTPD_MAIL)
+        event.token = span_split(&line, '|');
+    event.text = line;
+    if (!is_inbound || !span_is_word(event.session, "") ||
+        (event.kind >= SMTPD_MAIL && !span_is_word(event.token, "")))
+        event.kind = SMTPD_MALFORMED;
+    if (event.kind == SMTPD_CONNECT)
+        read_connect(&event);
+    else if (event.kind == SMTPD_AUTHENTICATED)
+        read_authentication(&event, version);
+    else if (event.kind == SMTPD_IDENTIFY)
+        (void)span_split(&event.text, '|'); /* HELO or EHLO */
+    return event;
+}
+
+void smtpd_write_registration(struct buffer *out)
+{
+    for (size_t i = 0; i < COUNT_OF(subscriptions); i++)
+        buffer_printf(out, "register|%s|smtp-in|%s\n", subscriptions[i].stream,
+                      subscriptions[i].name);
+    buffer_add_text(out, "register|ready\n");
+}
+
+static void begin_answer(struct buffer *out, struct span stream, const struct smtpd_event *request)
+{
+    const struct span fields[] = {stream, request->session, request->token};
+    for (size_t i = 0; i < COUNT_OF(fields); i++) {
+        buffer_add(out, fields[i]);
+        buffer_add_char(out, '|');
+    }
+}
+
+void smtpd_write_result(struct buffer *out, const struct smtpd_event *request, const char *decision,
+                        struct span reply)
+{
+    begin_answer(out, SPAN("filter-result"), request);
+    buffer_add_text(out, decision);
+    buffer_add(out, reply.length ? SPAN("|") : SPAN(""));
+    buffer_add(out, reply);
+    buffer_add_char(out, '\n');
+}
+
+void smtpd_write_data_line(struct buffer *out, const struct smtpd_event *request, struct span line)
+{
+    begin_answer(out, SPAN("filter-dataline"), request);
+    buffer_add(out, line);
+    buffer_add_char(out, '\n');
+}

@@ -1,0 +1,90 @@
+"""The filter for OpenSMTPD, on its protocol."""
+import signal
+
+import daemon
+import harness
+from daemon_case import RULES, DaemonCase, rules
+from opensmtpd_client import Smtpd
+
+DEFERRAL = "reject|451 4.7.1 Temporary local problem, try again later"
+
+
+class Filter(DaemonCase):
+    def test_only_a_passed_authentication_counts_in_each_version(self):
+        for version, failed, passed in ("0.6", "eve|pass|fail", "a|b|pass"), ("0.7", "fail|eve|pass", "pass|a|b"):
+            smtpd = Smtpd(self, rules(rcpt="deny authenticated = *\n message = $authenticated_id\naccept"), version)
+            smtpd.connect(1)
+            for report, answer in (failed, "proceed"), (passed, "reject|550 5.7.1 a|b"):
+                smtpd.report(1, "link-auth", report)
+                self.assertEqual(smtpd.envelope(1, "ann@pass.example"), answer)
+
+    def test_a_bar_stays_text(self):
+        smtpd = Smtpd(self, rules(rcpt="deny message = $sender_host_address $sender_helo_name $sender_address"))
+        for session, client, address in (1, "[2001:db8::1]:9", "2001:db8::1 "), (2, "unix:/run/smtpd.sock", ""):
+            smtpd.connect(session, client, "h|x")
+            self.assertEqual(smtpd.envelope(session, "a|proceed@b.example"),
+                             f"reject|550 5.7.1 {address}h|x a|proceed@b.example")
+
+    def test_an_unknown_client_is_deferred(self):
+        smtpd = Smtpd(self, RULES)
+        smtpd.connect(2, "nonsense:25"), smtpd.connect(3, "")
+        self.assertEqual([smtpd.ask(session, "mail-from", "") for session in (1, 2, 3)], [DEFERRAL] * 3)
+
+    def test_an_unknown_version_is_refused(self):
+        self.write("spfacl.conf", RULES)
+        for line in "config|protocol|0.8\nconfig|ready", "report|0.4|1|smtp-in|link-disconnect|1":
+            done = self.spfacl("opensmtpd", "-C", "spfacl.conf", "--dns-server", self.dns.address,
+                               stdin=line + "\n", status=1)
+            self.assertRegex(done.stderr, r'version "0\.[84]".*0\.6 and 0\.7')
+            self.assertEqual(done.stdout, "")
+
+    def test_a_doubled_dot_hides_no_forged_result(self):
+        smtpd = Smtpd(self, rules(data="accept add_header = .X: $h_Subject:"))
+        smtpd.connect(1), smtpd.envelope(1, "ann@pass.example")
+        smtpd.send(1, "data-line", ".Authentication-Results: mx.receiver.example;", "\tspf=pass", ".Subject: s",
+                   "..Y: 1", "", "..", ".")
+        self.assertEqual(smtpd.lines(1), ["..X: s", "Subject: s", "..Y: 1", "", ".."])
+        self.assertEqual(smtpd.ask(1, "commit"), "proceed")
+
+    def wait_with_a_body(self, smtpd, lines):
+        smtpd.connect(1), smtpd.envelope(1, "a@1.held.test")
+        smtpd.send(1, "data-line", "Subject: s", "", *lines, ".")
+
+    def test_a_body_that_waits_is_not_in_memory_and_holds_up_nobody(self):
+        smtpd = Smtpd(self, rules(data="accept spf = *\n add_header = X: $spf_result"))
+        body = [f"{n:0999}" for n in range(30_000)]
+        self.wait_with_a_body(smtpd, body)
+        smtpd.connect(2)
+        self.assertEqual(smtpd.envelope(2, "ann@pass.example"), "proceed")
+        self.dns.release()
+        self.assertTrue(smtpd.lines(1) == ["X: pass", "Subject: s", "", *body])
+        self.assertEqual(smtpd.ask(1, "commit"), "proceed")
+        if not harness.SANITIZED:
+            with open(f"/proc/{smtpd.process.pid}/status") as status:
+                self.assertLess(next(int(line.split()[1]) for line in status if "VmHWM" in line), 20_000)
+
+    def test_a_body_that_cannot_be_kept_is_deferred(self):
+        smtpd = Smtpd(self, rules("observe_only", data="accept spf = *"), TMPDIR="/nonexistent")
+        self.wait_with_a_body(smtpd, ["x" * 999] * 80)
+        smtpd.lines(1)
+        self.assertEqual(smtpd.ask(1, "commit"), DEFERRAL)
+        self.assertIn("No such file", smtpd.log_path.read_text())
+
+    def test_a_header_that_is_too_long_is_deferred(self):
+        self.write("spfacl.conf", RULES)
+        start = "filter|0.7|1|smtp-in|"
+        done = self.spfacl("opensmtpd", "-C", "spfacl.conf", "--dns-server", self.dns.address, stdin=(
+            "report|0.7|1|smtp-in|link-connect|1||fail|192.0.2.1:1|192.0.2.2:25\n"
+            f"{start}mail-from|1|2|ann@pass.example\n{start}rcpt-to|1|2|b@x\n"
+            + f"{start}data-line|1|2|X: {'x' * 999}\n" * 1100 + f"{start}data-line|1|2|.\n{start}commit|1|2|\n"))
+        self.assertEqual(done.stdout.splitlines()[-2:], ["filter-dataline|1|2|.", f"filter-result|1|2|{DEFERRAL}"])
+
+    def test_sighup_reloads_included_files_too(self):
+        self.write("part", "accept\n")
+        smtpd = Smtpd(self, rules(rcpt=f".include {self.folder}/part"))
+        smtpd.connect(1)
+        self.assertEqual(smtpd.envelope(1, ""), "proceed")
+        self.write("part", "drop message = bye\n")
+        smtpd.process.send_signal(signal.SIGHUP)
+        daemon.wait_for(lambda: "reloaded" in smtpd.log_path.read_text())
+        self.assertEqual(smtpd.envelope(1, ""), "disconnect|550 5.7.1 bye")

@@ -1,0 +1,94 @@
+"""Real OpenSMTPD, with the filter."""
+import smtplib
+import subprocess
+
+import daemon
+import world
+from daemon_case import rules
+from mail_servers import OpenSmtpd
+from scenarios import BOB, LETTER, MailCase, Scenarios
+
+# For "secret".
+PASSWORD = subprocess.check_output(["openssl", "passwd", "-6", "secret"], text=True).strip()
+KEY, CERTIFICATE = world.ROOT / "key.pem", world.ROOT / "certificate.pem"
+subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=mx.receiver.example",
+                "-keyout", KEY, "-out", CERTIFICATE], check=True, capture_output=True)
+
+
+class Filter(Scenarios, MailCase):
+    def start(self):
+        line, listen = self.snippet("opensmtpd.md", "filter").splitlines()
+        self.launch(OpenSmtpd, f'{line}\npki own key "{KEY}"\npki own cert "{CERTIFICATE}"\n'
+                               f'table users {{ eve = "{PASSWORD}" }}\n' + "".join(
+            listen.replace("eth0", f"{address} hostname fail.example tls pki own auth-optional <users>") + "\n"
+            for address in ("127.0.0.1", "::1")))
+        self.connect().close()
+
+    def start_trial(self):
+        self.configure(self.snippet("postfix.md", "observe") + self.snippet("postfix.md", "rules"))
+        self.start()
+        return "observed=deny"
+
+    def break_spfacl(self):
+        (self.folder / "opt-out").unlink()
+
+    def test_text_from_the_sender_and_dns_stays_text(self):
+        """OpenSMTPD takes no quotes or spaces in an address, and only a domain in HELO."""
+        self.start()
+        nasty = self.send("a|b${lc}%s|proceed@pass.example")
+        self.assertDelivery(nasty, [250] * 3, "Received-SPF: pass")
+        self.assertIn("a|b${lc}%s|proceed@pass.example", nasty.fields[0][1])
+        self.assertIn("100% $%{lc:X} %s for a|${lc}", self.send("a|${lc}@explains.example").refusal)
+
+    def test_the_sender_is_checked_as_it_will_be_queued(self):
+        self.start()
+        for sender in "ceo", "pass.example", "ceo@", "a@pass.example:ceo@fail.example", "x:ceo":
+            self.assertDelivery(self.send(sender), [250, 550])
+        self.assertIn("identity=helo", self.send("x:").fields[0][1])
+
+    def test_all_stages(self):
+        self.configure(rules(mail="deny senders = eve@fail.example\naccept set acl_c_n = x$acl_c_n",
+                             rcpt="drop local_parts = drop\naccept",
+                             data="deny condition = ${if eq{$h_Subject:}{buy}}\n message = 554 5.7.0 no\\nthanks\n"
+                                  "accept add_header = X-SPF: $acl_c_n,$received_port"))
+        self.start()
+        client = self.connect()
+        for count in "x", "xx":
+            self.assertDelivery(self.send("ann@pass.example", client=client), [250] * 3, f"X-SPF: {count},25")
+        self.assertEqual(self.send("ann@pass.example", client=client, letter="Subject: buy\r\n\r\n")[:2],
+                         ([250, 250, 554], "5.7.0 no thanks"))
+        self.assertDelivery(self.send("eve@fail.example", client=client), [550])
+        self.assertDelivery(self.send("a@pass.example", "drop@receiver.example", client=client), [250, 550])
+        self.assertRaises(smtplib.SMTPServerDisconnected, client.noop)
+        self.assertRegex(self.server.log(), r"(?m)^spfacl: opensmtpd data: action=deny")
+
+    def test_a_large_body_passes_unchanged_while_dns_is_awaited(self):
+        self.configure(rules("spf_timeout = 1s", data="accept spf = *\n add_header = ${authresults{$primary_hostname}}"))
+        self.start()
+        body = "".join(f".{n}|..| Authentication-Results: mx.receiver.example\xff\n.\n\n" for n in range(40_000))
+        client = self.connect()
+        client.mail("a@1.silent.example"), client.rcpt(BOB)
+        reply = client.data(("Authentication-Results: mx.receiver.example;\n spf=forged\n"
+                             "Authentication-Results: other.example; spf=theirs\n\n" + body
+                             ).replace("\n", "\r\n").encode("latin-1"))
+        header, _, rest = self.server.queued_bytes(reply[1].decode()).decode("latin-1").partition("\n\n")
+        self.assertTrue(rest == body)
+        self.assertRegex(header, r"\AAuthentication-Results: mx.receiver.example;\s+spf=temperror(?s:.*)spf=theirs")
+        self.assertNotIn("forged", header)
+
+    def test_a_connection_that_waits_holds_up_no_other(self):
+        self.start()
+        world.DNS.queries.clear()
+        waiting = self.connect()
+        waiting.mail("a@2.silent.example")
+        waiting.putcmd(f"RCPT TO:<{BOB}>")
+        daemon.wait_for(lambda: (b"2.silent.example", 16) in world.DNS.queries)
+        self.assertDelivery(self.send("ann@pass.example"), [250] * 3, "Received-SPF: pass")
+        self.assertNotRegex(self.server.log(), "rcpt: .*silent")
+
+    def test_it_follows_its_file(self):
+        self.start()
+        for config, code in (rules(rcpt="defer"), 451), ("no such option\n", 451), ("", 451):
+            self.configure(config)
+            self.assertEqual(self.send("ann@pass.example").codes, [250, code])
+        self.assertIn("the old rules stay", self.server.log())

@@ -1,0 +1,89 @@
+#include "transaction/own_results.h"
+
+#include "base/domain.h"
+
+/* RFC 5322 section 3.2.2. */
+static struct span skip_comments(struct span text)
+{
+    size_t depth = 0;
+    size_t at = 0;
+    for (; at < text.length; at++) {
+        const char c = text.data[at];
+        if (c == '(')
+            depth++;
+        else if (depth && c == ')')
+            depth--;
+        else if (depth && c == '\\')
+            at++;
+        else if (!depth && !ascii_is_space(c))
+            break;
+    }
+    return span_drop(text, at);
+}
+
+static void add_word(struct buffer *out, struct span text)
+{
+    const bool quoted = span_consume(&text, SPAN("\""));
+    for (size_t at = 0; at < text.length; at++) {
+        const char c = text.data[at];
+        if (c == '"' || (!quoted && (ascii_is_space(c) || ascii_is_one_of(c, ";(/"))))
+            return;
+        if (c == '\\' && at + 1 < text.length)
+            at++;
+        buffer_add_char(out, text.data[at]);
+    }
+}
+
+/* The authserv-id that starts a value (RFC 8601 section 2.2), in the form in which domain names are
+ * compared. */
+static void add_authserv_id(struct buffer *out, struct span value)
+{
+    struct buffer word = {0};
+    add_word(&word, skip_comments(value));
+    const struct span name = span_trim(buffer_span(&word));
+    if (!domain_normalize(out, name))
+        buffer_add(out, name);
+    out->failed |= word.failed;
+    buffer_free(&word);
+}
+
+static void add_identifier(struct buffer *identifiers, struct span text)
+{
+    add_authserv_id(identifiers, text);
+    buffer_add_char(identifiers, '\0');
+}
+
+static bool is_listed(struct span identifiers, struct span wanted)
+{
+    while (identifiers.length && wanted.length)
+        if (span_equal(span_split(&identifiers, '\0'), wanted))
+            return true;
+    return false;
+}
+
+static void find_own_names(struct mta_transaction *transaction)
+{
+    const struct mta_service *service = transaction->service;
+    struct buffer *names = &transaction->own_names;
+    add_identifier(names, span_of(spfacl_config_hostname(service->config)));
+    add_identifier(names, span_of(service->settings.authserv_id));
+    for (struct span rest = buffer_span(&transaction->headers); rest.length;) {
+        rest = span_drop(rest, 1);
+        struct span field = span_split(&rest, '\0');
+        if (span_equal_nocase(span_split(&field, ':'), SPAN(MTA_RESULTS_FIELD)))
+            add_identifier(names, field);
+    }
+}
+
+bool mta_is_forged_result(struct mta_transaction *transaction, struct span name, struct span value)
+{
+    struct buffer *claimed = &transaction->scratch;
+    if (!span_equal_nocase(name, SPAN(MTA_RESULTS_FIELD)))
+        return false;
+    if (transaction->own_names.length == 0)
+        find_own_names(transaction);
+    buffer_clear(claimed);
+    add_authserv_id(claimed, value);
+    return claimed->failed || transaction->own_names.failed ||
+           is_listed(buffer_span(&transaction->own_names), buffer_span(claimed));
+}
