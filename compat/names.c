@@ -58,6 +58,7 @@ SPF_errcode_t compat_code_of_verdict(const struct spf_verdict *verdict)
     case SPF_PROBLEM_TOO_MANY_TERMS:
     case SPF_PROBLEM_TOO_MANY_VOIDS:
     case SPF_PROBLEM_TOO_MANY_MX:
+    case SPF_PROBLEM_TOO_LARGE:
         return SPF_E_BIG_DNS;
     default:
         return compat_code_of_fault(verdict->syntax.fault);

@@ -112,7 +112,7 @@ SPF_response_t *compat_report(SPF_request_t *request, const struct spf_verdict *
     struct buffer text = {0};
     bool is_whole = write_texts(response, *verdict, local_words(verdict, source), &text);
     if (response->err != SPF_E_SUCCESS) {
-        spf_write_problem(&text, verdict);
+        spf_write_public_problem(&text, verdict);
         SPF_response_add_error(response, response->err, "%s", buffer_text(&text));
         is_whole = is_whole && !text.failed && response->num_errors;
     }

@@ -194,37 +194,42 @@ __attribute__((format(printf, 4, 0))) static void add_message(SPF_response_t *re
     va_end(arguments);                                                                             \
     return code
 
-SPF_errcode_t SPF_response_add_error(SPF_response_t *rp, SPF_errcode_t code, const char *format,
-                                     ...)
+__attribute__((format(printf, 3, 4))) SPF_errcode_t
+SPF_response_add_error(SPF_response_t *rp, SPF_errcode_t code, const char *format, ...)
 {
     ADD_MESSAGE(true, NULL);
 }
 
-SPF_errcode_t SPF_response_add_error_ptr(SPF_response_t *rp, SPF_errcode_t code, const char *text,
-                                         const char *tptr, const char *format, ...)
+__attribute__((format(printf, 5, 6))) SPF_errcode_t
+SPF_response_add_error_ptr(SPF_response_t *rp, SPF_errcode_t code, const char *text,
+                           const char *tptr, const char *format, ...)
 {
     ADD_MESSAGE(true, tptr ? tptr : text);
 }
 
-SPF_errcode_t SPF_response_add_error_idx(SPF_response_t *rp, SPF_errcode_t code, const char *text,
-                                         int idx, const char *format, ...)
+__attribute__((format(printf, 5, 6))) SPF_errcode_t
+SPF_response_add_error_idx(SPF_response_t *rp, SPF_errcode_t code, const char *text, int idx,
+                           const char *format, ...)
 {
     ADD_MESSAGE(true, text ? text + idx : NULL);
 }
 
-SPF_errcode_t SPF_response_add_warn(SPF_response_t *rp, SPF_errcode_t code, const char *format, ...)
+__attribute__((format(printf, 3, 4))) SPF_errcode_t
+SPF_response_add_warn(SPF_response_t *rp, SPF_errcode_t code, const char *format, ...)
 {
     ADD_MESSAGE(false, NULL);
 }
 
-SPF_errcode_t SPF_response_add_warn_ptr(SPF_response_t *rp, SPF_errcode_t code, const char *text,
-                                        const char *tptr, const char *format, ...)
+__attribute__((format(printf, 5, 6))) SPF_errcode_t
+SPF_response_add_warn_ptr(SPF_response_t *rp, SPF_errcode_t code, const char *text,
+                          const char *tptr, const char *format, ...)
 {
     ADD_MESSAGE(false, tptr ? tptr : text);
 }
 
-SPF_errcode_t SPF_response_add_warn_idx(SPF_response_t *rp, SPF_errcode_t code, const char *text,
-                                        int idx, const char *format, ...)
+__attribute__((format(printf, 5, 6))) SPF_errcode_t
+SPF_response_add_warn_idx(SPF_response_t *rp, SPF_errcode_t code, const char *text, int idx,
+                          const char *format, ...)
 {
     ADD_MESSAGE(false, text ? text + idx : NULL);
 }
