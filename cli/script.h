@@ -15,7 +15,7 @@
     {"auth-user", "NAME", "as whom it authenticated", .value = &(script)->auth_user}
 
 #define CLI_FRONT_END_OPTION(name) \
-    {"front-end", "NAME", "answer as postfix, milter or exim does", .value = (name)}
+    {"front-end", "NAME", "as postfix, milter, exim or opensmtpd does", .value = (name)}
 /* clang-format on */
 
 /* Tidies and checks the flags, and reads the message if there is a path. Reports what is wrong. */

@@ -99,7 +99,8 @@ static bool is_utf8(struct span text)
 }
 
 /* A typing slip here would otherwise test another transaction than was meant. */
-static bool check_value(struct parser *parser, enum column column, struct span text)
+static bool check_value(struct parser *parser, enum column column, struct span text,
+                        bool in_brackets)
 {
     struct ip_address address;
     const bool is_address = column == COLUMN_SENDER || column == COLUMN_RCPT;
@@ -112,6 +113,8 @@ static bool check_value(struct parser *parser, enum column column, struct span t
     if (column == COLUMN_FRONT_END)
         return mta_front_end_find(text, parser->error) != NULL;
     if (!is_address || (column == COLUMN_SENDER && span_equal(text, SPAN("<>"))))
+        return true;
+    if (in_brackets && !span_holds(text, '@') && !span_holds(text, ' '))
         return true;
     const struct mail_address mailbox = mail_address_parse(text);
     const bool is_quoted = span_holds(mailbox.local_part, '"');
@@ -140,8 +143,9 @@ static bool set_cell(struct parser *parser, struct table_row *row, enum column c
         return true;
     if (columns[column].words)
         return find_word(parser, column, text, &row->cells[column]);
+    const bool in_brackets = text.data[0] == '<';
     text = as_meant(column, text);
-    if (!check_value(parser, column, text))
+    if (!check_value(parser, column, text, in_brackets))
         return false;
     const struct span folder =
         columns[column].is_path && text.data[0] != '/' ? parser->folder : SPAN("");

@@ -179,6 +179,14 @@ class FrontEnds(DaemonCase):
         self.assertIn("1 passed, 1 failed", self.spfacl(*arguments, "--front-end", "exim", status=1).stdout)
         self.assertIn('"milter"', self.spfacl(*arguments, "--front-end", "miltr", status=2).stderr)
 
+    def test_a_table_takes_an_address_without_a_domain_only_in_brackets(self):
+        table = f"config = spfacl.conf\nfront_end = postfix\nip = 192.0.2.1\nrcpt = {BOB}\nsender | expect\n%s | deny\n"
+        arguments = "test", "--dns-server", self.dns.address, "cases"
+        self.write("cases", table % "<a%fail.example>")
+        self.assertIn("1 passed, 0 failed", self.spfacl(*arguments).stdout)
+        self.write("cases", table % "a%fail.example")
+        self.assertIn("must be one address", self.spfacl(*arguments, status=1).stderr)
+
     def test_policyd_spf_takes_no_local_part_for_a_domain(self):
         self.write("policyd-spf.conf", "Authserv_Id = fail.example\nHELO_reject = No_Check\n")
         self.assertStartsWith(self.spfacl("policyd-spf", "policyd-spf.conf", "--dns-server", self.dns.address,
