@@ -48,23 +48,23 @@ struct mta_waker {
 struct mta_transaction {
     struct mta_service *service;
     spfacl_session *session;
-    unsigned generation;
     uint64_t message_number;
     const struct mta_front_end *front_end;
     struct buffer client, helo, given_sender, auth_method, auth_user; /* as in the envelope */
     struct buffer sender, recipient;                                  /* as they are queued */
+    struct buffer cause;
+    unsigned generation;
     bool is_connected; /* the session has the client, and its $acl_c variables */
     bool failed;       /* nothing more can be decided for this message */
-    struct buffer cause;
 
     bool has_run[SPFACL_STAGE_DATA + 1];
     enum mta_history history; /* whole, unless the front end says otherwise */
-    uint64_t recipients_accepted;
-    bool has_fields; /* of the message itself */
+    bool has_fields;          /* of the message itself */
     bool result_counted;
     bool waiting;
     spfacl_stage asked; /* by the latest request */
     uint64_t asked_at_us;
+    uint64_t recipients_accepted;
 
     const struct mta_reply *reply; /* to the latest request */
     struct span postfix_action;    /* likewise; it stands in for an acceptance */

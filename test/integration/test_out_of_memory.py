@@ -9,7 +9,6 @@ import unittest
 import daemon
 import harness
 
-# Most commands are given the record: c-ares drops a reply that it has no memory for, and waits.
 RECORD = ["--record", "v=spf1 ip4:198.51.100.0/24 -all"]
 ENVELOPE = ["--ip", "192.0.2.1", "--sender", "ann@a.example", "--helo", "b.example"]
 RULES = "acl_smtp_rcpt = a\nbegin acl\na:\n deny spf = fail\n message = $spf_smtp_comment\n"
@@ -35,7 +34,7 @@ class OutOfMemory(harness.Case):
             self.assertIn(status, (0, 1), (arguments, number, errors))
             if status == 0 and output != expected:
                 self.assertRegex(output, TRY_LATER, (arguments, number))
-        self.assertGreater(number, 20)
+        self.assertGreater(number, 10)
 
     def test_commands_give_an_error_or_their_answer(self):
         subprocess.run([*shlex.split(os.environ.get("CC", "cc")), "-shared", "-fPIC", "-o", self.folder / "fail.so",

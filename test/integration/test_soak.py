@@ -93,7 +93,8 @@ class Soak(DaemonCase):
 
     def test_no_answer_is_lost_and_memory_stays_flat(self):
         self.write("opt-out", "x.example\n")
-        self.serve(CONFIG.replace("FOLDER", str(self.folder)))
+        # Small, so that the first quarter fills the room for kept messages.
+        self.serve(CONFIG.replace("FOLDER", str(self.folder)), "--max-memory", "8")
         answered, kilobytes = zip(*(self.round(number, REQUESTS // 4) for number in range(4)))
         metrics = self.daemon.metrics()
         if "SOAK_REQUESTS" in os.environ:
