@@ -11,7 +11,8 @@ static const struct mta_protocol *const protocols[MTA_FRONT_COUNT] = {
     [MTA_METRICS] = &mta_metrics_protocol,
 };
 
-static enum cli_status serve(const struct cli_command *command, struct cli_serving *flags)
+static enum cli_status serve(const struct cli_command *command, struct cli_serving *flags,
+                             bool only_check)
 {
     spfacl_config *config = NULL;
     struct mta_settings settings;
@@ -24,6 +25,10 @@ static enum cli_status serve(const struct cli_command *command, struct cli_servi
         spfacl_config_free(config);
         return cli_wrong_usage(command, "name a socket with --postfix, --exim or --milter");
     }
+    if (only_check) {
+        spfacl_config_free(config);
+        return CLI_DONE;
+    }
     const struct mta_loader loader = {cli_serving_load, flags};
     return mta_serve(protocols, config, &settings, flags->setup.resolver, loader, &error)
                ? CLI_DONE
@@ -33,6 +38,7 @@ static enum cli_status serve(const struct cli_command *command, struct cli_servi
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {
     struct cli_serving flags = {0};
+    bool only_check = false;
     const char **sockets = flags.sockets;
     const struct cli_option options[] = {
         {"postfix", "SOCKET", "answer Postfix policy requests", .value = &sockets[MTA_POSTFIX]},
@@ -49,6 +55,7 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         {"idle-timeout", "SECONDS", "close connections that are quiet for so long",
          .value = &flags.idle_timeout},
         CLI_MESSAGE_OPTIONS(&flags),
+        {"check", NULL, "only load the rules, as a start or reload would", .flag = &only_check},
         {0},
     };
     enum cli_status status = CLI_DONE;
@@ -56,7 +63,7 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         return status;
     if (!flags.setup.config_path && (sockets[MTA_POSTFIX] || sockets[MTA_MILTER]))
         return cli_wrong_usage(command, "name the rules with -C FILE");
-    status = serve(command, &flags);
+    status = serve(command, &flags, only_check);
     cli_setup_close(&flags.setup);
     return status;
 }

@@ -5,6 +5,7 @@
 
 #include "base/error.h"
 #include "base/nearest.h"
+#include "transaction/journal.h"
 
 enum {
     MAX_OPTIONS = 32,
@@ -12,21 +13,22 @@ enum {
     HELP_COLUMN = 30,
 };
 
-static void report(const char *kind, const char *format, va_list arguments)
+static void report(enum mta_log_level level, const char *format, va_list arguments)
     __attribute__((format(printf, 2, 0)));
-static void report(const char *kind, const char *format, va_list arguments)
+static void report(enum mta_log_level level, const char *format, va_list arguments)
 {
     struct error line;
     (void)vsnprintf(line.text, sizeof line.text, format, arguments);
     error_set(&line, "%s", line.text);
-    (void)fprintf(stderr, "spfacl: %s%s\n", kind, line.text);
+    (void)fprintf(stderr, "%s%s%s\n", mta_line_start(mta_stderr_is_journal(), level),
+                  level == MTA_LOG_WARNING ? "warning: " : "", line.text);
 }
 
 void cli_warn(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    report("warning: ", format, arguments);
+    report(MTA_LOG_WARNING, format, arguments);
     va_end(arguments);
 }
 
@@ -34,7 +36,7 @@ enum cli_status cli_fail(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    report("", format, arguments);
+    report(MTA_LOG_ERROR, format, arguments);
     va_end(arguments);
     return CLI_FAILED;
 }
@@ -43,7 +45,7 @@ enum cli_status cli_wrong_usage(const struct cli_command *command, const char *f
 {
     va_list arguments;
     va_start(arguments, format);
-    report("", format, arguments);
+    report(MTA_LOG_ERROR, format, arguments);
     va_end(arguments);
     (void)fprintf(stderr, "Try: spfacl %s%s--help\n", command ? command->name : "",
                   command ? " " : "");

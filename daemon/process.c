@@ -2,9 +2,11 @@
 
 #include <fcntl.h>
 #include <grp.h>
+#include <linux/capability.h>
 #include <pwd.h>
 #include <stdio.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/span.h"
@@ -70,6 +72,20 @@ bool mta_account_assume(const struct mta_settings *settings, const struct mta_ac
         return true;
     error_from_errno(error, settings->user ? settings->user : settings->group);
     return error_set(error, "cannot run as %s", error->text);
+}
+
+bool mta_give_up_chown(struct error *error)
+{
+    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
+    const uint32_t chown_bit = 1U << CAP_CHOWN;
+    if (syscall(SYS_capget, &header, sets) != 0 || !(sets->permitted & chown_bit))
+        return true;
+    sets->permitted &= ~chown_bit;
+    sets->effective &= ~chown_bit;
+    sets->inheritable &= ~chown_bit;
+    return geteuid() == 0 || syscall(SYS_capset, &header, sets) == 0 ||
+           error_from_errno(error, "giving up CAP_CHOWN");
 }
 
 size_t mta_client_descriptors(void)

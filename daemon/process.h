@@ -18,6 +18,9 @@ bool mta_account_find(const struct mta_settings *settings, struct mta_account *a
 bool mta_account_assume(const struct mta_settings *settings, const struct mta_account *account,
                         struct error *error);
 
+/* A service manager may lend the right to give files away, for the sockets. */
+bool mta_give_up_chown(struct error *error);
+
 /* Raises the limit on open files as far as allowed, and returns how many of them clients may
  * take. The rest are for DNS, lookup files and the log. */
 size_t mta_client_descriptors(void);

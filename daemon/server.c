@@ -8,6 +8,7 @@
 
 #include "daemon/connection.h"
 #include "daemon/dns_events.h"
+#include "daemon/notify.h"
 #include "daemon/process.h"
 #include "transaction/rule_limits.h"
 
@@ -102,6 +103,14 @@ static void review_rules(struct server *server)
         mta_report_missing_rules(&server->service);
 }
 
+static void notify(struct server *server, const char *state)
+{
+    struct error error;
+    if (!mta_notify(state, &error))
+        mta_log(&server->service.log, MTA_LOG_WARNING, "cannot reach the service manager: %s",
+                error.text);
+}
+
 static void reload(struct server *server)
 {
     struct mta_service *service = &server->service;
@@ -125,6 +134,7 @@ static void stop(struct server *server)
         close_listener(&server->listeners[i]);
     }
     mta_log(&server->service.log, MTA_LOG_NOTICE, "stopping");
+    notify(server, "STOPPING=1");
     mta_connections_drain(server->connections);
 }
 
@@ -202,6 +212,7 @@ static void announce(struct server *server)
             mta_log(&service->log, MTA_LOG_NOTICE, "%s: listening on %s",
                     server->listeners[i].endpoint.protocol->name, service->settings.sockets[i]);
     mta_log(&service->log, MTA_LOG_NOTICE, "ready");
+    notify(server, "READY=1");
 }
 
 static bool start(struct server *server, struct error *error)
@@ -215,7 +226,8 @@ static bool start(struct server *server, struct error *error)
     for (enum mta_front front = 0; front <= MTA_METRICS; front++)
         if (!open_listener(server, front, &account.sockets, error))
             return false;
-    if (!write_pid_file(server, error) || !mta_account_assume(settings, &account, error))
+    if (!write_pid_file(server, error) || !mta_account_assume(settings, &account, error) ||
+        !mta_give_up_chown(error))
         return false;
     for (enum mta_front front = 0; front <= MTA_METRICS; front++)
         if (!open_shared_state(server, front, error))

@@ -6,6 +6,7 @@
 
 #include "base/escape.h"
 #include "base/scan.h"
+#include "transaction/journal.h"
 #include "transaction/write_all.h"
 
 enum {
@@ -25,6 +26,7 @@ void mta_log_configure(struct mta_log *log, const struct mta_settings *settings)
     mta_log_flush(log);
     log->level = settings->log_level;
     log->without_name = settings->log_without_name;
+    log->to_journal = mta_stderr_is_journal();
     log->sink = settings->use_syslog ? to_syslog : NULL;
     /* Connects now, while there is a descriptor to be had. */
     if (settings->use_syslog)
@@ -50,7 +52,7 @@ struct buffer *mta_log_begin(struct mta_log *log, enum mta_log_level level)
         return NULL;
     log->line_start = log->text.length;
     if (!log->sink && !log->without_name)
-        buffer_add(&log->text, SPAN("spfacl: "));
+        buffer_add_text(&log->text, mta_line_start(log->to_journal, level));
     if (level <= MTA_LOG_WARNING)
         buffer_add_text(&log->text, level == MTA_LOG_ERROR ? "error: " : "warning: ");
     return &log->text;

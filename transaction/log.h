@@ -10,6 +10,7 @@ struct mta_log {
     /* Takes each line, without an LF. NULL collects them for standard error. */
     void (*sink)(enum mta_log_level level, const char *line);
     bool without_name;
+    bool to_journal;
     struct buffer text;
     size_t line_start;
 };
