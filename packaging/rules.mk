@@ -25,6 +25,8 @@ distcheck: dist
 
 # Leaves the packages in obj/deb.
 deb: dist
+	@command -v dpkg-checkbuilddeps >/dev/null && dpkg-checkbuilddeps $(srcdir)/debian/control || \
+		{ echo 'make deb needs build-essential and debhelper; scripts/install gets them' >&2; exit 1; }
 	rm -rf obj/deb && mkdir -p obj/deb
 	tar -C obj/deb -xzf $(DIST_NAME).tar.gz
 	cd obj/deb/$(DIST_NAME) && env -u MAKEFLAGS dpkg-buildpackage --no-sign
@@ -35,3 +37,25 @@ INSTALLED += $(completiondir)/spfacl
 install: install-completion
 install-completion:
 	$(INSTALL) -D -m 644 $(srcdir)/packaging/spfacl.bash '$(DESTDIR)$(completiondir)/spfacl'
+
+# The shipped rules. A file that is there already is the administrator's, and so is a changed one.
+.PHONY: install-rules uninstall-rules
+RULE_FILES = spfacl.conf opt-out
+shipped = $(DESTDIR)$(datadir)/spfacl
+in_use = $(DESTDIR)$(sysconfdir)/spfacl
+
+install: install-rules
+install-rules:
+	$(INSTALL) -d '$(shipped)' '$(in_use)'
+	for file in $(RULE_FILES); do \
+		sed 's|/etc/spfacl|$(sysconfdir)/spfacl|' $(srcdir)/packaging/$$file >'$(shipped)'/$$file && \
+		chmod 644 '$(shipped)'/$$file && \
+		{ [ -e '$(in_use)'/$$file ] || $(INSTALL) -m 644 '$(shipped)'/$$file '$(in_use)'; } || exit 1; \
+	done
+
+uninstall: uninstall-rules
+uninstall-rules:
+	for file in $(RULE_FILES); do \
+		if cmp -s '$(shipped)'/$$file '$(in_use)'/$$file; then rm '$(in_use)'/$$file; fi; \
+		rm -f '$(shipped)'/$$file; \
+	done

@@ -5,29 +5,34 @@
 build_packages="gcc make libc6-dev pkg-config libpcre2-dev libidn2-dev libldns-dev
     libjansson-dev libevent-dev libmilter-dev libspf2-dev libcmocka-dev exim4-dev"
 
+is_installed() {
+    dpkg-query -W -f '${Status}\n' "$1" 2>/dev/null | grep -q 'ok installed'
+}
+
+as_root() {
+    if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
 # Installs those of the named Debian packages that are missing. Recommended packages are left
 # out, since some recommend a mail server. Elsewhere, configure names what is missing.
 install_packages() {
     command -v apt-get >/dev/null || return 0
     missing=
     for package in "$@"; do
-        dpkg-query -W -f '${Status}\n' "$package" 2>/dev/null | grep -q 'ok installed' ||
-            missing="$missing $package"
+        is_installed "$package" || missing="$missing $package"
     done
     [ -n "$missing" ] || return 0
     echo "Installing:$missing" >&2
-    sudo=
-    [ "$(id -u)" = 0 ] || sudo=sudo
-    $sudo apt-get -qq update >&2 </dev/null
+    as_root apt-get -qq update >&2 </dev/null
     # shellcheck disable=SC2086 # one word a package
-    $sudo env DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends $missing \
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends $missing \
         >&2 </dev/null
     # A build that was configured without them would not use them.
     rm -f "$root/build/Makefile"
 }
 
-# build FOLDER [CONFIGURE OPTION]...
-build() {
+# configure_once FOLDER [CONFIGURE OPTION]...
+configure_once() {
     folder=$1
     shift
     mkdir -p "$folder"
@@ -35,7 +40,12 @@ build() {
         echo "Building in $folder" >&2
         (cd "$folder" && "$root/configure" -q "$@" >&2)
     fi
-    make -s -C "$folder" -j"$(nproc)" >/dev/null
+}
+
+# build FOLDER [CONFIGURE OPTION]...
+build() {
+    configure_once "$@"
+    make -s -C "$1" -j"$(nproc)" >/dev/null
 }
 
 # prepare MORE_PACKAGES: leaves the program in $root/build.

@@ -2,7 +2,7 @@
 pkglibdir = $(libdir)/spfacl
 pkgdatadir = $(datadir)/spfacl
 EXIM_MACRO_FILES = exim-socket.conf
-EXIM_ACL_FILES = exim-call.acl exim-rules.acl
+EXIM_ACL_FILES = exim-call.acl exim-rules.acl exim-stamp.acl
 
 ifneq ($(EXIM_INCLUDE),)
 EXIM_MACRO_FILES += exim-plugin.conf
