@@ -70,11 +70,20 @@ class Manual(LanguageCase):
         in_language, in_readme, in_variables = (read(page).split("```\n")[1].replace("/etc/spfacl/", "")
                                                 for page in ("doc/language.md", "README.md", "doc/variables.md"))
         self.write("spfacl.conf", in_language)
-        self.assertEqual(self.codes(sender="a@fail.example", rcpt=["a@relaxed.example", "a@x"]), [250, 550])
-        self.configure(rcpt=in_readme)
+        self.assertEqual([self.codes(sender=f"a@{name}") for name in ("fail.example", "a.example.net")], [[250], [550]])
+        self.write("spfacl.conf", in_readme.replace("= opt-out", f"= {self.folder}/opt-out"))
         self.assertEqual(self.codes(sender="a@fail.example", rcpt=["a@relaxed.example", "a@x"]), [250, 550])
         self.configure(rcpt=in_variables + "accept")
         self.assertEqual([self.codes(sender=f"a@{name}.example") for name in ("gone", "near")], [[550], [250]])
+
+    def test_there_is_one_version_of_the_shipped_rules(self):
+        shipped = read("packaging/spfacl.conf")
+        self.assertEqual(read("README.md").split("```\n")[1], shipped)
+        self.assertEqual(harness.snippet("postfix.md", "rules"), shipped)
+        for page in PAGES:
+            for block in read(page).split("```")[1::2]:
+                if "/etc/spfacl/opt-out" in block and "spf" in block.replace("spfacl", ""):
+                    self.assertEqual(block, "\n" + shipped, page)
 
     def test_links_lead_somewhere(self):
         for page in PAGES:

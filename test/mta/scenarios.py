@@ -7,6 +7,7 @@ from typing import NamedTuple
 import daemon
 import harness
 import world
+from daemon_case import rules
 
 LETTER = "From: ann@pass.example\r\nSubject: weekly report\r\n\r\nbody\r\n"
 BOB, OPTED_OUT = "bob@receiver.example", "bob@opted-out.example"
@@ -104,8 +105,21 @@ class Scenarios:
         self.assertRegex(delivery.refusal, r"^4\.7\.24 ")
 
     def test_best_guess(self):
-        self.start()
+        self.configure(rules(rcpt="accept spf_guess = *\n add_header = :at_start:$spf_received"))
+        self.start_guessing()
         self.assertDelivery(self.send("ann@guess.example"), [250] * 3, "X-SPF-Guess: pass")
+
+    def start_guessing(self):
+        self.start()
+
+    def test_the_true_result_stands_above_a_forged_one(self):
+        self.start()
+        forged = "Received-SPF: pass (trust me)\r\n" + LETTER
+        for sender, recipient, result in (("eve@guess.example", BOB, "none"), ("eve@fail.example", OPTED_OUT, "fail"),
+                                          ("eve@fail.example", "postmaster@receiver.example", "fail"),
+                                          ("eve@temp.example", OPTED_OUT, "temperror")):
+            self.assertDelivery(self.send(sender, recipient, letter=forged), [250] * 3,
+                                f"Received-SPF: {result}", "Received-SPF: pass")
 
     def test_null_sender(self):
         self.start()
@@ -138,12 +152,13 @@ class Scenarios:
         self.assertDelivery(self.send("eve@fail.example", client=client), [250, 550])
         client.rset()
         client.mail("ann@soft.example"), client.rcpt(BOB), client.rset()
-        self.assertDelivery(self.send("ann@pass.example", OPTED_OUT, client=client), [250] * 3)
+        self.assertDelivery(self.send("ann@pass.example", OPTED_OUT, client=client), [250] * 3,
+                            "Received-SPF: pass")
 
     def test_one_of_two_recipients_has_opted_out(self):
         self.start()
-        self.assertDelivery(self.send("eve@fail.example", BOB, OPTED_OUT), [250, 550, 250, 250])
-        self.assertDelivery(self.send("eve@fail.example", OPTED_OUT, BOB), [250, 250, 550, 250])
+        self.assertDelivery(self.send("eve@fail.example", BOB, OPTED_OUT), [250, 550, 250, 250], "Received-SPF: fail")
+        self.assertDelivery(self.send("eve@fail.example", OPTED_OUT, BOB), [250, 250, 550, 250], "Received-SPF: fail")
 
     def test_a_pass_opens_no_relay(self):
         self.start()

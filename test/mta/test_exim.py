@@ -12,8 +12,7 @@ from scenarios import BOB, LETTER, MailCase, Scenarios
 
 class Plugin:
     def start_exim(self, **parts):
-        main = self.snippet("exim.md", "plugin-options") + self.snippet("exim.md", "plugin")
-        self.launch(Exim, "heavy", main=main + parts.pop("main", ""), **parts)
+        self.launch(Exim, "heavy", main=self.snippet("exim.md", "plugin") + parts.pop("main", ""), **parts)
 
     def break_spfacl(self):
         self.configure("no such option\n")
@@ -30,8 +29,24 @@ class Socket:
 
 
 class EximRules(Scenarios):
+    """What the shipped rules do, in Exim's own statements."""
+
+    STATEMENTS = """
+  warn    condition = ${SPFACL_SPF{*}}
+          add_header = :at_start:${SPFACL_VAR{spf_received}}
+  accept  local_parts = postmaster
+  accept  domains = opted-out.example
+  deny    condition = ${SPFACL_SPF{fail}}
+          message = 550 5.7.23 ${SPFACL_VAR{spf_smtp_comment}}
+  defer   condition = ${SPFACL_SPF{temperror}}
+          message = 451 4.7.24 ${SPFACL_VAR{spf_smtp_comment}}
+"""
+
     def start(self):
-        self.start_exim(rcpt=self.snippet("exim.md", "rules"))
+        self.start_exim(rcpt=self.STATEMENTS)
+
+    def start_guessing(self):
+        self.start_exim(rcpt=self.snippet("exim.md", "guess"))
 
     def start_trial(self):
         self.start_exim(rcpt=self.snippet("exim.md", "trial"))
@@ -75,7 +90,7 @@ class EximRules(Scenarios):
     def test_strict_acl_vars(self):
         self.start_exim(main="strict_acl_vars\n"
                              "acl_smtp_connect = accept set acl_c_spfacl_connection =\n",
-                        mail="warn set acl_m_spfacl_message =", rcpt=self.snippet("exim.md", "rules"))
+                        mail="warn set acl_m_spfacl_message =", rcpt=self.STATEMENTS)
         self.assertDelivery(self.send("ann@pass.example"), [250] * 3, "Received-SPF: pass")
 
 

@@ -5,7 +5,6 @@ Importing this module enters it. Nothing that happens there is seen outside.
 import atexit
 import os
 import pathlib
-import re
 import shutil
 import subprocess
 import sys
@@ -35,15 +34,14 @@ def run(*command: object) -> str:
 
 def snippet(page: str, name: str, folder: pathlib.Path) -> str:
     """Lines from the manual, with the paths of this machine, and `folder` for /etc/spfacl."""
-    text = (harness.SOURCE / "doc" / page).read_text()
-    block, = re.findall(rf"<!-- snippet: {name} -->\n```\n(.*?)```", text, re.S)
-    return block.replace("/usr/", f"{ROOT}/usr/").replace("/etc/spfacl", str(folder))
+    return harness.snippet(page, name).replace("/usr/", f"{ROOT}/usr/").replace("/etc/spfacl", str(folder))
 
 
 def _install() -> None:
     prefix, stage = ROOT / "usr", ROOT / "stage"
     run("make", "-s", "-C", harness.BUILD, "install", f"DESTDIR={stage}", f"prefix={prefix}",
-        f"bindir={prefix}/bin", f"libdir={prefix}/lib", f"datadir={prefix}/share")
+        f"bindir={prefix}/bin", f"libdir={prefix}/lib", f"datadir={prefix}/share",
+        f"sysconfdir={prefix}/etc")
     pathlib.Path(f"{stage}{prefix}").rename(prefix)
 
 

@@ -2,6 +2,7 @@
 import json
 import os
 import pathlib
+import re
 import socket
 import subprocess
 import tempfile
@@ -18,6 +19,12 @@ SANITIZED = bool(os.environ.get("SPFACL_SANITIZE"))
 # A sanitizer's report must not pass for the program's own exit status 1.
 for _variable in ("ASAN_OPTIONS", "UBSAN_OPTIONS", "TSAN_OPTIONS"):
     os.environ[_variable] = "exitcode=99:" + os.environ.get(_variable, "")
+
+
+def snippet(page: str, name: str) -> str:
+    """A block of the manual that is marked for the tests."""
+    block, = re.findall(rf"<!-- snippet: {name} -->\n```\n(.*?)```", (SOURCE / "doc" / page).read_text(), re.S)
+    return block
 
 
 def free_port() -> int:
