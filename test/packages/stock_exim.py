@@ -1,0 +1,40 @@
+"""Debian's Exim as installed, with its configuration in one file or split."""
+from machine import HostCase, read, sh
+
+CHOICES = "/etc/exim4/update-exim4.conf.conf"
+TEMPLATE = "/etc/exim4/exim4.conf.template"
+LOGIN = """
+plain_server:
+  driver = plaintext
+  public_name = PLAIN
+  server_prompts = :
+  server_condition = ${if eq{$auth3}{secret}}
+  server_set_id = $auth2
+"""
+
+
+class EximCase(HostCase):
+    PAGE, SERVICE = "exim.md", "exim4"
+
+    def start(self, split: bool) -> str:
+        """Returns the file for macros."""
+        self.write(CHOICES, read(CHOICES).replace("split_config='false'", f"split_config='{str(split).lower()}'"))
+        self.append("/etc/exim4/conf.d/auth/10_plain" if split else TEMPLATE, LOGIN)
+        self.start_server()
+        self.assertEqual(self.code("eve@fail.example"), 250)
+        return "/etc/exim4/conf.d/main/00_spfacl" if split else "/etc/exim4/exim4.conf.localmacros"
+
+    def follow(self, way: str, split: bool, first: str = "") -> None:
+        file = self.start(split)
+        self.do(f"install-{way}")
+        if first:
+            self.do(first)
+            self.append(file, self.lines(f"{first}-macro"))
+        self.append(file, self.lines(way))
+        self.paste("hooks", file)
+        self.do("reload")
+        self.check_mail()
+        self.check_login()
+        self.assertEqual(read("/var/log/exim4/paniclog"), "")
+        self.go_back(file)
+        sh("exim4 -bV")
