@@ -1,0 +1,322 @@
+/* Which server is asked when, and how: "Tries" in doc/dns.md, on a clock that the test moves. */
+#include <netinet/tcp.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "dns/packet.h"
+#include "test/support/loopback_dns.h"
+#include "test/support/stopped_clock.h"
+#include "test/support/unit.h"
+
+enum {
+    PATIENCE_MS = 10000,
+    NO_DATA = 0x8180,
+    FORMERR = 0x8181,
+    SERVFAIL = 0x8182,
+    NXDOMAIN = 0x8183,
+    NOTIMP = 0x8184,
+    REFUSED = 0x8185,
+    TRUNCATED = 0x8380,
+};
+
+/* The transport under test is that of the first. */
+static struct loopback_dns first, second;
+static struct heard_query query;
+static struct dns_answer *answer;
+
+static int open_dns(void **state)
+{
+    (void)state;
+    loopback_dns_open(&first);
+    loopback_dns_open(&second);
+    return 0;
+}
+
+static int close_dns(void **state)
+{
+    (void)state;
+    loopback_dns_close(&first);
+    loopback_dns_close(&second);
+    dns_answer_release(answer);
+    answer = NULL;
+    return 0;
+}
+
+static unsigned port_of(const struct loopback_dns *server)
+{
+    struct sockaddr_in place = {0};
+    assert_int_equal(
+        getsockname(server->udp, (struct sockaddr *)&place, &(socklen_t){sizeof place}), 0);
+    return ntohs(place.sin_port);
+}
+
+static void use_both_servers(void)
+{
+    char list[64];
+    (void)snprintf(list, sizeof list, "127.0.0.1:%u 127.0.0.1:%u", port_of(&first),
+                   port_of(&second));
+    first.transport->reload(first.transport, list);
+}
+
+static void take_answer(void *context, struct dns_answer *given)
+{
+    (void)context;
+    dns_answer_release(answer);
+    answer = given;
+}
+
+static void ask(const char *name)
+{
+    take_answer(NULL, NULL);
+    first.transport->send(first.transport, (struct dns_question){span_of(name), DNS_A}, take_answer,
+                          &answer);
+}
+
+static void let_pass(uint64_t ms)
+{
+    stopped_clock_ms += ms;
+    loopback_dns_turn(&first, 0);
+}
+
+static void hear(const struct loopback_dns *server, bool with_edns)
+{
+    assert_true(loopback_dns_hear(server, PATIENCE_MS, &query));
+    assert_int_equal(query.bytes[11], with_edns);
+}
+
+static void assert_nothing_is_sent(void)
+{
+    struct heard_query stray;
+    assert_false(loopback_dns_hear(&first, 0, &stray) || loopback_dns_hear(&second, 0, &stray));
+}
+
+/* The reply is the query under other flags. Without `keeps_edns`, it loses its OPT record. */
+static void reply(const struct loopback_dns *server, unsigned flags, bool keeps_edns)
+{
+    struct heard_query changed = query;
+    changed.bytes[2] = (char)(flags >> 8);
+    changed.bytes[3] = (char)flags;
+    if (changed.bytes[11] && !keeps_edns) {
+        changed.bytes[11] = 0;
+        changed.length -= 11;
+    }
+    loopback_dns_reply(server, &query, (struct span){changed.bytes, changed.length});
+    loopback_dns_turn(&first, PATIENCE_MS);
+}
+
+static void serve(const struct loopback_dns *server, unsigned flags)
+{
+    hear(server, true);
+    reply(server, flags, true);
+}
+
+static void assert_answer(enum dns_status status)
+{
+    assert_non_null(answer);
+    assert_int_equal(answer->status, status);
+    assert_nothing_is_sent();
+}
+
+TEST(silence_gets_waits_of_3_6_and_12_seconds_and_a_last_try_without_edns)
+{
+    ask("q.test");
+    for (uint64_t wait_ms = 3000; wait_ms <= 12000; wait_ms *= 2) {
+        hear(&first, wait_ms < 12000);
+        let_pass(wait_ms - 1);
+        assert_int_equal(first.transport->timeout_ms(first.transport), 1);
+        assert_nothing_is_sent();
+        assert_null(answer);
+        let_pass(1);
+    }
+    assert_answer(DNS_FAILED);
+    assert_int_equal(answer->ttl, 2);
+    assert_int_equal(answer->blame, DNS_BLAME_UNKNOWN);
+}
+
+TEST(a_server_that_is_known_to_speak_edns_is_never_asked_without)
+{
+    ask("q.test");
+    serve(&first, NO_DATA);
+    ask("q.test");
+    hear(&first, true);
+    reply(&first, SERVFAIL, false);
+    hear(&first, true);
+    let_pass(6000);
+    hear(&first, true);
+}
+
+TEST(an_error_gets_three_rounds_and_an_absence_one_query)
+{
+    use_both_servers();
+    for (unsigned code = SERVFAIL; code <= REFUSED; code += REFUSED - SERVFAIL) {
+        ask("q.test");
+        for (int round = 0; round < 3; round++) {
+            serve(&first, code);
+            serve(&second, REFUSED);
+        }
+        assert_answer(DNS_FAILED);
+        assert_int_equal(answer->blame, code == REFUSED ? DNS_BLAME_RESOLVER : DNS_BLAME_UNKNOWN);
+    }
+    ask("q.test");
+    serve(&first, NXDOMAIN);
+    assert_answer(DNS_NO_DOMAIN);
+}
+
+TEST(a_message_with_another_identifier_or_question_is_passed_over)
+{
+    static const size_t places[] = {0, 1, 13, 21, 23};
+    ask("q.test");
+    hear(&first, true);
+    for (size_t i = 0; i < COUNT_OF(places); i++) {
+        query.bytes[places[i]] ^= 2;
+        reply(&first, NXDOMAIN, true);
+        query.bytes[places[i]] ^= 2;
+        assert_null(answer);
+    }
+    reply(&first, NO_DATA, true);
+    assert_answer(DNS_NO_DATA);
+}
+
+TEST(a_late_reply_counts)
+{
+    use_both_servers();
+    ask("q.test");
+    hear(&first, true);
+    const struct heard_query early = query;
+    let_pass(3000);
+    hear(&second, true);
+    query = early;
+    reply(&first, NXDOMAIN, true);
+    assert_answer(DNS_NO_DOMAIN);
+}
+
+TEST(a_server_that_fails_where_another_answers_is_asked_last_until_it_answers_a_probe)
+{
+    use_both_servers();
+    ask("q.test");
+    serve(&first, SERVFAIL);
+    serve(&second, NO_DATA);
+    ask("q.test");
+    serve(&first, REFUSED);
+    serve(&second, NO_DATA);
+    let_pass(4999);
+    ask("q.test");
+    serve(&second, NO_DATA);
+    assert_answer(DNS_NO_DATA);
+    let_pass(1);
+    ask("q.test");
+    serve(&second, NO_DATA);
+    serve(&first, REFUSED);
+    ask("q.test");
+    serve(&second, NO_DATA);
+    assert_answer(DNS_NO_DATA);
+    let_pass(5000);
+    ask("q.test");
+    serve(&second, NO_DATA);
+    serve(&first, NXDOMAIN);
+    assert_answer(DNS_NO_DATA);
+    ask("q.test");
+    serve(&first, NXDOMAIN);
+    assert_answer(DNS_NO_DOMAIN);
+}
+
+TEST(a_server_that_rejects_edns_is_asked_without_for_ten_minutes)
+{
+    static const unsigned complaints[] = {FORMERR, NOTIMP, SERVFAIL};
+    for (size_t i = 0; i < COUNT_OF(complaints); i++) {
+        ask("q.test");
+        hear(&first, true);
+        reply(&first, complaints[i], false);
+        hear(&first, false);
+        reply(&first, NO_DATA, false);
+        let_pass(599999);
+        ask("q.test");
+        hear(&first, false);
+        reply(&first, NO_DATA, false);
+        assert_answer(DNS_NO_DATA);
+        let_pass(1);
+    }
+}
+
+TEST(a_truncated_reply_is_asked_for_over_tcp_and_may_come_in_pieces)
+{
+    ask("q.test");
+    serve(&first, TRUNCATED);
+    assert_null(answer);
+    assert_int_equal(poll(&(struct pollfd){first.listener, POLLIN, 0}, 1, PATIENCE_MS), 1);
+    const int connection = accept(first.listener, NULL, NULL);
+    assert_true(connection >= 0);
+    assert_int_equal(setsockopt(connection, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)), 0);
+    loopback_dns_turn(&first, PATIENCE_MS);
+    char framed[2 + DNS_LONGEST_QUERY];
+    assert_int_equal(poll(&(struct pollfd){connection, POLLIN, 0}, 1, PATIENCE_MS), 1);
+    assert_int_equal(recv(connection, framed, sizeof framed, 0), 2 + query.length);
+    assert_int_equal(framed[0] << 8 | framed[1], query.length);
+    memcpy(framed + 4, "\x81\x83", 2);
+    for (size_t i = 0; i < 2 + query.length; i++) {
+        assert_null(answer);
+        assert_int_equal(send(connection, framed + i, 1, MSG_NOSIGNAL), 1);
+        loopback_dns_turn(&first, PATIENCE_MS);
+    }
+    assert_answer(DNS_NO_DOMAIN);
+    close(connection);
+}
+
+/* Replies that the name is an alias of `target`, which is a name of two bytes in wire form. */
+static void serve_alias(const struct loopback_dns *server, const char *target)
+{
+    hear(server, true);
+    query.length -= 11;
+    query.bytes[7] = 1;
+    query.bytes[11] = 0;
+    memcpy(query.bytes + query.length, "\xc0\x0c\0\5\0\1\0\0\0\1\0\2", 12);
+    memcpy(query.bytes + query.length + 12, target, 2);
+    query.length += 14;
+    reply(server, NO_DATA, false);
+}
+
+TEST(an_alias_is_followed_and_a_loop_of_them_ends_the_query)
+{
+    use_both_servers();
+    ask("q.test");
+    serve_alias(&first, "\xc0\x0e");
+    serve(&first, NXDOMAIN);
+    assert_memory_equal(query.bytes + 12, "\4test", 6);
+    assert_answer(DNS_NO_DOMAIN);
+    assert_span_equal(answer->question.name, "q.test");
+    ask("q.test");
+    serve_alias(&first, "\xc0\x0c");
+    assert_answer(DNS_FAILED);
+    assert_int_equal(answer->blame, DNS_BLAME_DOMAIN);
+}
+
+TEST(onion_names_and_malformed_ones_are_not_sent)
+{
+    static const char *const names[] = {"x.onion", "x.y.ONION", "x..test"};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        ask(names[i]);
+        assert_answer(DNS_NO_DOMAIN);
+    }
+    ask("x.bunion");
+    serve(&first, NO_DATA);
+    assert_answer(DNS_NO_DATA);
+}
+
+#define DNS_TEST(name) cmocka_unit_test_setup_teardown(name, open_dns, close_dns)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        DNS_TEST(silence_gets_waits_of_3_6_and_12_seconds_and_a_last_try_without_edns),
+        DNS_TEST(a_server_that_is_known_to_speak_edns_is_never_asked_without),
+        DNS_TEST(an_error_gets_three_rounds_and_an_absence_one_query),
+        DNS_TEST(a_message_with_another_identifier_or_question_is_passed_over),
+        DNS_TEST(a_late_reply_counts),
+        DNS_TEST(a_server_that_fails_where_another_answers_is_asked_last_until_it_answers_a_probe),
+        DNS_TEST(a_server_that_rejects_edns_is_asked_without_for_ten_minutes),
+        DNS_TEST(a_truncated_reply_is_asked_for_over_tcp_and_may_come_in_pieces),
+        DNS_TEST(an_alias_is_followed_and_a_loop_of_them_ends_the_query),
+        DNS_TEST(onion_names_and_malformed_ones_are_not_sent),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
