@@ -1,0 +1,179 @@
+"""Put each fault of a list into a copy of the source, and require that a test catches it."""
+import argparse
+import concurrent.futures
+import dataclasses
+import os
+import pathlib
+import queue
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+
+SOURCE = pathlib.Path(__file__).resolve().parents[2]
+MOST_COPIES = 8
+# A mutant may loop, or allocate without end.
+TEST_SECONDS = 60
+MOST_BYTES = 4 << 30
+
+
+@dataclasses.dataclass(frozen=True)
+class Test:
+    """`target` is built, and then `command` runs in the build folder."""
+    name: str
+    target: str
+    command: tuple[str, ...]
+
+
+def unit(name: str) -> Test:
+    program = f"obj/test/unit/{name}_test"
+    return Test(f"{name}_test", program, (program,))
+
+
+SPF_TESTS = [unit(name) for name in ("rfc7208", "kept_verdict", "spf_syntax", "fetch_ahead")]
+DNS_TESTS = [unit(name) for name in ("dns_reply", "dns_time", "dns_tries", "dns_wire", "dns_cache")]
+SLOWER_TESTS = [Test("check-differential", "spfacl", ("make", "-s", "check-differential"))]
+
+
+@dataclasses.dataclass(frozen=True)
+class Mutation:
+    file: str
+    name: str
+    old: str
+    new: str
+
+    def tests(self) -> list[Test]:
+        """The likeliest to fail come first."""
+        quick = DNS_TESTS + SPF_TESTS if self.file.startswith("dns/") else SPF_TESTS + DNS_TESTS
+        return quick + SLOWER_TESTS
+
+
+def read_mutations(path: pathlib.Path) -> list[Mutation]:
+    lines = [(number, line) for number, line in enumerate(path.read_text().splitlines(), 1)
+             if line.strip() and not line.startswith("#")]
+    mutations = []
+    for at in range(0, len(lines), 3):
+        head, old, new = ([line for _, line in lines[at:at + 3]] + ["", ""])[:3]
+        file, _, name = head.partition(": ")
+        if not name or not old.startswith("- ") or not (new + " ").startswith("+ "):
+            sys.exit(f'{path}:{lines[at][0]}: expected the lines "FILE: NAME", "- OLD" and "+ NEW"')
+        mutations.append(Mutation(file, name, old[2:], new[2:]))
+    return mutations
+
+
+def misfit(mutation: Mutation) -> str:
+    path = SOURCE / mutation.file
+    count = path.read_text().count(mutation.old) if path.is_file() else 0
+    return "" if count == 1 else f"its old text occurs {count} times"
+
+
+def run(folder: pathlib.Path, *command: str, seconds: int | None = None) -> tuple[bool, str]:
+    """Whether the command succeeds in time, and its output. A unit test stops at its first failure."""
+    environment = {name: value for name, value in os.environ.items()
+                   if name not in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "ONLY")}
+    environment.update(TMPDIR=str(folder), CMOCKA_TEST_ABORT="1")
+    with subprocess.Popen(command, cwd=folder, env=environment,
+                          stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                          text=True, errors="replace", start_new_session=True) as process:
+        try:
+            output = process.communicate(timeout=seconds)[0]
+            return process.returncode == 0, output
+        except subprocess.TimeoutExpired:
+            return False, f"no end after {seconds} s"
+        finally:
+            if process.returncode is None:
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def not_source(folder: str, names: list[str]) -> list[str]:
+    """The source folder may be a build folder too, or hold some."""
+    built = ("obj", "build", "mail-servers", "Makefile", "config.status", "spfacl", "libspf2", "exim.so")
+    return [name for name in names if pathlib.Path(folder) == SOURCE and (
+        name in built or name.startswith((".", "libspfacl.")) or (SOURCE / name / "config.status").exists())]
+
+
+def build_original(tree: pathlib.Path, jobs: int) -> None:
+    shutil.copytree(SOURCE, tree, ignore=not_source)
+    build = tree / "build"
+    build.mkdir()
+    tests = SPF_TESTS + DNS_TESTS + SLOWER_TESTS
+    for command in [("../configure", "-q", "CFLAGS=-O0"),
+                    ("make", "-s", f"-j{jobs}", *(test.target for test in tests)),
+                    *(test.command for test in tests)]:
+        succeeded, output = run(build, *command)
+        if not succeeded:
+            sys.exit(f"{output}\nWithout any mutation, this fails: {' '.join(command)}")
+
+
+def restore(original: pathlib.Path, tree: pathlib.Path) -> None:
+    """With their times, so that the next mutant rebuilds only what it changes itself."""
+    for folder, _, names in os.walk(original):
+        for name in names:
+            kept = os.path.join(folder, name)
+            used = str(tree) + kept.removeprefix(str(original))
+            if not os.path.exists(used) or os.stat(used).st_mtime_ns != os.stat(kept).st_mtime_ns:
+                shutil.copy2(kept, used)
+
+
+def try_mutation(mutation: Mutation, tree: pathlib.Path) -> tuple[bool, str]:
+    """Whether a test caught it, and what happened."""
+    path = tree / mutation.file
+    path.write_text(path.read_text().replace(mutation.old, mutation.new))
+    for test in mutation.tests():
+        compiled, output = run(tree / "build", "make", "-s", test.target)
+        if not compiled:
+            return False, f"it does not compile\n{output}"
+        if not run(tree / "build", *test.command, seconds=TEST_SECONDS)[0]:
+            return True, f"caught by {test.name}"
+    return False, "it survives"
+
+
+def try_all(mutations: list[Mutation], scratch: pathlib.Path) -> int:
+    """Gives the number that were caught."""
+    jobs = len(os.sched_getaffinity(0))
+    copies = min(jobs, MOST_COPIES, len(mutations))
+    original = scratch / "original"
+    build_original(original, jobs)
+    print("Without a mutation, the tests pass.", flush=True)
+    idle: queue.SimpleQueue[pathlib.Path] = queue.SimpleQueue()
+    for number in range(copies):
+        idle.put(shutil.copytree(original, scratch / str(number)))
+
+    def try_one(mutation: Mutation) -> tuple[bool, str]:
+        tree = idle.get()
+        try:
+            return try_mutation(mutation, tree)
+        finally:
+            restore(original, tree)
+            idle.put(tree)
+
+    count = 0
+    with concurrent.futures.ThreadPoolExecutor(copies) as pool:
+        for mutation, (caught, event) in zip(mutations, pool.map(try_one, mutations)):
+            print(f"{'' if caught else 'FAIL '}{mutation.file}: {mutation.name}: {event}", flush=True)
+            count += caught
+    return count
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("list", type=pathlib.Path)
+    parser.add_argument("--only", default="", help="only those whose file or name holds this")
+    args = parser.parse_args()
+    mutations = [each for each in read_mutations(args.list) if args.only in f"{each.file}: {each.name}"]
+    for each in filter(misfit, mutations):
+        print(f"FAIL {each.file}: {each.name}: {misfit(each)}", flush=True)
+    fitting = [each for each in mutations if not misfit(each)]
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    if resource.getrlimit(resource.RLIMIT_DATA)[0] == resource.RLIM_INFINITY:
+        resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+    with tempfile.TemporaryDirectory(prefix="spfacl-mutations-") as scratch:
+        caught = try_all(fitting, pathlib.Path(scratch)) if fitting else 0
+    print(f"{caught} caught, {len(mutations) - caught} failed")
+    return 0 if 0 < caught == len(mutations) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
