@@ -10,7 +10,7 @@ EXAMPLES := $(call sources,examples/*)
 obj/man/spfacl.1: SUMMARY = SPF checks and Exim-style access rules for mail servers
 obj/man/spfacl.1: $(call pages,commands daemon diagnosis networks migration)
 obj/man/spfacl.conf.5: SUMMARY = options and access rules for spfacl
-obj/man/spfacl.conf.5: $(call pages,language variables spf dns limits libspf2)
+obj/man/spfacl.conf.5: $(call pages,language lists expansions variables spf dns limits libspf2)
 obj/man/libspfacl.3: SUMMARY = SPF checks and access rules for C programs
 obj/man/libspfacl.3: $(call pages,api)
 

@@ -58,12 +58,28 @@ class Manual(LanguageCase):
     def test_the_examples_print_what_is_shown(self):
         environment = {**os.environ, "LC_ALL": "C.UTF-8", "PATH": f"{harness.BUILD}:{os.environ['PATH']}"}
         examples = [example for page in PAGES
-                    for example in re.findall(r"```console\n\$ (.*?)\n(.*?)```", read(page), re.S)]
+                    for block in re.findall(r"```console\n(.*?)```", read(page), re.S)
+                    for example in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.M)]
         self.assertGreaterEqual(len(examples), 6)
         for command, shown in examples:
             printed = subprocess.run(command.replace("scripts/run", "spfacl"), shell=True, cwd=harness.SOURCE,
                                      env=environment, capture_output=True, encoding="utf-8", timeout=120).stdout
-            self.assertEqual(*(re.sub(r"[\d.]+ ms", "", text) for text in (printed, shown)))
+            self.assertEqual(*(re.sub(r"[\d.]+ ms", "", text) for text in (printed, shown)), command)
+
+    def test_the_table_of_operators_gives_what_is_shown(self):
+        rows = re.findall(r"^\| `(\$\{.*?)` \| `(.*?)` \|", read("doc/expansions.md"), re.M)
+        self.assertGreaterEqual(len(rows), 10)
+        self.assertEqual(self.spfacl("expand", *(text for text, _ in rows)).stdout.splitlines(),
+                         [shown for _, shown in rows])
+
+    def test_the_sample_list_file_and_table_work_as_described(self):
+        self.write("partners", harness.snippet("lists.md", "list-file"))
+        self.write("spfacl.conf", harness.snippet("lists.md", "table"))
+        texts = [f"${{if match_ip{{{ip}}}{{{self.folder}/partners}}{{yes}}{{no}}}}"
+                 for ip in ("192.0.2.1", "192.0.2.99", "2001:db8::1")]
+        printed = self.spfacl("expand", "-C", f"{self.folder}/spfacl.conf", *texts,
+                              "${lookup{a.shop.example}table{policy}}").stdout
+        self.assertEqual(printed.split(), ["yes", "no", "yes", "mark"])
 
     def test_the_example_rules_decide_as_described(self):
         self.write("opt-out", "relaxed.example\n")
