@@ -48,7 +48,7 @@ spfacl_status spfacl_session_test(spfacl_session *session, const char *condition
 {
     struct test_call call = {span_of(condition), span_of(list), false};
     const spfacl_status status = session_drive(session, attempt_test, &call);
-    *matched = call.matched;
+    *matched = status == SPFACL_OK && call.matched;
     return status;
 }
 
@@ -155,7 +155,7 @@ static enum outcome attempt_check(spfacl_session *session, void *data)
 static spfacl_status run_check(spfacl_session *session, struct check_call call,
                                const spfacl_check **check)
 {
-    const spfacl_status status = session_drive(session, attempt_check, &call);
+    const spfacl_status status = session_drive_plainly(session, attempt_check, &call);
     *check = status == SPFACL_OK ? (const spfacl_check *)call.conclusion.verdict : NULL;
     return status;
 }

@@ -9,6 +9,7 @@ enum {
     ENTRY_OVERHEAD = 4 * sizeof(struct hash_slot) + 32,
     /* Odd, so the hand visits every slot; large, so it thins the table evenly. */
     HAND_STRIDE = 0x61c88647,
+    LONG_AGO_MS = 1, /* 0 marks an answer that is not in the cache */
 };
 
 /* A warm check mostly waits for memory. Asking for the lines that it will read all at once lets
@@ -44,6 +45,13 @@ struct dns_answer *dns_cache_find(const struct dns_cache *cache, struct dns_ques
     return answer;
 }
 
+struct dns_answer *dns_cache_find_hint(const struct dns_cache *cache, struct dns_question question,
+                                       uint64_t hash)
+{
+    struct dns_answer *answer = locate(cache, question, hash);
+    return answer && !dns_answer_is_error(answer) ? answer : NULL;
+}
+
 static void evict(struct dns_cache *cache, struct dns_answer *answer)
 {
     hash_table_remove(&cache->answers, answer->hash, answer);
@@ -68,7 +76,7 @@ static void trim(struct dns_cache *cache, size_t bytes)
 void dns_cache_store(struct dns_cache *cache, struct dns_answer *answer, uint64_t now_ms)
 {
     const size_t cost = answer->size + ENTRY_OVERHEAD;
-    if (answer->ttl == 0 || cost > cache->limit)
+    if ((answer->ttl == 0 && dns_answer_is_error(answer)) || cost > cache->limit)
         return;
     struct dns_answer *stale = locate(cache, answer->question, answer->hash);
     if (stale)
@@ -76,7 +84,8 @@ void dns_cache_store(struct dns_cache *cache, struct dns_answer *answer, uint64_
     trim(cache, cache->limit - cost);
     if (!hash_table_add(&cache->answers, answer->hash, answer))
         return;
-    answer->expires_ms = now_ms + (uint64_t)answer->ttl * 1000 - CLOCK_TICK_MS;
+    answer->expires_ms =
+        answer->ttl ? now_ms + (uint64_t)answer->ttl * 1000 - CLOCK_TICK_MS : LONG_AGO_MS;
     dns_answer_retain(answer);
     cache->bytes += cost;
 }

@@ -1,4 +1,5 @@
-/* Answers by question, within a limit of bytes, each for no longer than its TTL. */
+/* Answers by question, within a limit of bytes, each for no longer than its TTL. After that it
+ * stays as a hint, until a new answer or the limit displaces it. */
 #ifndef SPFACL_DNS_CACHE_H
 #define SPFACL_DNS_CACHE_H
 
@@ -17,7 +18,11 @@ struct dns_cache {
 struct dns_answer *dns_cache_find(const struct dns_cache *cache, struct dns_question question,
                                   uint64_t hash, uint64_t now_ms);
 
-/* Retains the answer, if its TTL, the limit and the memory at hand allow. */
+/* The same whether or not it has expired, but never a failure. */
+struct dns_answer *dns_cache_find_hint(const struct dns_cache *cache, struct dns_question question,
+                                       uint64_t hash);
+
+/* Retains the answer, if the limit and the memory at hand allow. */
 void dns_cache_store(struct dns_cache *cache, struct dns_answer *answer, uint64_t now_ms);
 
 /* Accounts for memory that was attached to an answer, whether cached or not. */

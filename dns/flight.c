@@ -8,6 +8,9 @@ enum {
     /* An older query is in its long pauses between tries, and would be slow to see that the
      * server is back. */
     JOINABLE_US = 5000000,
+    /* Without an event loop, the reply to a query that nobody waits for lies unread until the next
+     * wait, and ages there. */
+    UNATTENDED_JOINABLE_US = 500000,
     /* Half of the 16-bit identifiers, so that a free one is soon drawn even on one socket. */
     MAX_FLIGHTS = 32768,
 };
@@ -28,9 +31,10 @@ static void record(struct dns_flight *flight, struct dns_answer *answer)
     answer->hash = flight->hash;
     answer->elapsed_us = (uint32_t)(now_us - flight->sent_us);
     client->counters.errors += dns_answer_is_error(answer);
+    const uint64_t arrived_us = LIST_EMPTY(&flight->wishes) ? flight->sent_us : now_us;
     /* The failure of an old query is no news about the server as it is now. */
     if (!dns_answer_is_error(answer) || now_us - flight->sent_us < JOINABLE_US)
-        dns_cache_store(&client->cache, answer, now_us / 1000);
+        dns_cache_store(&client->cache, answer, arrived_us / 1000);
 }
 
 static void land(void *context, struct dns_answer *answer)
@@ -45,13 +49,20 @@ static void land(void *context, struct dns_answer *answer)
     free(flight);
 }
 
+static bool is_joinable(const struct dns_flight *flight, uint64_t now_us)
+{
+    const struct dns_client *client = flight->client;
+    const bool is_attended = !LIST_EMPTY(&flight->wishes) || client->watch ||
+                             now_us - client->processed_ms * 1000 < UNATTENDED_JOINABLE_US;
+    return now_us - flight->sent_us < (is_attended ? JOINABLE_US : UNATTENDED_JOINABLE_US);
+}
+
 static struct dns_flight *find_flight(const struct dns_client *client, const struct dns_wish *wish,
                                       uint64_t now_us)
 {
     struct dns_flight *flight = NULL;
     for (size_t tries = 0; (flight = hash_table_next(&client->flights, wish->hash, &tries));)
-        if (now_us - flight->sent_us < JOINABLE_US &&
-            dns_question_equal(flight->question, wish->question))
+        if (is_joinable(flight, now_us) && dns_question_equal(flight->question, wish->question))
             break;
     return flight;
 }

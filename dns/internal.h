@@ -10,6 +10,9 @@
 #include "dns/cache.h"
 #include "dns/view.h"
 
+/* Fetching ahead serves ordinary records, and must not add to the cost of others. */
+enum { DNS_LARGEST_AHEAD = 8 << 10 };
+
 /* One view's want of one answer. */
 struct dns_wish {
     struct dns_view *view;
@@ -18,9 +21,30 @@ struct dns_wish {
     uint64_t give_up_ms;       /* 0 unless the answer is optional and waited for */
     struct dns_flight *flight; /* NULL until it is sent */
     bool is_ahead;
+    /* Such a wish outlasts the check, and holds its answer itself; NULL if none came of it. */
+    bool is_scouted;
+    struct dns_answer *answer;
+    uint64_t usable_until_ms; /* 0 until it is granted */
     LIST_ENTRY(dns_wish) in_view;
     LIST_ENTRY(dns_wish) in_flight; /* once sent */
     char name[];
+};
+
+LIST_HEAD(dns_wishes, dns_wish);
+
+struct dns_loan {
+    struct dns_loan *next;
+    struct dns_answer *answer;
+};
+
+/* Zeroed, there is none. */
+struct dns_scouting {
+    struct dns_wishes wishes;
+    unsigned asked;
+    unsigned asked_unseen;
+    size_t held_bytes;
+    struct dns_loan *loans; /* of the current attempt */
+    size_t lent_bytes;
 };
 
 struct dns_pin {
@@ -45,7 +69,8 @@ struct dns_view {
     size_t pin_count;
     size_t pin_capacity;
     size_t pinned_bytes; /* as they were when pinned, with what this view attached */
-    LIST_HEAD(, dns_wish) wishes;
+    struct dns_wishes wishes;
+    struct dns_scouting scouting;
 
     uint64_t now_ms;
     uint64_t deadline_ms; /* 0 until the first wait */
@@ -53,8 +78,9 @@ struct dns_view {
     unsigned timeout_ms;
     unsigned ahead_limit;
     unsigned asked;
-    bool lacking;  /* this attempt has met a missing answer */
-    bool advanced; /* another attempt would get further than this one */
+    unsigned asked_again; /* those with a hint, which `asked` leaves out */
+    bool lacking;         /* this attempt has met a missing answer */
+    bool advanced;        /* another attempt would get further than this one */
     bool expired;
     bool is_late; /* the check began to wait with too little of the decision's time left */
     bool out_of_memory;
@@ -74,6 +100,7 @@ struct dns_client {
     struct dns_view_queue waiting;
     struct dns_view_queue ready;
     uint64_t next_deadline_ms; /* no waiting view has to wake sooner */
+    uint64_t processed_ms;     /* when it last saw to its sockets */
 
     struct pollfd sockets[DNS_MAX_SOCKETS];
     size_t socket_count;
@@ -83,6 +110,26 @@ struct dns_client {
     struct hash_table flights;
 };
 
+static inline uint64_t dns_hash(const struct dns_client *client, struct dns_question question)
+{
+    return hash_nocase(&client->key, question.name) + question.type;
+}
+
+static inline struct dns_answer *dns_view_find_pin(const struct dns_view *view,
+                                                   struct dns_question question, uint64_t hash)
+{
+    for (size_t i = 0; i < view->pin_count; i++)
+        if (view->pins[i].hash == hash &&
+            dns_question_equal(view->pins[i].answer->question, question))
+            return view->pins[i].answer;
+    return NULL;
+}
+
+/* An answer that scouting has fetched, unless it has expired since. */
+struct dns_answer *dns_view_find_scouted(const struct dns_view *view, struct dns_question question,
+                                         uint64_t hash);
+void dns_view_return_loans(struct dns_view *view);
+
 /* Sees to it that dns_wish_grant is called, perhaps before this returns. */
 void dns_flight_join(struct dns_client *client, struct dns_wish *wish);
 
@@ -90,7 +137,13 @@ void dns_flight_join(struct dns_client *client, struct dns_wish *wish);
 bool dns_view_has_room_ahead(const struct dns_view *view, const struct dns_answer *answer);
 /* False when memory runs out. */
 bool dns_view_pin(struct dns_view *view, struct dns_answer *answer, uint64_t hash);
+/* NULL when memory runs out. */
+struct dns_wish *dns_wish_new(struct dns_view *view, struct dns_wishes *wishes,
+                              struct dns_question question, uint64_t hash);
+struct dns_wish *dns_wish_find(const struct dns_wishes *wishes, struct dns_question question,
+                               uint64_t hash);
 void dns_wish_drop(struct dns_wish *wish);
+void dns_wish_drop_all(struct dns_wishes *wishes);
 /* Pins the answer, frees the wish and readies its view. NULL means that memory ran out. */
 void dns_wish_grant(struct dns_wish *wish, struct dns_answer *answer);
 

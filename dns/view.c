@@ -12,6 +12,8 @@ enum {
     MILTER_SAFE_MS = 29000,
     DECISION_SLACK_MS = 5000,
     FAIR_TIME_MS = 3000,
+    /* Ten mx terms with ten hosts each, and a little more. */
+    MOST_ASKED_AGAIN = 128,
 };
 
 struct dns_view *dns_view_new(struct dns_client *client)
@@ -27,52 +29,36 @@ void dns_view_free(struct dns_view *view)
     if (!view)
         return;
     dns_view_release(view);
+    dns_view_end_scouting(view);
     free(view->pins);
     free(view);
-}
-
-static struct dns_answer *find_pin(const struct dns_view *view, struct dns_question question,
-                                   uint64_t hash)
-{
-    for (size_t i = 0; i < view->pin_count; i++)
-        if (view->pins[i].hash == hash &&
-            dns_question_equal(view->pins[i].answer->question, question))
-            return view->pins[i].answer;
-    return NULL;
 }
 
 static struct dns_wish *find_wish(const struct dns_view *view, struct dns_question question,
                                   uint64_t hash)
 {
-    struct dns_wish *wish = LIST_FIRST(&view->wishes);
-    while (wish && !(wish->hash == hash && dns_question_equal(wish->question, question)))
-        wish = LIST_NEXT(wish, in_view);
-    return wish;
+    return dns_wish_find(&view->wishes, question, hash);
 }
 
 static enum outcome wish_for(struct dns_view *view, struct dns_question question, uint64_t hash)
 {
     const bool is_ahead = view->lacking;
     view->lacking = true;
-    if (is_ahead && view->asked > view->ahead_limit)
+    const bool is_seen = view->ahead_limit && view->asked_again < MOST_ASKED_AGAIN &&
+                         dns_cache_find_hint(&view->client->cache, question, hash);
+    if (is_ahead && !is_seen && view->asked > view->ahead_limit)
         return OUTCOME_WAIT;
     struct dns_wish *wish = find_wish(view, question, hash);
     if (wish) {
         wish->is_ahead &= is_ahead;
         return OUTCOME_WAIT;
     }
-    wish = malloc(sizeof *wish + question.name.length);
+    wish = dns_wish_new(view, &view->wishes, question, hash);
     if (!wish)
         return OUTCOME_FAILED;
-    *wish = (struct dns_wish){
-        .view = view,
-        .question = {{wish->name, question.name.length}, question.type},
-        .hash = hash,
-        .is_ahead = is_ahead,
-    };
-    memcpy(wish->name, question.name.data, question.name.length);
-    LIST_INSERT_HEAD(&view->wishes, wish, in_view);
-    view->asked++;
+    wish->is_ahead = is_ahead;
+    view->asked += !is_seen;
+    view->asked_again += is_seen;
     view->client->counters.cache_misses++;
     return OUTCOME_WAIT;
 }
@@ -101,11 +87,6 @@ static enum outcome answer_locally(struct dns_view *view, struct dns_answer *mad
     *answer = pinned ? made : NULL;
     dns_answer_release(made);
     return pinned ? OUTCOME_DONE : OUTCOME_FAILED;
-}
-
-static uint64_t hash_of(const struct dns_client *client, struct dns_question question)
-{
-    return hash_nocase(&client->key, question.name) + question.type;
 }
 
 void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms)
@@ -151,7 +132,8 @@ static void set_deadline(struct dns_view *view)
 
 size_t dns_view_size(const struct dns_view *view)
 {
-    size_t size = sizeof *view + view->pin_capacity * sizeof *view->pins;
+    size_t size = sizeof *view + view->pin_capacity * sizeof *view->pins +
+                  view->scouting.held_bytes + view->scouting.asked * sizeof(struct dns_wish);
     for (size_t i = 0; i < view->pin_count; i++)
         size += view->pins[i].answer->size;
     for (const struct dns_wish *wish = LIST_FIRST(&view->wishes); wish;
@@ -177,12 +159,14 @@ enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
     *answer = NULL;
     if (view->lacking && !dns_view_has_room_ahead(view, NULL))
         return OUTCOME_WAIT;
-    const uint64_t hash = hash_of(client, question);
-    *answer = find_pin(view, question, hash);
+    const uint64_t hash = dns_hash(client, question);
+    *answer = dns_view_find_pin(view, question, hash);
     if (*answer)
         return OUTCOME_DONE;
 
     struct dns_answer *cached = dns_cache_find(&client->cache, question, hash, view->now_ms);
+    if (!cached)
+        cached = dns_view_find_scouted(view, question, hash);
     if (cached && view->lacking && !dns_view_has_room_ahead(view, cached))
         return OUTCOME_WAIT;
     if (cached) {
@@ -206,7 +190,7 @@ enum outcome dns_view_get_optional(struct dns_view *view, struct dns_question qu
     const enum outcome outcome = dns_view_get(view, question, answer);
     if (outcome != OUTCOME_WAIT || is_ahead)
         return outcome;
-    const uint64_t hash = hash_of(view->client, question);
+    const uint64_t hash = dns_hash(view->client, question);
     const uint64_t now_ms = clock_now_us() / 1000;
     const unsigned half = view->timeout_ms / 2;
     struct dns_wish *wish = find_wish(view, question, hash);
@@ -230,26 +214,34 @@ void dns_view_attach(struct dns_view *view, const struct dns_answer *answer, voi
 }
 
 /* The oldest, so that the answer that is waited for goes out before those fetched ahead. */
-static struct dns_wish *oldest_unsent(const struct dns_view *view)
+static struct dns_wish *oldest_unsent(const struct dns_wishes *wishes)
 {
     struct dns_wish *oldest = NULL;
-    for (struct dns_wish *wish = LIST_FIRST(&view->wishes); wish; wish = LIST_NEXT(wish, in_view))
-        if (!wish->flight)
+    for (struct dns_wish *wish = LIST_FIRST(wishes); wish; wish = LIST_NEXT(wish, in_view))
+        if (!wish->flight && !wish->usable_until_ms)
             oldest = wish;
     return oldest;
+}
+
+bool dns_view_send(struct dns_view *view)
+{
+    dns_view_enqueue(view, NULL);
+    dns_view_return_loans(view);
+    if (!view->deadline_ms)
+        set_deadline(view);
+    for (struct dns_wish *wish;
+         (wish = oldest_unsent(&view->wishes)) || (wish = oldest_unsent(&view->scouting.wishes));)
+        dns_flight_join(view->client, wish);
+    return !view->out_of_memory && !view->advanced && !LIST_EMPTY(&view->wishes);
 }
 
 enum outcome dns_view_fetch(struct dns_view *view, dns_ready_fn *ready, void *context)
 {
     struct dns_client *client = view->client;
-    dns_view_enqueue(view, NULL);
-    if (!view->deadline_ms)
-        set_deadline(view);
-    for (struct dns_wish *wish; (wish = oldest_unsent(view));)
-        dns_flight_join(client, wish);
+    const bool has_to_wait = dns_view_send(view);
     if (view->out_of_memory)
         return OUTCOME_FAILED;
-    if (view->advanced || LIST_EMPTY(&view->wishes))
+    if (!has_to_wait)
         return OUTCOME_DONE;
 
     view->on_ready = ready;
@@ -279,15 +271,15 @@ bool dns_view_wait(struct dns_view *view)
 void dns_view_release(struct dns_view *view)
 {
     dns_view_enqueue(view, NULL);
-    for (struct dns_wish *wish = LIST_FIRST(&view->wishes), *next; wish; wish = next) {
-        next = LIST_NEXT(wish, in_view);
-        dns_wish_drop(wish);
-    }
+    if (!LIST_EMPTY(&view->wishes))
+        dns_wish_drop_all(&view->wishes);
+    if (view->scouting.loans)
+        dns_view_return_loans(view);
     while (view->pin_count)
         dns_answer_release(view->pins[--view->pin_count].answer);
     view->pinned_bytes = 0;
     view->deadline_ms = 0;
-    view->asked = 0;
+    view->asked = view->asked_again = 0;
     view->expired = view->is_late = false;
     view->out_of_memory = false;
 }

@@ -25,7 +25,7 @@ bool dns_view_is_starved(const struct dns_view *view);
 
 /* Starts an attempt. The time limit runs from the first wait until dns_view_release; after it,
  * every missing answer is DNS_DEADLINE. Until then at most `ahead_limit` questions are fetched
- * ahead. */
+ * ahead, apart from those that have a hint. */
 void dns_view_begin(struct dns_view *view, unsigned timeout_ms, unsigned ahead_limit);
 
 /* The first answer that an attempt lacks is the one it waits for; later ones are fetched ahead.
@@ -38,12 +38,25 @@ enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
 enum outcome dns_view_get_optional(struct dns_view *view, struct dns_question question,
                                    const struct dns_answer **answer);
 
+/* What the cache last knew, however old, or NULL. It tells which questions are likely to follow,
+ * and must decide nothing. It lasts until the view sends or is released. */
+const struct dns_answer *dns_view_hint(struct dns_view *view, struct dns_question question);
+
+/* For an evaluation beside the check that waits, whose result is thrown away. Gives the answer, or
+ * else a hint, or NULL; they last as hints do. With `may_ask`, a missing answer is fetched along
+ * with the check's, wakes the view, and is there for later checks until dns_view_end_scouting. */
+const struct dns_answer *dns_view_scout(struct dns_view *view, struct dns_question question,
+                                        bool may_ask, bool *is_hint);
+void dns_view_end_scouting(struct dns_view *view);
+
 /* Keeps a block from malloc with an answer of this view, for as long as the answer lives. */
 void dns_view_attach(struct dns_view *view, const struct dns_answer *answer, void *compiled,
                      size_t size);
 
-/* Sends what the last attempt lacked. OUTCOME_DONE: evaluate again now. OUTCOME_WAIT: do so when
- * `ready` is called, once, from dns_client_process. */
+/* Sends what the last attempt lacked. True if the check now has to wait. */
+bool dns_view_send(struct dns_view *view);
+/* Sends likewise. OUTCOME_DONE: evaluate again now. OUTCOME_WAIT: do so when `ready` is called,
+ * once, from dns_client_process. */
 enum outcome dns_view_fetch(struct dns_view *view, dns_ready_fn *ready, void *context);
 /* The same, but blocks. False when memory ran out. */
 bool dns_view_wait(struct dns_view *view);

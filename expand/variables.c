@@ -384,6 +384,12 @@ bool variable_resolve(const struct template_compiler *compiler, struct span name
     return nearest_error(&nearest, "variable", compiler->error);
 }
 
+static bool tells_of_check(const struct variable *variable)
+{
+    return variable->write || variable->read == read_received || variable->read == read_guessed ||
+           variable->read == read_no_domain;
+}
+
 /* Whether the value could differ had the RCPT rules seen other recipients. */
 static bool is_inherited(const struct expansion *expansion, const struct node *node)
 {
@@ -393,8 +399,7 @@ static bool is_inherited(const struct expansion *expansion, const struct node *n
     if (variable->read == read_stored || of_listing)
         return hash_table_find_named(&expansion->lookup.setup->rcpt_variables, name) &&
                !store_is_pending(&expansion->store, name);
-    if (variable->write || variable->read == read_received || variable->read == read_guessed ||
-        variable->read == read_no_domain)
+    if (tells_of_check(variable))
         return !conclusion_of(expansion, node)->verdict;
     return variable->read == read_count || variable->read == read_recipients;
 }
@@ -406,6 +411,9 @@ enum outcome variable_read(struct expansion *expansion, const struct node *node,
     *value = (struct marked){SPAN(""), .foreign = variable->foreign};
     if (expansion->attempt.sees_added_headers)
         expansion->attempt.read_inherited |= is_inherited(expansion, node);
+    if ((expansion->attempt.checks_unknown && tells_of_check(variable)) ||
+        (expansion->attempt.variables_unknown && variable->read == read_stored))
+        return OUTCOME_WAIT;
     if (variable->read)
         return variable->read(expansion, node, value);
     if (variable->constant)

@@ -90,6 +90,7 @@ struct lookup_context {
     struct span helo;
     struct spf_conclusions conclusions;
     size_t steps;
+    size_t most_scouting_steps;
     unsigned list_depth;
     bool dns_failed; /* OUTCOME_FAILED is no fault of the rules: a DNS server did not answer */
 };
@@ -125,6 +126,12 @@ enum outcome lookup_keep_captures(struct lookup_context *context, const struct m
 enum outcome lookup_starved(struct lookup_context *context);
 
 bool lookup_lacks_memory(const struct lookup_context *context);
+
+/* Such an attempt is thrown away, and OUTCOME_WAIT in it means only that something is unknown. */
+static inline bool lookup_is_scouting(const struct lookup_context *context)
+{
+    return context->checker.scout != NULL;
+}
 
 /* For a call that has set the error if it gave false. */
 static inline enum outcome outcome_of(bool succeeded)

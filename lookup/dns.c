@@ -51,6 +51,13 @@ void lookup_dns_abandon(struct lookup_context *context)
     buffer_free(&context->dns.wanted);
 }
 
+static const struct dns_answer *scout(struct lookup_context *context, struct dns_question question)
+{
+    bool is_hint = false;
+    const struct dns_answer *answer = recall(&context->dns, question);
+    return answer ? answer : dns_view_scout(context->checker.view, question, true, &is_hint);
+}
+
 enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question question,
                             const struct dns_answer **answer)
 {
@@ -59,6 +66,8 @@ enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question 
     if (*answer)
         return OUTCOME_DONE;
     TRY(lookup_step(context));
+    if (lookup_is_scouting(context))
+        return (*answer = scout(context, question)) ? OUTCOME_DONE : OUTCOME_WAIT;
     lookup_dns_abandon(context);
     /* Half, so that one dead list does not take the time of the SPF check as well. */
     dns->timeout_ms = (context->spf.timeout_ms + 1) / 2;
@@ -80,6 +89,10 @@ bool lookup_dns_ask_ahead(struct lookup_context *context, struct dns_question qu
     const struct dns_answer *answer = NULL;
     if (!domain_is_queryable(question.name))
         return true;
+    if (lookup_is_scouting(context)) {
+        (void)scout(context, question);
+        return lookup_step(context) == OUTCOME_DONE;
+    }
     if (++dns->asked_ahead < MOST_IN_FLIGHT && take(context, question, &answer) == OUTCOME_FAILED)
         return false;
     return (answer || want(dns, question)) &&

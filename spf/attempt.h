@@ -7,12 +7,28 @@
 #include "spf/progress.h"
 #include "spf/trace.h"
 
+enum spf_scouting {
+    SPF_SCOUTS_NOT,
+    SPF_SCOUTS_AND_ASKS,
+    SPF_SCOUTS_QUIETLY, /* the check that waits, which does its own asking */
+};
+
+/* What an attempt has to go by once it is OUTCOME_WAIT. */
+struct spf_foresight {
+    bool takes_hints;
+    bool has_hints;  /* it has read one */
+    bool past_match; /* hints have led to a match, which may not hold now */
+    bool has_gaps;   /* it has passed over something that could change the result */
+};
+
 struct spf_attempt {
     struct spf_checker *checker;
     /* Holds the request; its other spans need last only as long as the attempt. */
     struct spf_verdict *verdict;
     /* Once it is OUTCOME_WAIT, the attempt goes on only to learn what to fetch ahead. */
     enum outcome outcome;
+    struct spf_foresight foresight;
+    enum spf_scouting scouting;
     struct spf_progress *progress; /* NULL: every term is evaluated */
     struct spf_load load;
     unsigned include_depth;
@@ -47,7 +63,11 @@ const struct dns_answer *spf_attempt_try(struct spf_attempt *attempt, struct spa
                                          enum dns_type type);
 
 /* What a term gives when it lacks an answer. */
-enum spf_match spf_attempt_skip(const struct spf_attempt *attempt);
+enum spf_match spf_attempt_skip(struct spf_attempt *attempt);
+
+/* Whether to go on after a match. One that rests on hints may be gone, so the rest of what was
+ * asked before is asked too. */
+bool spf_attempt_doubts_match(const struct spf_attempt *attempt);
 
 /* These return SPF_ABORT. */
 enum spf_match spf_attempt_blame(struct spf_attempt *attempt, enum spf_problem problem,

@@ -190,10 +190,13 @@ static void explain(struct spf_attempt *attempt, const struct spf_term *exp, str
 static enum spf_result decide(struct spf_attempt *attempt, const struct spf_record *record,
                               const struct spf_term *term, struct span domain)
 {
-    const bool is_read = attempt->outcome == OUTCOME_DONE && attempt->include_depth == 0 &&
-                         !attempt->verdict->request.result_only;
-    if (term->result == SPF_FAIL && record->exp && is_read)
+    const bool is_read = attempt->include_depth == 0 && !attempt->verdict->request.result_only;
+    if (term->result != SPF_FAIL || !record->exp || !is_read)
+        return term->result;
+    if (attempt->outcome == OUTCOME_DONE)
         explain(attempt, record->exp, domain);
+    else if (!attempt->foresight.has_gaps && !record->exp->has_macros)
+        (void)spf_attempt_try(attempt, spf_shorten_name(record->exp->target), DNS_TXT);
     return term->result;
 }
 
@@ -237,6 +240,25 @@ static const struct spf_term *skip_networks(const struct spf_term *term, const s
     return term;
 }
 
+static void ask_past_match(struct spf_attempt *attempt, const struct spf_record *record,
+                           const struct spf_term *term, struct span domain)
+{
+    const bool was_past = attempt->foresight.past_match;
+    const enum spf_problem problem = attempt->verdict->problem;
+    const struct spf_term *end = record->terms + record->count;
+    attempt->foresight.past_match = true;
+    while (term->kind != SPF_TERM_ALL && ++term < end)
+        if (term->kind <= SPF_TERM_INCLUDE &&
+            match_mechanism(attempt, term, domain, NULL) == SPF_ABORT)
+            break;
+    if (term < end && term->kind == SPF_TERM_ALL)
+        (void)decide(attempt, record, term, domain);
+    if (term == end && record->redirect)
+        (void)follow_redirect(attempt, record->redirect, domain, NULL);
+    attempt->foresight.past_match = was_past;
+    attempt->verdict->problem = problem;
+}
+
 static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_record *record,
                                 struct span domain)
 {
@@ -261,6 +283,8 @@ static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_re
         SPF_TRACE(attempt, .kind = SPF_EVENT_TERM_END, .term = term, .matched = match == SPF_MATCH);
         if (match == SPF_NO_MATCH)
             continue;
+        if (match == SPF_MATCH && attempt->foresight.has_hints)
+            ask_past_match(attempt, record, term, domain);
         add_to_chain(attempt, term->text);
         return match == SPF_MATCH ? decide(attempt, record, term, domain)
                                   : result_of_problem(verdict->problem);
@@ -318,8 +342,10 @@ static enum spf_result evaluate_published(struct spf_attempt *attempt,
         return evaluate_parsed(attempt, mark->record, domain);
     /* Looking ahead would choose and parse such a record anew in every attempt. */
     if (scope != SPF_SCOPE_SPF && attempt->outcome != OUTCOME_DONE &&
-        texts->weight > MOST_SENDER_ID_AHEAD)
+        texts->weight > MOST_SENDER_ID_AHEAD) {
+        attempt->foresight.has_gaps = true;
         return SPF_NEUTRAL;
+    }
     struct span text = SPAN("");
     size_t count = scope == SPF_SCOPE_SPF ? 0 : spf_select_record(texts, scope, &text);
     const bool is_spf = count == 0;
@@ -391,6 +417,7 @@ static enum spf_result check_host(struct spf_attempt *attempt, struct span domai
 void spf_run_native(struct spf_attempt *attempt)
 {
     struct spf_verdict *verdict = attempt->verdict;
+    attempt->foresight.takes_hints = true;
     SPF_TRACE(attempt, .kind = SPF_EVENT_START);
     verdict->result = check_host(attempt, verdict->values.domain);
     /* RFC 4406 section 4.3. */

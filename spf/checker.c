@@ -3,8 +3,9 @@
 #include "base/escape.h"
 #include "base/mail_address.h"
 #include "spf/attempt.h"
+#include "spf/selection.h"
 
-enum { MOST_IDLE_SCRATCH = 4096 };
+enum { MOST_IDLE_SCRATCH = 4096, MOST_SCOUTED_CHECKS = 32 };
 
 struct spf_kept {
     /* Not a check: only values.validated_name was looked up, for spf_expand_macros. */
@@ -38,6 +39,7 @@ size_t spf_checker_size(const struct spf_checker *checker)
 void spf_checker_reset(struct spf_checker *checker)
 {
     spf_checker_abandon(checker);
+    dns_view_end_scouting(checker->view);
     arena_reset(&checker->arena);
     hash_table_clear(&checker->kept);
 }
@@ -150,8 +152,10 @@ static void run_engine(struct spf_attempt *attempt)
     if (request->origin == SPF_ORIGIN_TRUSTED_HOST) {
         verdict->result = SPF_PASS;
     } else if (request->options.engine == SPF_ENGINE_LIBSPF2 && request->scope == SPF_SCOPE_SPF &&
-               span_equal_nocase(verdict->values.domain, verdict->values.sender_domain)) {
-        /* The library knows neither Sender ID nor a domain other than the sender's. */
+               span_equal_nocase(verdict->values.domain, verdict->values.sender_domain) &&
+               !spf_is_bare_address(verdict->values.domain)) {
+        /* The library knows neither Sender ID nor a domain other than the sender's, and would ask
+         * DNS about an address. */
         spf_run_libspf2(attempt);
         if (!spf_attempt_weigh(attempt, 0))
             verdict->result = SPF_PERMERROR;
@@ -271,12 +275,60 @@ static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *ke
     return attempt.outcome;
 }
 
+void spf_checker_begin_scouting(struct spf_checker *checker, struct spf_scout *scout)
+{
+    *scout = (struct spf_scout){.start = arena_mark(&checker->arena)};
+    checker->scout = scout;
+}
+
+void spf_checker_end_scouting(struct spf_checker *checker)
+{
+    arena_rewind(&checker->arena, checker->scout->start);
+    checker->scout = NULL;
+}
+
+/* Either engine asks much the same questions, so the native one scouts for both. */
+static enum outcome scout(struct spf_checker *checker, const struct spf_request *request,
+                          const struct spf_verdict **verdict)
+{
+    const struct spf_kept *waiting = checker->unfinished;
+    struct spf_kept *kept = checker->scout->checks++ < MOST_SCOUTED_CHECKS
+                                ? arena_alloc(&checker->arena, sizeof *kept)
+                                : NULL;
+    if (!kept)
+        return OUTCOME_WAIT;
+    kept->verdict.request = *request;
+    kept->verdict.request.tracer = NULL;
+    if (identify_request(checker, kept, true) != OUTCOME_DONE)
+        return OUTCOME_WAIT;
+    struct span chain[SPF_MAX_CHAIN];
+    char subject[DOMAIN_MAX_LENGTH];
+    const bool waits = waiting && same_request(&waiting->verdict.request, request);
+    struct spf_attempt attempt = {.checker = checker,
+                                  .verdict = &kept->verdict,
+                                  .outcome = OUTCOME_WAIT,
+                                  .scouting = waits ? SPF_SCOUTS_QUIETLY : SPF_SCOUTS_AND_ASKS,
+                                  .chain = chain,
+                                  .subject = subject};
+    if (request->origin == SPF_ORIGIN_TRUSTED_HOST)
+        kept->verdict.result = SPF_PASS;
+    else
+        spf_run_native(&attempt);
+    if (attempt.foresight.has_gaps)
+        return OUTCOME_WAIT;
+    detach(&attempt);
+    *verdict = attempt.outcome == OUTCOME_FAILED ? NULL : &kept->verdict;
+    return *verdict ? OUTCOME_DONE : OUTCOME_WAIT;
+}
+
 static enum outcome run_once(struct spf_checker *checker, const struct spf_request *request,
                              bool name_only, const struct spf_verdict **verdict)
 {
     *verdict = recall(checker, request, name_only);
     if (*verdict)
         return OUTCOME_DONE;
+    if (checker->scout)
+        return name_only ? OUTCOME_WAIT : scout(checker, request, verdict);
     if (take_request(checker, request, name_only) != OUTCOME_DONE)
         return OUTCOME_FAILED;
     struct spf_kept *kept = checker->unfinished;

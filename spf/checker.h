@@ -10,6 +10,11 @@
 #include "dns/view.h"
 #include "spf/verdict.h"
 
+struct spf_scout {
+    struct arena_mark start;
+    unsigned checks;
+};
+
 struct spf_checker {
     struct dns_view *view;
     struct arena arena;
@@ -17,6 +22,7 @@ struct spf_checker {
     struct hash_table kept;
     struct spf_kept *unfinished;   /* the check that waits, if any */
     struct spf_progress *progress; /* of that check */
+    struct spf_scout *scout;       /* NULL unless it is scouting */
     bool is_starved;               /* the latest check was; see dns_view_is_starved */
 };
 
@@ -29,6 +35,12 @@ size_t spf_checker_size(const struct spf_checker *checker);
 /* Forgets every verdict and abandons a wait, for the next transaction. */
 void spf_checker_reset(struct spf_checker *checker);
 void spf_checker_free(struct spf_checker *checker);
+
+/* Between these two, spf_check leaves the check that waits alone, and has the view ask for what the
+ * requested one is likely to need. Its verdict may rest on expired answers, lasts only until the
+ * end, and must decide nothing. OUTCOME_WAIT then means that it cannot tell. */
+void spf_checker_begin_scouting(struct spf_checker *checker, struct spf_scout *scout);
+void spf_checker_end_scouting(struct spf_checker *checker);
 
 /* The verdict lasts until the reset. */
 enum outcome spf_check(struct spf_checker *checker, const struct spf_request *request,

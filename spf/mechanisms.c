@@ -51,6 +51,16 @@ static enum spf_match match_a(struct spf_attempt *attempt, const struct spf_term
                                                                               : SPF_NO_MATCH;
 }
 
+static enum spf_match ask_past_match(struct spf_attempt *attempt, struct spf_mx_hosts *walk)
+{
+    const bool was_past = attempt->foresight.past_match;
+    attempt->foresight.past_match = true;
+    for (struct span host; spf_attempt_doubts_match(attempt) && spf_mx_next(walk, &host);)
+        (void)spf_attempt_ask(attempt, host, address_type(attempt));
+    attempt->foresight.past_match = was_past;
+    return SPF_MATCH;
+}
+
 /* A DNS error ends the check, as section 5 requires. */
 static enum spf_match match_mx(struct spf_attempt *attempt, const struct spf_term *term,
                                struct span name)
@@ -63,20 +73,22 @@ static enum spf_match match_mx(struct spf_attempt *attempt, const struct spf_ter
         return spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_MX, name);
 
     struct spf_mx_hosts walk = {.hosts = hosts};
+    bool lacks_some = false;
     for (struct span host; spf_mx_next(&walk, &host);) {
         const struct dns_answer *addresses = spf_attempt_ask(attempt, host, address_type(attempt));
         if (!addresses && spf_attempt_skip(attempt) == SPF_ABORT)
             return SPF_ABORT;
+        lacks_some |= !addresses;
         if (!addresses)
             continue;
         if (dns_answer_is_error(addresses))
             return spf_attempt_blame_dns(attempt, addresses);
         if (lists_client(attempt, addresses, prefix_for_client(attempt, term)))
-            return SPF_MATCH;
+            return ask_past_match(attempt, &walk);
         spf_mx_note(&walk, addresses);
     }
-    if (attempt->outcome != OUTCOME_DONE)
-        return spf_attempt_skip(attempt);
+    if (lacks_some)
+        return SPF_NO_MATCH;
     return walk.void_lookup ? spf_attempt_count_void(attempt, walk.void_lookup) : SPF_NO_MATCH;
 }
 

@@ -7,10 +7,20 @@
 #include "dns/answer.h"
 #include "spf/record.h"
 
-/* A single label and an address literal have no record. */
+/* As some clients give for a HELO name. No top-level domain is a number. */
+static inline bool spf_is_bare_address(struct span domain)
+{
+    size_t end = domain.length;
+    while (end && ascii_is_digit(domain.data[end - 1]))
+        end--;
+    return end && end < domain.length && domain.data[end - 1] == '.';
+}
+
+/* A single label and an address, bare or in brackets, have no record. */
 static inline bool spf_can_publish(struct span domain)
 {
-    return span_find(domain, '.') < domain.length && domain.data[0] != '[';
+    return span_find(domain, '.') < domain.length && domain.data[0] != '[' &&
+           !spf_is_bare_address(domain);
 }
 
 /* Section 7.3: a name that is too long loses labels on the left. */

@@ -64,8 +64,11 @@ class Dns(LanguageCase):
         self.assertEqual((answer.stdout, len(self.dns.queries)), ("action=DUNNO\n\n", 6))
 
     def test_a_short_list_asks_no_more_than_it_needs(self):
-        self.configure(rcpt="accept hosts = out.fwd.example : a.example\ndnslists = list.example : b.example")
-        self.assertEqual((self.codes(), len(self.dns.queries)), ([250], 2))
+        rule = "accept hosts = out.fwd.example : a.example\n"
+        for option, rest, queries in [("", "", 1), ("no_spf_fetch_ahead", "dnslists = list.example : b.example", 2)]:
+            self.dns.queries.clear()
+            self.configure(option, rcpt=rule + rest)
+            self.assertEqual((self.codes(), len(self.dns.queries)), ([250], queries))
 
     def test_a_long_list_keeps_its_order(self):
         names = [f"h{n}.example" for n in range(600)]

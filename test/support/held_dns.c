@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "dns/internal.h"
 #include "test/support/unit.h"
 #include "zone/zone.h"
 
@@ -26,15 +27,21 @@ static void abandon_queries(struct dns_resolver *resolver)
         dns->held[i].answered(dns->held[i].context, NULL);
 }
 
-struct held_dns *held_dns_new(const char *zone, size_t cache_bytes)
+static struct dns_resolver *parse_zone(const char *text)
 {
     struct error error;
+    struct dns_resolver *zone = zone_resolver_parse("zone", span_of(text), &error);
+    if (!zone)
+        fail_msg("%s", error.text);
+    return zone;
+}
+
+struct held_dns *held_dns_new(const char *zone, size_t cache_bytes)
+{
     struct held_dns *dns = calloc(1, sizeof *dns);
     assert_non_null(dns);
     dns->resolver = (struct dns_resolver){.send = hold, .free = abandon_queries};
-    dns->zone = zone_resolver_parse("zone", span_of(zone), &error);
-    if (!dns->zone)
-        fail_msg("%s", error.text);
+    dns->zone = parse_zone(zone);
     dns->client = dns_client_new(&dns->resolver, cache_bytes);
     assert_non_null(dns->client);
     return dns;
@@ -46,6 +53,18 @@ void held_dns_free(struct held_dns *dns)
     dns->zone->free(dns->zone);
     buffer_free(&dns->asked);
     free(dns);
+}
+
+void held_dns_expire(struct held_dns *dns, const char *zone)
+{
+    const struct hash_table *answers = &dns->client->cache.answers;
+    for (size_t i = 0; i < answers->capacity; i++)
+        if (answers->slots[i].item)
+            ((struct dns_answer *)answers->slots[i].item)->expires_ms = 1;
+    if (zone) {
+        dns->zone->free(dns->zone);
+        dns->zone = parse_zone(zone);
+    }
 }
 
 static void deliver(struct held_dns *dns, size_t index)

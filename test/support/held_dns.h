@@ -26,6 +26,9 @@ struct held_dns {
 struct held_dns *held_dns_new(const char *zone, size_t cache_bytes);
 void held_dns_free(struct held_dns *dns);
 
+/* Ends the TTL of all that is cached. Unless `zone` is NULL, it answers from now on. */
+void held_dns_expire(struct held_dns *dns, const char *zone);
+
 /* Both then wake the views. The second answers what is held now: one round trip. */
 void held_dns_answer(struct held_dns *dns, size_t index);
 void held_dns_answer_all(struct held_dns *dns);

@@ -93,7 +93,6 @@ TEST(an_answer_without_a_ttl_serves_only_the_check_that_asked)
     start("a@x.test");
     answer(DNS_NO_DATA, 0);
     assert_non_null(check.verdict);
-    assert_int_equal(dns_client_counters(dns->client).cache_bytes, 0);
     start("a@x.test");
     assert_null(check.verdict);
 }
@@ -130,6 +129,22 @@ TEST(a_query_is_shared_for_five_seconds)
     let_pass(1);
     start("a@x.test");
     assert_int_equal(dns->asked_count, 2);
+}
+
+TEST(a_reply_that_lay_unread_does_not_pass_for_a_new_one)
+{
+    start("a@x.test");
+    spf_checker_reset(&check.checker);
+    stopped_clock_ms += 3000;
+    start("a@x.test");
+    assert_int_equal(dns->asked_count, 2);
+
+    start("a@y.test");
+    spf_checker_reset(&check.checker);
+    stopped_clock_ms += 3000;
+    answer(DNS_NO_DATA, 2);
+    start("a@y.test");
+    assert_null(check.verdict);
 }
 
 TEST(of_an_old_query_an_answer_is_kept_but_not_a_failure)
@@ -265,6 +280,7 @@ int main(void)
         DNS_TEST(an_answer_serves_only_its_own_type),
         DNS_TEST(other_servers_empty_the_cache),
         DNS_TEST(a_query_is_shared_for_five_seconds),
+        DNS_TEST(a_reply_that_lay_unread_does_not_pass_for_a_new_one),
         DNS_TEST(of_an_old_query_an_answer_is_kept_but_not_a_failure),
         DNS_TEST(a_check_has_twenty_seconds_for_all_its_queries),
         DNS_TEST(each_check_has_its_own_deadline),

@@ -1,4 +1,5 @@
 /* The cache and fetching ahead save round trips, and never change a verdict. */
+#include "guess/guess.h"
 #include "test/support/held_dns.h"
 #include "test/support/running_check.h"
 #include "test/support/unit.h"
@@ -42,6 +43,86 @@ TEST(one_round_trip_a_level_of_nesting)
 {
     assert_int_equal(round_trips(true), 3);
     assert_int_equal(round_trips(false), 8);
+}
+
+/* Checks a sender whose answers have expired, and gives the round trips. */
+static unsigned check_again(struct held_dns *dns, const char *zone, struct spf_request request,
+                            enum spf_result expected)
+{
+    struct running_check check;
+    held_dns_expire(dns, zone);
+    buffer_clear(&dns->asked);
+    running_check_start(&check, dns->client, request);
+    unsigned trips = 0;
+    for (; !check.verdict; trips++)
+        held_dns_answer_all(dns);
+    assert_int_equal(check.verdict->result, expected);
+    spf_checker_free(&check.checker);
+    held_dns_answer_all(dns);
+    return trips;
+}
+
+TEST(a_sender_seen_before_costs_one_round_trip)
+{
+    struct held_dns *dns = held_dns_new(providers, LARGE_CACHE);
+    struct spf_request request = request_for("192.0.2.4", "a@top.test");
+    assert_int_equal(check_again(dns, NULL, request, SPF_PASS), 3);
+    assert_int_equal(check_again(dns, NULL, request, SPF_PASS), 1);
+    assert_int_equal(dns->asked_count, 16);
+    request.options.fetch_ahead = false;
+    assert_int_equal(check_again(dns, NULL, request, SPF_PASS), 8);
+    held_dns_free(dns);
+}
+
+#define TWO_PROVIDERS(first, second)                                                               \
+    "top.test. TXT \"v=spf1 include:p.test redirect=r.test\"\n"                                    \
+    "r.test. TXT \"v=spf1 mx -all exp=why.test\"\n MX 1 m1.test.\n MX 2 m2.test.\n"                \
+    "why.test. TXT \"No\"\nm1.test. A 192.0.2.9\n"                                                 \
+    "p.test. TXT \"v=spf1 ip4:" first "\"\nm2.test. A " second "\n"
+
+TEST(an_address_that_has_moved_or_gone_costs_no_further_round_trip)
+{
+    static const char here[] = TWO_PROVIDERS("192.0.2.4", "192.0.2.5"),
+                      moved[] = TWO_PROVIDERS("192.0.2.5", "192.0.2.4"),
+                      gone[] = TWO_PROVIDERS("192.0.2.5", "192.0.2.5");
+    struct held_dns *dns = held_dns_new(gone, LARGE_CACHE);
+    const struct spf_request request = request_for("192.0.2.4", "a@top.test");
+    assert_int_equal(check_again(dns, gone, request, SPF_FAIL), 5);
+    assert_int_equal(check_again(dns, gone, request, SPF_FAIL), 1);
+    assert_int_equal(check_again(dns, here, request, SPF_PASS), 1);
+    assert_int_equal(check_again(dns, moved, request, SPF_PASS), 1);
+    assert_int_equal(check_again(dns, gone, request, SPF_FAIL), 1);
+    held_dns_free(dns);
+}
+
+TEST(hints_send_no_name_that_is_made_from_the_envelope)
+{
+    static const char zone[] = "top.test. TXT \"v=spf1 exists:%{l}.x.test ptr a -all\"\n";
+    struct held_dns *dns = held_dns_new(zone, LARGE_CACHE);
+    const struct spf_request request = request_for("192.0.2.4", "a@top.test");
+    check_again(dns, NULL, request, SPF_PERMERROR);
+    check_again(dns, "top.test. TXT \"v=spf1 -all\"\n", request, SPF_FAIL);
+    assert_string_equal(buffer_text(&dns->asked), "TXT top.test\nA top.test\n");
+    held_dns_free(dns);
+}
+
+TEST(an_address_as_the_helo_name_causes_no_query)
+{
+    static const char *const names[] = {"192.0.2.4",   "192.0.2.4.",  "192.000.002.004",
+                                        "[192.0.2.4]", "2001:db8::1", "::ffff:192.0.2.4"};
+    struct held_dns *dns = held_dns_new("", LARGE_CACHE);
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        struct spf_request request = request_for("192.0.2.4", "");
+        struct spf_checker checker;
+        const struct spf_verdict *verdict = NULL;
+        request.helo = span_of(names[i]);
+        assert_true(spf_checker_init(&checker, dns->client));
+        assert_int_equal(guess_check(&checker, &request, SPAN("v=spf1 a ?all"), &verdict),
+                         OUTCOME_DONE);
+        assert_int_equal(verdict->result, SPF_NONE);
+        spf_checker_free(&checker);
+    }
+    held_dns_free(dns);
 }
 
 static void assert_first_queries(const char *record, const char *expected)
@@ -177,10 +258,9 @@ static void assert_same_verdict(const struct spf_verdict *a, const struct spf_ve
 }
 
 /* Checks start while others wait, and answers come in any order. */
-static void compare_with(const struct running_check plain[CHECKS_A_ZONE], const char *zone,
+static void compare_with(const struct running_check plain[CHECKS_A_ZONE], struct held_dns *dns,
                          size_t cache_bytes, bool fetch_ahead, uint64_t *seed)
 {
-    struct held_dns *dns = held_dns_new(zone, cache_bytes);
     struct running_check checks[CHECKS_A_ZONE];
     for (size_t started = 0; started < CHECKS_A_ZONE || dns->held_count;) {
         if (dns->held_count && (started == CHECKS_A_ZONE || pick(seed, 4))) {
@@ -197,14 +277,17 @@ static void compare_with(const struct running_check plain[CHECKS_A_ZONE], const 
         assert_same_verdict(checks[i].verdict, plain[i].verdict);
         spf_checker_free(&checks[i].checker);
     }
-    held_dns_free(dns);
 }
 
+/* Each zone has the names of the last, whose expired answers are still in the caches. */
 TEST(verdicts_are_those_of_going_term_by_term)
 {
     static const size_t cache_sizes[] = {0, TINY_CACHE, LARGE_CACHE};
     unsigned seen[SPF_RESULT_COUNT] = {0};
     uint64_t seed = 7208;
+    struct held_dns *lasting[2 * COUNT_OF(cache_sizes)];
+    for (size_t i = 0; i < COUNT_OF(lasting); i++)
+        lasting[i] = held_dns_new("", cache_sizes[i / 2]);
     for (int round = 0; round < ZONES; round++) {
         struct buffer zone = {0};
         make_zone(&zone, &seed);
@@ -217,13 +300,17 @@ TEST(verdicts_are_those_of_going_term_by_term)
             running_check_start(&plain[i], dns->client, request);
             seen[plain[i].verdict->result]++;
         }
-        for (size_t i = 0; i < 2 * COUNT_OF(cache_sizes); i++)
-            compare_with(plain, buffer_text(&zone), cache_sizes[i / 2], i % 2, &seed);
+        for (size_t i = 0; i < 2 * COUNT_OF(lasting); i++) { /* changed, then only expired */
+            held_dns_expire(lasting[i / 2], buffer_text(&zone));
+            compare_with(plain, lasting[i / 2], cache_sizes[i / 4], i / 2 % 2, &seed);
+        }
         for (size_t i = 0; i < CHECKS_A_ZONE; i++)
             spf_checker_free(&plain[i].checker);
         held_dns_free(dns);
         buffer_free(&zone);
     }
+    for (size_t i = 0; i < COUNT_OF(lasting); i++)
+        held_dns_free(lasting[i]);
     for (size_t result = 0; result < SPF_RESULT_COUNT; result++)
         assert_true(seen[result] > ZONES / 10);
 }
@@ -232,6 +319,10 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(one_round_trip_a_level_of_nesting),
+        cmocka_unit_test(a_sender_seen_before_costs_one_round_trip),
+        cmocka_unit_test(an_address_that_has_moved_or_gone_costs_no_further_round_trip),
+        cmocka_unit_test(hints_send_no_name_that_is_made_from_the_envelope),
+        cmocka_unit_test(an_address_as_the_helo_name_causes_no_query),
         cmocka_unit_test(only_what_may_be_needed_is_fetched_ahead),
         cmocka_unit_test(equal_queries_are_sent_once_and_outlive_their_first_asker),
         cmocka_unit_test(verdicts_are_those_of_going_term_by_term),

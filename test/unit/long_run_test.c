@@ -89,12 +89,13 @@ static size_t run_waiting(size_t period)
 
 TEST(earlier_rules_do_not_run_again)
 {
-    assert_in_range(run_waiting(SIZE_MAX), CALLS, 2 * CALLS);
+    /* Scouting goes over the first of them a few times, however many there are. */
+    assert_in_range(run_waiting(SIZE_MAX), CALLS, 3 * CALLS);
 }
 
 TEST(another_call_makes_the_run_start_over)
 {
-    assert_true(run_waiting(50) > 2 * (size_t)CALLS);
+    assert_true(run_waiting(50) > 3 * (size_t)CALLS);
 }
 
 int main(void)
