@@ -45,12 +45,13 @@ function split_row(line, cells,    count, i) {
 }
 
 BEGIN {
-    printf ".TH %s %s \"\" \"spfacl %s\"\n.nh\n.ad l\n", toupper(name), section, version
+    printf ".TH %s %s \"\" \"spfacl %s\"\n.nr HY 0\n.nh\n.ad l\n", toupper(name), section, version
     printf ".SH NAME\n%s \\- %s\n", name, summary
 }
 
 /^ *```/ { print (in_code = !in_code) ? ".IP\n.EX" : ".EE\n.PP"; next }
 in_code { print "\\&" literal($0); next }
+/^<!--.*-->$/ { next }
 
 /^\|[-:| ]+$/ { next }
 /^\|/ && !columns { columns = split_row($0, headings); next }

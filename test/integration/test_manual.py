@@ -44,6 +44,9 @@ class Manual(LanguageCase):
                 self.assertEqual([name for name in names
                                   if not re.search(rf"{before}{name}(_N)?\b", manual(page))], [], source)
 
+    def test_the_marks_for_tests_stay_out_of_the_manual_pages(self):
+        self.assertEqual([page for page in ("spfacl.1", "spfacl.conf.5") if "<!--" in manual(page)], [])
+
     def test_every_command_and_flag_is_in_the_manual_page(self):
         for command, flags in self.flags().items():
             self.assertEqual([word for word in (f"spfacl {command}", *flags)
