@@ -49,7 +49,7 @@ sh(f"""mount -t tmpfs -o mode=755 none /run
        mount --bind /bin/true /usr/sbin/policy-rc.d
        ip link add eth0 type veth peer name eth1
        ip address add {HOST}/32 dev eth0
-       ip link set eth0 up
+       ip link set eth0 addrgenmode none up
        ip link set eth1 up
        ip address add {CLIENT}/32 dev lo""")
 _MAIL_HOST = [{"A": "198.51.100.1"}]
