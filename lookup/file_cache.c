@@ -4,15 +4,32 @@
 #include <sys/stat.h>
 #include <time.h>
 
+#include "base/clock.h"
 #include "base/file_status.h"
-#include "base/text_file.h"
-#include "lookup/limits.h"
 
 enum {
     FILES_KEPT = 256,
     /* Time stamps are coarse: two writes this close together may get the same one. */
     FINE_STAMP_MS = 20,
     WHOLE_SECOND_STAMP_MS = 2000,
+    LARGE_FILE_BYTES = 256 << 10,
+    RECENT_CHANGE_MS = 10000,
+    READER_GONE_MS = 200,
+    FAILURE_KEPT_MS = 1000,
+};
+
+struct version {
+    struct stat status;
+    bool is_trusted; /* an unchanged status means unchanged content */
+};
+
+/* A reading that is under way, or has just failed. */
+struct update {
+    struct file_reading reading;
+    struct version version;
+    const struct lookup_context *reader; /* only compared, since it may be gone */
+    uint64_t advanced_ms;
+    struct error failure;
 };
 
 struct cached_file {
@@ -20,9 +37,10 @@ struct cached_file {
     file_reader_fn *reader;
     unsigned variant;
     uint64_t checked_in_attempt;
-    bool trusted; /* an unchanged status means unchanged content */
-    struct stat status;
+    bool has_content;
+    struct version version;
     struct indexed_file content;
+    struct update *update;
     struct span name; /* as the rule gave it: the end of `path` */
     char path[];
 };
@@ -36,87 +54,96 @@ bool file_check_name(struct marked name, struct error *error)
     return true;
 }
 
-bool file_add_unindexed(struct indexed_file *file, uint32_t rank, const void *compiled)
-{
-    struct file_entry *entry = arena_alloc(&file->arena, sizeof *entry);
-    if (!entry)
-        return false;
-    *entry = (struct file_entry){.rank = rank, .compiled = compiled};
-    *(file->last_unindexed ? &file->last_unindexed->next : &file->unindexed) = entry;
-    file->last_unindexed = entry;
-    return true;
-}
-
-struct span file_text_at(const struct indexed_file *file, uint32_t rank)
-{
-    return span_drop(buffer_span(&file->text), rank);
-}
-
-static void forget_content(struct cached_file *file)
-{
-    buffer_free(&file->content.text);
-    index_free(&file->content.index);
-    arena_free(&file->content.arena);
-    file->content = (struct indexed_file){0};
-    file->trusted = false;
-}
-
-static bool read_lines(struct lookup_context *context, struct cached_file *file,
-                       struct arena *scratch)
-{
-    const struct span text = buffer_span(&file->content.text);
-    struct file_line line = {.variant = file->variant, .scratch = scratch};
-    unsigned number = 1;
-    for (struct span rest = text; rest.length; number++) {
-        line.rank = (uint32_t)(text.length - rest.length);
-        line.text = span_trim_end(span_split(&rest, '\n'));
-        if (span_find(line.text, '\0') < line.text.length)
-            return error_set(&context->error, "%s:%u: a NUL byte; this is not a text file",
-                             file->path, number);
-        if (line.text.length && !file->reader(context, &file->content, &line))
-            return error_locate(&context->error, file->path, number);
-        arena_reset(scratch);
-    }
-    return true;
-}
-
-static bool load(struct lookup_context *context, struct cached_file *file)
-{
-    struct buffer *text = &file->content.text;
-    forget_content(file);
-    if (!text_read_file(file->path, LIMIT_LOOKUP_FILE_BYTES, text, &context->error))
-        return false;
-    buffer_truncate(text, text_plain_spaces(text->data, text->length));
-    struct arena scratch = {0};
-    const bool complete = read_lines(context, file, &scratch);
-    arena_free(&scratch);
-    return complete;
-}
-
-static bool has_settled(struct timespec changed)
+static long long age_ms(struct timespec changed)
 {
     struct timespec now = {0};
     clock_gettime(CLOCK_REALTIME, &now);
-    const long long age_ms =
-        (now.tv_sec - changed.tv_sec) * 1000LL + (now.tv_nsec - changed.tv_nsec) / 1000000;
-    return llabs(age_ms) > (changed.tv_nsec ? FINE_STAMP_MS : WHOLE_SECOND_STAMP_MS);
+    return llabs((now.tv_sec - changed.tv_sec) * 1000LL +
+                 (now.tv_nsec - changed.tv_nsec) / 1000000);
 }
 
-static bool refresh(struct lookup_context *context, struct cached_file *file)
+static void end_update(struct cached_file *file)
+{
+    if (file->update)
+        file_reading_free(&file->update->reading);
+    free(file->update);
+    file->update = NULL;
+}
+
+static bool begin_update(struct cached_file *file, const struct stat *status, struct error *error)
+{
+    const struct timespec changed = status->st_ctim;
+    struct update *update = file->update = calloc(1, sizeof *update);
+    if (!update)
+        return error_no_memory(error);
+    update->reading =
+        (struct file_reading){.path = file->path, .reader = file->reader, .variant = file->variant};
+    update->version = (struct version){
+        *status, age_ms(changed) > (changed.tv_nsec ? FINE_STAMP_MS : WHOLE_SECOND_STAMP_MS)};
+    return file_reading_begin(&update->reading, error);
+}
+
+static enum outcome advance_update(struct lookup_context *context, struct cached_file *file)
+{
+    struct update *update = file->update;
+    const bool pauses = context->shares_thread && update->version.status.st_size > LARGE_FILE_BYTES;
+    enum outcome outcome = file_reading_advance(context, &update->reading);
+    while (outcome == OUTCOME_WAIT && !pauses)
+        outcome = file_reading_advance(context, &update->reading);
+    update->reader = context;
+    update->advanced_ms = clock_coarse_ms();
+    if (outcome == OUTCOME_WAIT)
+        return outcome;
+
+    indexed_file_free(&file->content);
+    file->has_content = outcome == OUTCOME_DONE;
+    file->version = update->version;
+    if (file->has_content) {
+        file->content = update->reading.content;
+        update->reading.content = (struct indexed_file){0};
+    } else if (pauses) {
+        /* Otherwise each decision that waited would read up to the bad line in its turn. */
+        file_reading_free(&update->reading);
+        update->failure = context->error;
+        return outcome;
+    }
+    end_update(file);
+    return outcome;
+}
+
+/* The decision that finds a change waits for it. Others keep to the old content while the change
+ * is recent, which it is wherever there are enough of them to be held up. */
+static enum outcome refresh(struct lookup_context *context, struct cached_file *file)
 {
     struct stat status;
     if (stat(file->path, &status) != 0)
-        return error_from_errno(&context->error, file->path);
+        return outcome_of(error_from_errno(&context->error, file->path));
     if (!S_ISREG(status.st_mode))
-        return error_set(&context->error, "%s: not a regular file", file->path);
-    if (file->trusted && file_status_equal(&status, &file->status))
-        return true;
-    const bool settled = has_settled(status.st_ctim);
-    if (!load(context, file))
-        return false;
-    file->status = status;
-    file->trusted = settled;
-    return true;
+        return LOOKUP_FAIL(context, "%s: not a regular file", file->path);
+    const bool is_same = file_status_equal(&status, &file->version.status);
+    const struct update *update = file->update;
+    if (!update && file->has_content && file->version.is_trusted && is_same)
+        return OUTCOME_DONE;
+
+    const uint64_t idle_ms = update ? clock_coarse_ms() - update->advanced_ms : 0;
+    if (update && update->failure.text[0]) {
+        if (is_same && idle_ms < FAILURE_KEPT_MS)
+            return LOOKUP_FAIL(context, "%s", update->failure.text);
+        end_update(file);
+    } else if (update && update->reader != context && idle_ms < READER_GONE_MS &&
+               context->shares_thread) {
+        return file->has_content && age_ms(update->version.status.st_ctim) < RECENT_CHANGE_MS
+                   ? OUTCOME_DONE
+                   : OUTCOME_WAIT;
+    } else if (update && (update->reader != context || idle_ms >= READER_GONE_MS) &&
+               !file_status_equal(&status, &update->version.status)) {
+        end_update(file);
+    }
+    if (!file->update && !begin_update(file, &status, &context->error)) {
+        end_update(file);
+        return OUTCOME_FAILED;
+    }
+    return advance_update(context, file);
 }
 
 static struct cached_file *new_file(struct span folder, struct span name)
@@ -148,12 +175,18 @@ static void link_as_newest(struct file_cache *cache, struct cached_file *file)
     cache->newest = file;
 }
 
+static void free_file(struct cached_file *file)
+{
+    end_update(file);
+    indexed_file_free(&file->content);
+    free(file);
+}
+
 static void drop_file(struct file_cache *cache, struct cached_file *file)
 {
     unlink_file(cache, file);
     hash_table_remove(&cache->by_name, hash_table_hash(&cache->by_name, file->name), file);
-    forget_content(file);
-    free(file);
+    free_file(file);
 }
 
 /* Makes the file the newest. One that is not kept yet is added, unread. */
@@ -191,10 +224,12 @@ enum outcome file_cache_open(struct lookup_context *context, struct marked name,
     TRY(outcome_of(file_check_name(name, &context->error)));
     struct cached_file *cached = take_file(context, name.bytes, reader, variant);
     TRY(lookup_allocated(context, cached != NULL));
-    if (cached->checked_in_attempt != cache->attempt && !refresh(context, cached)) {
+    const enum outcome outcome =
+        cached->checked_in_attempt == cache->attempt ? OUTCOME_DONE : refresh(context, cached);
+    context->awaits_file |= outcome == OUTCOME_WAIT;
+    if (outcome == OUTCOME_FAILED && !(cached->update && cached->update->failure.text[0]))
         drop_file(cache, cached);
-        return OUTCOME_FAILED;
-    }
+    TRY(outcome);
     cached->checked_in_attempt = cache->attempt;
     *file = &cached->content;
     return OUTCOME_DONE;
@@ -204,8 +239,7 @@ void file_cache_free(struct file_cache *cache)
 {
     for (struct cached_file *file = cache->newest, *older; file; file = older) {
         older = file->older;
-        forget_content(file);
-        free(file);
+        free_file(file);
     }
     hash_table_free(&cache->by_name);
     cache->newest = cache->oldest = NULL;
