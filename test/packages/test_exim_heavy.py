@@ -1,6 +1,8 @@
 """exim.md with exim4-daemon-heavy."""
+import re
+
 import stock_exim
-from machine import sh
+from machine import BOB, RULES, HostCase, read, sh
 
 
 class Plugin(stock_exim.EximCase):
@@ -30,3 +32,22 @@ class StandIn(stock_exim.EximCase):
 
     def test_split(self):
         self.follow_stand_in(split=True)
+
+
+class DebiansStatements(HostCase):
+    def test_they_load_as_written_and_decide(self):
+        template = read(stock_exim.TEMPLATE)
+        exceptions, = re.findall(r"(?ms)^acl_local_deny_exceptions:.*?^####", template)
+        statements, = re.findall(r"(?ms)^ *\.ifdef CHECK_RCPT_SPF.*?\.endif\s*\.endif\n", template)
+        self.do("install-socket", "exim.md")
+        RULES.write_text("CONFDIR = /etc/exim4\nCHECK_RCPT_SPF = true\nacl_smtp_rcpt = check\nbegin acl\n"
+                         f"{exceptions}\ncheck:\n{statements}accept\n")
+
+        def reply(sender):
+            return sh(f"spfacl acl -C {RULES} --front-end exim --ip 192.0.2.1 --sender {sender} --rcpt {BOB}")
+
+        self.assertIn("550 [SPF] 192.0.2.1 is not allowed", reply("eve@fail.example").replace("5.7.1 ", ""))
+        self.assertIn("451 ", reply("ann@temp.example"))
+        self.assertIn("Received-SPF: pass", reply("ann@pass.example"))
+        self.write("/etc/exim4/host_local_deny_exceptions", "192.0.2.1\n")
+        self.assertNotIn("550", reply("eve@fail.example"))
