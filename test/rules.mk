@@ -35,4 +35,5 @@ obj/%.tidy: $(srcdir)/%.c obj/%.o $(srcdir)/.clang-tidy
 	@touch $@
 
 lint-scripts:
-	cd $(srcdir) && shellcheck -x $$(grep -lE '^#!.*sh$$' -d skip scripts/* .ci/* test/*/*) packaging/*.bash
+	cd $(srcdir) && shellcheck -x $$(grep -lE '^#!.*sh$$' -d skip scripts/* .ci/* test/*/*) packaging/*.bash \
+		debian/*.postinst debian/*.postrm

@@ -16,7 +16,11 @@ RULES = "acl_smtp_rcpt = a\nbegin acl\na:\n deny spf = fail\n message = $spf_smt
 TRY_LATER = r"temperror|\b451\b"
 
 
-@unittest.skipIf(harness.SANITIZED, "the sanitizers have their own allocator")
+def load_tests(loader, tests, pattern):
+    """The sanitizers have their own allocator, so these are for the plain build."""
+    return unittest.TestSuite() if harness.SANITIZED else tests
+
+
 class OutOfMemory(harness.Case):
     def fail_in_turn(self, *arguments, stdin=b""):
         def run(number):

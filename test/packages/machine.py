@@ -51,7 +51,7 @@ sh(f"""mount -t tmpfs -o mode=755 none /run
        ip address add {HOST}/32 dev eth0
        ip link set eth0 addrgenmode none up
        ip link set eth1 up
-       ip address add {CLIENT}/32 dev lo""")
+       ip route add local {CLIENT} dev lo""")
 _MAIL_HOST = [{"A": "198.51.100.1"}]
 DNS = dnsbed.Server(dnsbed.Zone({
     **{name: entries + _MAIL_HOST for name, entries in daemon.ZONE.items()},
