@@ -93,6 +93,8 @@ static void combine(struct address_range *kept, const struct address_range *adde
         kept->dns_terms = added->dns_terms;
     if (added->void_lookups > kept->void_lookups)
         kept->void_lookups = added->void_lookups;
+    if (added->weight > kept->weight)
+        kept->weight = added->weight;
     if (!kept->permit)
         kept->permit = added->permit;
 }

@@ -20,6 +20,7 @@ struct address_range {
     struct ip_address last;
     unsigned dns_terms;
     unsigned void_lookups;
+    size_t weight;         /* of the records and answers so far; never less than a check counts */
     struct permit *permit; /* NULL if they only might match */
 };
 

@@ -25,6 +25,7 @@ struct attempt {
     /* Those whose check ends, or may end, in an error. */
     struct address_set stopped;
     unsigned dns_terms;
+    size_t weight; /* of what was read, and is not yet charged to any client */
     bool is_waiting;
     bool out_of_memory;
 };
@@ -104,6 +105,7 @@ static const struct dns_answer *ask(void *context, struct dns_question question)
     attempt->out_of_memory |= outcome == OUTCOME_FAILED;
     if (outcome != OUTCOME_DONE)
         return NULL;
+    attempt->weight += answer->weight;
     /* That a name is absent need not come with a TTL. */
     if ((answer->status == DNS_FOUND || answer->ttl) && answer->ttl < attempt->survey->lowest_ttl)
         attempt->survey->lowest_ttl = answer->ttl;
@@ -117,6 +119,26 @@ static void stop_at_failure(struct attempt *attempt, const struct dns_answer *an
          dns_type_name(answer->question.type),
          answer->status == DNS_DEADLINE ? "had no answer within spf_timeout" : "failed");
     move_all(attempt, clients, &attempt->stopped);
+}
+
+/* Charges each client for what was just read, and stops those that pass the limit. */
+static void weigh(struct attempt *attempt, struct address_set *clients)
+{
+    struct address_range *ranges = address_set_ranges(clients);
+    size_t kept = 0;
+    for (size_t i = 0; i < address_set_count(clients); i++) {
+        ranges[i].weight += attempt->weight;
+        if (ranges[i].weight <= SPF_MAX_WEIGHT)
+            ranges[kept++] = ranges[i];
+        else
+            address_set_add(&attempt->stopped, ranges[i]);
+    }
+    if (kept < address_set_count(clients))
+        note(attempt, NULL, false,
+             "for some clients its records and their DNS answers can take more than 1 MiB, which "
+             "is permerror");
+    clients->ranges.length = kept * sizeof *ranges;
+    attempt->weight = 0;
 }
 
 /* Counts a DNS term or a void lookup for each client, and stops those that pass the limit. */
@@ -169,6 +191,7 @@ static void match_hosts(struct attempt *attempt, const struct spot *spot, struct
     const struct walk_hosts hosts = walk_look_up_hosts(&attempt->walk, spot->term, target);
     const unsigned prefix =
         spot->term->kind == SPF_TERM_EXISTS ? 0 : walk_prefix(&attempt->walk, spot->term);
+    weigh(attempt, clients);
     if (hosts.too_many_mx) {
         note(attempt, spot, false, "more than %d MX hosts give permerror", SPF_MAX_HOSTS);
         move_all(attempt, clients, &attempt->stopped);
@@ -287,6 +310,8 @@ static void walk_domain(struct attempt *attempt, struct span domain, const struc
 {
     const struct walk_record found = walk_read_record(&attempt->walk, domain);
     const struct spf_record *record = found.problem ? NULL : parse(attempt, &found);
+    attempt->weight += record ? spf_record_size(record) : 0;
+    weigh(attempt, clients);
     if (record && !record->error.fault) {
         walk_terms(attempt, domain, record, clients, exits);
     } else if (found.problem != SPF_PROBLEM_DNS) {

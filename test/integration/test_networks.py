@@ -40,6 +40,14 @@ class Exactness(NetworksCase):
                          ["192.0.2.0/24", "2001:db8::/32"])
         self.assertEqual(self.warnings, "")
 
+    def test_nothing_is_listed_past_the_size_at_which_a_check_gives_up(self):
+        large = {f"i{n}": "x=y " * 9000 for n in range(4)}
+        terms = "ip4:192.0.2.1 " + "".join(f"include:{name}.example " for name in large) + "ip4:192.0.2.9"
+        self.assertEqual(self.networks(terms, **large), ["192.0.2.1/32"])
+        self.assertIn("1 MiB", self.warnings)
+        self.assertEqual([self.json("explain", "--zone", "test.zone", "--ip", ip, "--sender", "a@d.example")["result"]
+                          for ip in ("192.0.2.1", "192.0.2.9")], ["pass", "permerror"])
+
     def test_a_failure_in_an_include_is_only_no_match(self):
         self.assertEqual(self.networks("include:i.example ip4:192.0.2.1", i="-ip4:192.0.2.0/31 ip4:192.0.2.0/30 -all"),
                          ["192.0.2.1/32", "192.0.2.2/31"])
