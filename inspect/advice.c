@@ -1,5 +1,7 @@
 #include "inspect/advice.h"
 
+#include <stdlib.h>
+
 static const char *const syntax_actions[] = {
     [SPF_FAULT_NONE] = "",
     [SPF_FAULT_VERSION] = "start the record with v=spf1 and a space",
@@ -87,11 +89,44 @@ bool advise_repair(struct advice *advice, const struct spf_record *record,
     return true;
 }
 
+/* As in "a host.example", where the first half is valid by itself. */
+static bool is_second_half(const struct spf_record *record, const struct spf_term *term,
+                           struct advice *advice)
+{
+    struct repair repair = {0};
+    const bool is_half = term > record->terms && repair_term(record, term - 1, &repair) &&
+                         repair.faulty.data + repair.faulty.length > term->text.data;
+    advice->action.failed |= repair.replacement.failed;
+    buffer_free(&repair.replacement);
+    return is_half;
+}
+
 void advise_on_syntax(struct advice *advice, const struct spf_record *record,
                       const struct spf_term *term)
 {
+    if (is_second_half(record, term, advice) && advise_repair(advice, record, term - 1))
+        return;
     if (!advise_repair(advice, record, term))
         buffer_add_text(&advice->action, syntax_actions[term->error.fault]);
+}
+
+bool advise_on_partial_repair(struct buffer *action, const struct repair *repair)
+{
+    struct spf_record *record = spf_record_parse(buffer_span(&repair->replacement));
+    const struct spf_term *invalid = NULL;
+    action->failed |= !record;
+    for (size_t i = 0; record && i < record->count && !invalid; i++)
+        if (record->terms[i].kind == SPF_TERM_INVALID)
+            invalid = &record->terms[i];
+    const bool is_partial = invalid != NULL;
+    if (is_partial) {
+        buffer_printf(action, "%s (%s), and correct \"", syntax_actions[SPF_FAULT_VERSION],
+                      repair->reason);
+        buffer_add(action, span_take(invalid->text, 100));
+        buffer_printf(action, "\" (%s)", spf_fault_text(invalid->error.fault));
+    }
+    free(record);
+    return is_partial;
 }
 
 bool advise_on_version(struct advice *advice, struct span text)
@@ -106,7 +141,8 @@ bool advise_on_version(struct advice *advice, struct span text)
     while (point < text.length && ascii_lower(text.data[point]) == version.data[point])
         point++;
     advice->mark = (struct page_mark){text, point, 1, point};
-    describe_repair(advice);
+    if (!advise_on_partial_repair(&advice->action, &advice->repair))
+        describe_repair(advice);
     return true;
 }
 

@@ -27,6 +27,9 @@ bool advise_repair(struct advice *advice, const struct spf_record *record,
 bool advise_on_version(struct advice *advice, struct span text);
 bool advise_on_near_miss(struct advice *advice, const struct dns_answer *texts);
 
+/* For a repair of a whole record. If that is still invalid, adds what to do instead and is true. */
+bool advise_on_partial_repair(struct buffer *action, const struct repair *repair);
+
 /* For any other text that is given as a record. */
 void advise_on_missing_version(struct advice *advice, struct span text);
 

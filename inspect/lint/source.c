@@ -130,15 +130,13 @@ static void suggest_record(struct lint *lint, struct finding *finding, struct re
         repair = &of_words;
         repair->reason = "in one pair of quotes, since DNS joins words and strings without a space";
     }
-    const struct spf_term *invalid = first_invalid_term(lint, &repair->replacement);
-    if (invalid)
-        findings_suggest(lint->findings, finding,
-                         "start the record with v=spf1 and a space (%s), and correct \"%.*s\" (%s)",
-                         repair->reason, SPAN_ARGS(span_take(invalid->text, 100)),
-                         spf_fault_text(invalid->error.fault));
+    struct buffer action = {0};
+    if (advise_on_partial_repair(&action, repair))
+        findings_suggest(lint->findings, finding, "%s", buffer_text(&action));
     else
         findings_replace(lint->findings, finding, &repair->replacement, repair->reason);
-    lint->findings->failed |= spaced.failed || of_words.replacement.failed;
+    lint->findings->failed |= spaced.failed || of_words.replacement.failed || action.failed;
+    buffer_free(&action);
     buffer_free(&of_words.replacement);
     buffer_free(&spaced);
 }

@@ -25,6 +25,16 @@ class Explain(diagnosis.Case):
         row = next(i for i, line in enumerate(lines) if re.fullmatch(r" +~*\^~*", line))
         self.assertEqual(lines[row - 1][lines[row].index("^"):][:len(wanted)], wanted)
 
+    def test_a_term_cut_in_two_is_joined(self):
+        text = self.explain(self.zone({"d.example": "v=spf1 a mail.d.example -all"}))
+        self.assertIn('write "a:mail.d.example"', words(text))
+
+    def test_a_record_that_is_only_partly_repaired_is_not_advised(self):
+        text = words(self.explain(self.zone({"d.example": "v=sfp1 ip4:192.0.2.999 -all"})))
+        self.assertNotIn('write "', text)
+        self.assertIn('and correct "ip4:192.0.2.999"', text)
+        self.assertIn('write "v=spf1 mx -all"', words(self.explain(self.zone({"d.example": "v=sfp1 mx -all"}))))
+
     def test_draws_records_terms_answers_counts_and_the_deciding_term(self):
         zone = self.zone({"d.example": "v=spf1 a exists:%{l}.u.example include:i.example -all",
                           "i.example": "v=spf1 ip4:192.0.2.0/24 ~ip4:203.0.113.9"},
