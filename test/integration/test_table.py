@@ -20,8 +20,8 @@ class Table(diagnosis.Case):
 
     def test_the_example_passes_from_any_directory(self):
         report = self.json("test", EXAMPLES / "demo.test")
-        self.assertEqual((report["passed"], report["failed"]), (6, 0))
-        self.assertIn("Tests=6,", self.prove(EXAMPLES / "demo.test").stdout)
+        self.assertEqual((report["passed"], report["failed"]), (7, 0))
+        self.assertIn("Tests=7,", self.prove(EXAMPLES / "demo.test").stdout)
         self.assertEqual(self.prove(EXAMPLES / "demo.test").returncode, 0)
 
     def test_each_expectation_can_pass_and_can_fail(self):
