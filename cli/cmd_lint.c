@@ -1,8 +1,10 @@
 #include "acl/config.h"
 #include "acl/resolver.h"
 #include "cli/lint_output.h"
+#include "cli/rules_file.h"
 #include "cli/setup.h"
 #include "inspect/lint/draft_zone.h"
+#include "inspect/lint/policyd.h"
 #include "inspect/lint/rules.h"
 #include "inspect/pasted.h"
 
@@ -84,35 +86,21 @@ static enum cli_status open_sources(const struct cli_command *command, struct li
     return setup->resolver ? CLI_DONE : cli_fail("out of memory");
 }
 
-/* Splits "FILE:LINE: cause". */
-static void report_refusal(struct findings *findings, const char *message)
-{
-    struct place place = {0};
-    struct span cause = span_of(message);
-    struct span rest = cause;
-    const struct span file = span_split(&rest, ':');
-    uint64_t line = 0;
-    if (span_to_number(span_split(&rest, ':'), UINT32_MAX, &line)) {
-        place = (struct place){file, .line = (unsigned)line};
-        cause = span_trim_start(rest);
-    }
-    findings_add(findings, FINDING_INVALID_CONFIGURATION, place, "%.*s", SPAN_ARGS(cause));
-}
-
 static enum cli_status lint_configuration(struct lint_run *run)
 {
     struct findings findings = {0};
-    spfacl_error *error = NULL;
-    run->setup.config = spfacl_config_load(run->setup.config_path, &error);
-    if (run->setup.config)
+    struct error error;
+    bool is_policyd = false;
+    run->setup.config = cli_review_rules(run->setup.config_path, lint_policyd_listener(&findings),
+                                         &is_policyd, &error);
+    if (!run->setup.config)
+        findings_add_error(&findings, FINDING_INVALID_CONFIGURATION, (struct place){0}, &error);
+    else if (!is_policyd)
         lint_rules(&findings, run->setup.config);
-    else
-        report_refusal(&findings, spfacl_error_message(error));
     const enum cli_status status =
         findings.failed ? cli_fail("out of memory")
                         : lint_output_file(&run->output, run->setup.config_path, &findings);
     findings_free(&findings);
-    spfacl_error_free(error);
     return status;
 }
 

@@ -10,11 +10,13 @@
 #include "lookup/limits.h"
 #include "policyd/convert.h"
 
-static void warn(void *context, const char *message)
+static void warn(void *context, const struct policyd_warning *warning)
 {
     (void)context;
-    cli_warn("%s", message);
+    cli_warn("%s", warning->text);
 }
+
+static const struct policyd_listener to_user = {.warn = warn};
 
 static bool read_text(const char *path, struct buffer *text, struct error *error)
 {
@@ -24,10 +26,10 @@ static bool read_text(const char *path, struct buffer *text, struct error *error
     return true;
 }
 
-static bool translate(const char *path, struct span text, struct policyd_file *file,
-                      struct buffer *rules, struct error *error)
+static bool translate(const char *path, struct span text, struct policyd_listener listener,
+                      struct policyd_file *file, struct buffer *rules, struct error *error)
 {
-    if (!policyd_file_parse(file, path, text, (struct policyd_listener){.warn = warn}))
+    if (!policyd_file_parse(file, path, text, listener))
         return error_no_memory(error);
     policyd_convert(rules, file);
     return !rules->failed || error_no_memory(error);
@@ -37,8 +39,8 @@ bool cli_convert_policyd(const char *path, struct buffer *out, struct error *err
 {
     struct buffer text = {0};
     struct policyd_file file = {0};
-    const bool converted =
-        read_text(path, &text, error) && translate(path, buffer_span(&text), &file, out, error);
+    const bool converted = read_text(path, &text, error) &&
+                           translate(path, buffer_span(&text), to_user, &file, out, error);
     policyd_file_free(&file);
     buffer_free(&text);
     return converted;
@@ -76,6 +78,9 @@ static bool apply_settings(const struct policyd_file *file, spfacl_config *confi
     struct span group = of[POLICYD_USER_ID].text;
     const struct span user = span_split(&group, ':');
     settings->log_level = log_level_of(of[POLICYD_DEBUG_LEVEL].number);
+    settings->policyd_lines =
+        of[POLICYD_DEBUG_LEVEL].number > 1 ? MTA_POLICYD_EACH_IDENTITY : MTA_POLICYD_EACH_MESSAGE;
+    settings->hides_receiver = of[POLICYD_HIDE_RECEIVER].number;
     settings->omit_queue_id = !of[POLICYD_QUEUE_ID].number;
     if (of[POLICYD_UMASK].text.length) {
         settings->socket_mode = 0777 & ~(unsigned)of[POLICYD_UMASK].number;
@@ -89,12 +94,13 @@ static bool apply_settings(const struct policyd_file *file, spfacl_config *confi
 
 /* Log lines name a rule by its line in the output of `spfacl convert`. */
 static spfacl_config *load_translated(const char *path, struct span text,
+                                      struct policyd_listener listener,
                                       struct mta_settings *settings, struct error *error)
 {
     struct policyd_file file = {0};
     struct buffer rules = {0};
     spfacl_config *config = NULL;
-    if (translate(path, text, &file, &rules, error)) {
+    if (translate(path, text, listener, &file, &rules, error)) {
         spfacl_error *cause = NULL;
         config = spfacl_config_parse("converted", rules.data, rules.length, &cause);
         if (!checked(config, cause, error))
@@ -129,14 +135,17 @@ spfacl_config *cli_load_policyd(const char *path, struct mta_settings *settings,
     if (absent)
         cli_warn("%s does not exist; using the defaults", path);
     struct buffer text = {0};
-    spfacl_config *config = absent || read_text(path, &text, error)
-                                ? load_translated(path, buffer_span(&text), settings, error)
-                                : NULL;
+    spfacl_config *config =
+        absent || read_text(path, &text, error)
+            ? load_translated(path, buffer_span(&text), to_user, settings, error)
+            : NULL;
     buffer_free(&text);
     return config;
 }
 
-spfacl_config *cli_load_rules(const char *path, struct mta_settings *settings, struct error *error)
+static spfacl_config *load_either(const char *path, struct policyd_listener listener,
+                                  bool *is_policyd, struct mta_settings *settings,
+                                  struct error *error)
 {
     struct stat file;
     struct buffer text = {0};
@@ -144,8 +153,9 @@ spfacl_config *cli_load_rules(const char *path, struct mta_settings *settings, s
     const bool is_read =
         path && stat(path, &file) == 0 && S_ISREG(file.st_mode) && read_text(path, &text, error);
     spfacl_config *config = NULL;
-    if (is_read && policyd_recognize(path, buffer_span(&text))) {
-        config = load_translated(path, buffer_span(&text), settings, error);
+    *is_policyd = is_read && policyd_recognize(path, buffer_span(&text));
+    if (*is_policyd) {
+        config = load_translated(path, buffer_span(&text), listener, settings, error);
     } else {
         spfacl_error *cause = NULL;
         config = is_read ? spfacl_config_parse(path, buffer_text(&text), text.length, &cause)
@@ -154,4 +164,16 @@ spfacl_config *cli_load_rules(const char *path, struct mta_settings *settings, s
     }
     buffer_free(&text);
     return config;
+}
+
+spfacl_config *cli_load_rules(const char *path, struct mta_settings *settings, struct error *error)
+{
+    bool is_policyd = false;
+    return load_either(path, to_user, &is_policyd, settings, error);
+}
+
+spfacl_config *cli_review_rules(const char *path, struct policyd_listener listener,
+                                bool *is_policyd, struct error *error)
+{
+    return load_either(path, listener, is_policyd, NULL, error);
 }

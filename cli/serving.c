@@ -82,6 +82,8 @@ static bool apply_flags(const struct cli_serving *flags, struct mta_settings *se
     override(&settings->authserv_id, flags->authserv_id);
     settings->has_no_file = !flags->setup.config_path && !flags->is_policyd;
     settings->decides_at_mail = flags->is_policyd;
+    if (!flags->is_policyd)
+        settings->policyd_lines = MTA_POLICYD_NO_LINES;
     /* OpenSMTPD has no way to ask for a reload, and puts the filter's name before each line. */
     if (flags->is_opensmtpd && !settings->watched_file)
         settings->watched_file = flags->setup.config_path;

@@ -1,8 +1,12 @@
 #include "policyd/file.h"
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include "base/text_file.h"
 #include "lookup/key.h"
 #include "lookup/pattern.h"
+#include "policyd/differences.h"
 #include "policyd/row.h"
 
 enum {
@@ -24,13 +28,27 @@ bool policyd_recognize(const char *path, struct span text)
     while (text.length) {
         struct span line = next_line(&text);
         const struct span name = span_trim(span_split(&line, '='));
-        if (span_starts_with(name, SPAN("begin ")) || span_starts_with(name, SPAN("acl_smtp_")) ||
-            span_starts_with(name, SPAN(".i")) || span_starts_with(name, SPAN("spf_")) ||
-            span_equal(name, SPAN("primary_hostname")))
+        if (policyd_is_option(name))
+            likely = true;
+        else if (span_starts_with(name, SPAN("begin ")) ||
+                 span_starts_with(name, SPAN("acl_smtp_")) || span_starts_with(name, SPAN(".i")) ||
+                 span_starts_with(name, SPAN("spf_")) || span_equal(name, SPAN("primary_hostname")))
             return false;
-        likely |= policyd_is_option(name);
     }
     return likely;
+}
+
+/* Reading the text drops the mark. pread takes nothing from a pipe. */
+static bool starts_with_mark(const char *path)
+{
+    char start[3];
+    const int descriptor = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC | O_NOCTTY);
+    if (descriptor < 0)
+        return false;
+    const bool has_mark = pread(descriptor, start, sizeof start, 0) == sizeof start &&
+                          memcmp(start, "\xef\xbb\xbf", sizeof start) == 0;
+    close(descriptor);
+    return has_mark;
 }
 
 static bool same_settings(const struct policyd_settings *a, const struct policyd_settings *b)
@@ -117,7 +135,7 @@ static bool is_usable_key(struct policyd_reader *reader, struct span text)
     arena_free(&scratch);
     reader->out_of_memory |= !compiles && error_is_no_memory(&error);
     if (!compiles)
-        policyd_warn(reader, "%s; the line is ignored", error.text);
+        policyd_warn(reader, POLICYD_MISTAKE, "%s; the line is ignored", error.text);
     return compiles;
 }
 
@@ -127,15 +145,23 @@ static struct policyd_user *read_user(struct policyd_reader *reader, struct poli
 {
     const struct span recipient = span_trim(span_split(&line, ','));
     if (!is_recipient(recipient) || line.length == 0) {
-        policyd_warn(reader, "expected RECIPIENT,NAME=VALUE|NAME=VALUE; the line is ignored");
+        policyd_warn(reader, POLICYD_MISTAKE,
+                     "expected RECIPIENT,NAME=VALUE|NAME=VALUE; the line is ignored");
         return NULL;
     }
     if (!is_usable_key(reader, recipient))
         return NULL;
     struct policyd_settings settings = file->main.settings;
     const struct arena_mark start = arena_mark(&file->arena);
-    while (line.length)
-        policyd_assign(reader, &settings, span_trim(span_split(&line, '|')), true);
+    policyd_compare_user_syntax(reader, recipient, line);
+    struct policyd_readings readings;
+    policyd_readings_begin(&readings, &settings, true);
+    for (line = span_trim(line); line.length;)
+        policyd_readings_assign(&readings, reader, &settings, span_split(&line, '|'), false);
+    policyd_readings_compare(&readings, reader, &settings);
+    policyd_compare_recipient(reader, recipient,
+                              reader->line == 1 && starts_with_mark(reader->path), &settings,
+                              &file->main.settings);
 
     struct buffer row = {0};
     const struct policyd_profile *profile = share_profile(file, &settings, start, &row);
@@ -156,7 +182,7 @@ static void read_users(struct policyd_reader *reader, struct policyd_file *file)
     struct buffer text = {0};
     if (!text_read_file(option->text.data, LARGEST_USER_FILE, &text, &error)) {
         reader->line = (unsigned)option->number;
-        policyd_warn(reader, "Per_User: %s", error.text);
+        policyd_warn(reader, POLICYD_UNREAD_FILE, "Per_User: %s", error.text);
         reader->out_of_memory |= error_is_no_memory(&error);
         file->users_unread = true;
         buffer_clear(&text);
@@ -176,13 +202,17 @@ static void read_users(struct policyd_reader *reader, struct policyd_file *file)
 bool policyd_file_parse(struct policyd_file *file, const char *path, struct span text,
                         struct policyd_listener listener)
 {
-    struct policyd_reader reader = {&file->arena, listener.warn, listener.context, .path = path};
+    struct policyd_reader reader = {&file->arena, listener, .path = path};
     policyd_set_defaults(&reader, &file->main.settings);
+    struct policyd_readings readings;
+    policyd_readings_begin(&readings, &file->main.settings, false);
     for (reader.line = 1; text.length; reader.line++) {
         const struct span line = next_line(&text);
         if (line.length)
-            policyd_assign(&reader, &file->main.settings, line, false);
+            policyd_readings_assign(&readings, &reader, &file->main.settings, line,
+                                    reader.line == 1 && starts_with_mark(path));
     }
+    policyd_readings_compare(&readings, &reader, &file->main.settings);
     if (file->main.settings.of[POLICYD_PER_USER].text.length)
         read_users(&reader, file);
     return !reader.out_of_memory;

@@ -29,11 +29,6 @@ struct policyd_file {
     bool users_unread; /* Per_User names a file that could not be read */
 };
 
-struct policyd_listener {
-    void (*warn)(void *context, const char *message);
-    void *context;
-};
-
 /* Whether a file has the usual name or sets options of policyd-spf, and has nothing that only an
  * ACL file has. */
 bool policyd_recognize(const char *path, struct span text);

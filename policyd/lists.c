@@ -20,6 +20,13 @@ struct span policyd_next_item(struct span *list)
     return span_trim(span_split(list, ';'));
 }
 
+bool policyd_has_netmask(struct span item)
+{
+    struct ip_address address;
+    return ip_parse(span_split(&item, '/'), &address) && address.family == IP_V4 &&
+           ip_parse(item, &address) && address.family == IP_V4;
+}
+
 static void add_items(const struct policyd_field *field, struct span items, add_item_fn *add,
                       const char *expected, struct buffer *list)
 {
@@ -31,7 +38,8 @@ static void add_items(const struct policyd_field *field, struct span items, add_
             continue;
         buffer_truncate(list, start);
         if (item.length)
-            policyd_warn(field->reader, "%s: \"%.*s\" is not %s; left out", field->name,
+            policyd_warn(field->reader, policyd_has_netmask(item) ? POLICYD_DOUBT : POLICYD_MISTAKE,
+                         "%s: \"%.*s\" is not %s; left out", field->name,
                          SPAN_ARGS(span_take(item, 80)), expected);
     }
 }
@@ -53,7 +61,7 @@ static bool read_list(const struct policyd_field *field, add_item_fn *add, const
 
 /* Clients are unmapped before they are compared, so a mapped network becomes IPv4 too. The
  * manual's own example writes an IPv6 length after two slashes. */
-static bool add_network(struct buffer *out, struct span item)
+bool policyd_parse_network(struct span item, struct policyd_network *network)
 {
     const size_t slash = span_find(item, '/');
     struct span length = span_drop(item, slash + 1);
@@ -68,13 +76,21 @@ static bool add_network(struct buffer *out, struct span item)
     uint64_t prefix = ip_bits(&address);
     if (slash < item.length && !span_to_number(length, prefix, &prefix))
         return false;
-    if (ip_unmap(address).family != address.family && prefix >= MAPPED_PREFIX) {
-        address = ip_unmap(address);
-        prefix -= MAPPED_PREFIX;
-    }
-    ip_write(out, &address);
-    if (prefix < ip_bits(&address))
-        buffer_printf(out, "/%u", (unsigned)prefix);
+    *network = (struct policyd_network){address, (unsigned)prefix, false};
+    if (ip_unmap(address).family != address.family && prefix >= MAPPED_PREFIX)
+        *network =
+            (struct policyd_network){ip_unmap(address), (unsigned)prefix - MAPPED_PREFIX, true};
+    return true;
+}
+
+static bool add_network(struct buffer *out, struct span item)
+{
+    struct policyd_network network;
+    if (!policyd_parse_network(item, &network))
+        return false;
+    ip_write(out, &network.address);
+    if (network.prefix < ip_bits(&network.address))
+        buffer_printf(out, "/%u", network.prefix);
     return true;
 }
 
@@ -136,7 +152,8 @@ static bool read_data_set(const struct policyd_field *field, add_item_fn *add, c
     const bool read = text_read_file(source.data, LARGEST_DATA_SET, &text, &error);
     field->reader->out_of_memory |= !read && error_is_no_memory(&error);
     if (!read)
-        policyd_warn(field->reader, "%s: %s; ignored", field->name, error.text);
+        policyd_warn(field->reader, POLICYD_UNREAD_FILE, "%s: %s; ignored", field->name,
+                     error.text);
     text.length = text_plain_spaces(text.data, text.length);
 
     struct policyd_reader inner = *field->reader;

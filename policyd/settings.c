@@ -6,6 +6,8 @@
 #include "base/nearest.h"
 #include "policyd/values.h"
 
+enum { MOST_SLIPS = 2 }; /* in a name that was meant as an option */
+
 static const struct option {
     const char *name;
     policyd_read_fn *read;
@@ -85,6 +87,7 @@ void policyd_set_defaults(struct policyd_reader *reader, struct policyd_settings
         set(reader, settings, option, span_of(options[option].initial));
 }
 
+/* A name that is like none of ours may be another version's, and policyd-spf skips it too. */
 static void warn_of_unknown(const struct policyd_reader *reader, struct span name)
 {
     struct nearest nearest = {.word = name};
@@ -92,25 +95,34 @@ static void warn_of_unknown(const struct policyd_reader *reader, struct span nam
         nearest_offer(&nearest, options[i].name);
     struct error cause;
     nearest_error(&nearest, "option", &cause);
-    policyd_warn(reader, "%s", cause.text);
+    /* policyd-spf spells it so in a Per_User file, and only headers depend on it. */
+    const bool is_typo =
+        nearest.best && nearest.distance <= MOST_SLIPS && !span_equal(name, SPAN("Authserv-Id"));
+    policyd_warn(reader, is_typo ? POLICYD_MISTAKE : POLICYD_DOUBT, "%s", cause.text);
 }
 
-void policyd_assign(struct policyd_reader *reader, struct policyd_settings *settings,
-                    struct span assignment, bool for_one_user)
+enum policyd_option policyd_assign(struct policyd_reader *reader, struct policyd_settings *settings,
+                                   struct span assignment, bool for_one_user)
 {
     if (span_find(assignment, '=') == assignment.length) {
-        policyd_warn(reader, "\"%.*s\" is not NAME = VALUE", SPAN_ARGS(span_take(assignment, 80)));
-        return;
+        policyd_warn(reader, POLICYD_MISTAKE, "\"%.*s\" is not NAME = VALUE",
+                     SPAN_ARGS(span_take(assignment, 80)));
+        return POLICYD_OPTION_COUNT;
     }
     const struct span name = span_trim(span_split(&assignment, '='));
     const enum policyd_option option = find_option(name);
     if (option == POLICYD_OPTION_COUNT) {
         warn_of_unknown(reader, name);
-    } else if (for_one_user && option >= POLICYD_FIRST_GLOBAL_OPTION) {
-        policyd_warn(reader, "%s cannot be set for one recipient", options[option].name);
-    } else {
-        if (!span_equal_nocase(name, span_of(options[option].name)))
-            policyd_warn(reader, "%.*s is now called %s", SPAN_ARGS(name), options[option].name);
-        set(reader, settings, option, span_trim(assignment));
+        return option;
     }
+    if (for_one_user && option >= POLICYD_FIRST_GLOBAL_OPTION) {
+        policyd_warn(reader, POLICYD_DOUBT, "%s cannot be set for one recipient",
+                     options[option].name);
+        return POLICYD_OPTION_COUNT;
+    }
+    if (!span_equal_nocase(name, span_of(options[option].name)))
+        policyd_warn(reader, POLICYD_DOUBT, "%.*s is now called %s", SPAN_ARGS(name),
+                     options[option].name);
+    set(reader, settings, option, span_trim(assignment));
+    return option;
 }

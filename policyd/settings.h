@@ -72,8 +72,9 @@ bool policyd_is_option(struct span name);
 
 void policyd_set_defaults(struct policyd_reader *reader, struct policyd_settings *settings);
 
-/* Applies "NAME = VALUE". What cannot be used is warned about and changes nothing. */
-void policyd_assign(struct policyd_reader *reader, struct policyd_settings *settings,
-                    struct span assignment, bool for_one_user);
+/* Applies "NAME = VALUE". What cannot be used is warned about and changes nothing. Gives the option
+ * that it is for, or POLICYD_OPTION_COUNT. */
+enum policyd_option policyd_assign(struct policyd_reader *reader, struct policyd_settings *settings,
+                                   struct span assignment, bool for_one_user);
 
 #endif

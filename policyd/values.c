@@ -13,7 +13,7 @@ enum {
 
 static bool refuse(const struct policyd_field *field, const char *expected)
 {
-    policyd_warn(field->reader, "%s: \"%.*s\" is not %s; ignored", field->name,
+    policyd_warn(field->reader, POLICYD_MISTAKE, "%s: \"%.*s\" is not %s; ignored", field->name,
                  SPAN_ARGS(span_take(field->given, 80)), expected);
     return false;
 }
@@ -112,7 +112,7 @@ static bool read_policy(const struct policyd_field *field, enum policyd_policy l
     };
     int chosen = choose(field, words);
     if (chosen < 0 || chosen > (int)last) {
-        policyd_warn(field->reader,
+        policyd_warn(field->reader, POLICYD_MISTAKE,
                      "%s: \"%.*s\" is not Fail, Softfail, SPF_Not_Pass, %sFalse or No_Check; "
                      "taken as False",
                      field->name, SPAN_ARGS(span_take(field->given, 80)),
@@ -170,7 +170,7 @@ bool policyd_read_action(const struct policyd_field *field)
         return refuse(field, "a Postfix action");
     if (span_equal_nocase(field->given, SPAN("OK")) ||
         span_equal_nocase(field->given, SPAN("permit")))
-        policyd_warn(field->reader,
+        policyd_warn(field->reader, POLICYD_DOUBT,
                      "%s: \"%.*s\" lets anyone with an SPF record relay, unless "
                      "reject_unauth_destination has run before",
                      field->name, SPAN_ARGS(field->given));

@@ -3,6 +3,7 @@
 #ifndef SPFACL_POLICYD_VALUES_H
 #define SPFACL_POLICYD_VALUES_H
 
+#include "base/ip.h"
 #include "policyd/settings.h"
 
 struct policyd_field {
@@ -21,6 +22,16 @@ policyd_read_fn policyd_read_text, policyd_read_truth, policyd_read_level, polic
 
 policyd_read_fn policyd_read_networks, policyd_read_domains, policyd_read_ptr_domains,
     policyd_read_internal_hosts, policyd_read_macros;
+
+struct policyd_network {
+    struct ip_address address;
+    unsigned prefix;
+    bool was_mapped; /* written as ::ffff:a.b.c.d */
+};
+
+bool policyd_parse_network(struct span item, struct policyd_network *network);
+/* Whether it is written like 192.0.2.0/255.255.255.0, which only policyd-spf takes. */
+bool policyd_has_netmask(struct span item);
 
 /* The next item of a list in the form that these readers store. */
 struct span policyd_next_item(struct span *list);

@@ -21,6 +21,11 @@ static void to_syslog(enum mta_log_level level, const char *line)
     syslog(priorities[level], "%s", line);
 }
 
+static void name_syslog_lines(const char *program)
+{
+    openlog(program, LOG_PID | LOG_NDELAY, LOG_MAIL);
+}
+
 void mta_log_configure(struct mta_log *log, const struct mta_settings *settings)
 {
     mta_log_flush(log);
@@ -30,7 +35,7 @@ void mta_log_configure(struct mta_log *log, const struct mta_settings *settings)
     log->sink = settings->use_syslog ? to_syslog : NULL;
     /* Connects now, while there is a descriptor to be had. */
     if (settings->use_syslog)
-        openlog("spfacl", LOG_PID | LOG_NDELAY, LOG_MAIL);
+        name_syslog_lines("spfacl");
 }
 
 void mta_log_free(struct mta_log *log)
@@ -85,6 +90,21 @@ void mta_log(struct mta_log *log, enum mta_log_level level, const char *format, 
     escape_for_display(line, span_of(message.text));
     mta_log_end(log, level);
     mta_log_flush(log);
+}
+
+void mta_log_as(struct mta_log *log, const char *program, const char *text)
+{
+    if (log->level < MTA_LOG_INFO)
+        return;
+    if (log->sink == to_syslog) {
+        name_syslog_lines(program);
+        to_syslog(MTA_LOG_INFO, text);
+        name_syslog_lines("spfacl");
+        return;
+    }
+    log->line_start = log->text.length;
+    buffer_printf(&log->text, "%s[%ld]: %s", program, (long)getpid(), text);
+    mta_log_end(log, MTA_LOG_INFO);
 }
 
 static inline scan_hits needs_quotes(scan_block byte)

@@ -29,6 +29,10 @@ struct buffer *mta_log_begin(struct mta_log *log, enum mta_log_level level);
 void mta_log_field(struct buffer *line, struct span name, struct span value);
 void mta_log_end(struct mta_log *log, enum mta_log_level level);
 
+/* An info line under another program's name, which must be a constant. The text must be safe for a
+ * log. */
+void mta_log_as(struct mta_log *log, const char *program, const char *text);
+
 /* Ended lines wait for this, so that many decisions cost one system call. */
 void mta_log_flush(struct mta_log *log);
 

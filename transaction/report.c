@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/escape.h"
+#include "transaction/policyd_lines.h"
 
 void mta_report_rule_lines(struct mta_transaction *transaction, const spfacl_decision *decision)
 {
@@ -102,6 +103,9 @@ void mta_report_decision(struct mta_transaction *transaction, const struct mta_q
 {
     struct mta_log *log = &transaction->service->log;
     const struct mta_reply *reply = transaction->reply;
+    if (!transaction->result_counted)
+        mta_log_policyd_lines(transaction, verdict_in(transaction, SPFACL_CHECKED_HELO),
+                              verdict_in(transaction, SPFACL_CHECKED_SENDER));
     const uint64_t microseconds = count(transaction);
     transaction->service->metrics.actions[reply->action]++;
     if (transaction->failed)

@@ -30,6 +30,13 @@ enum {
     MTA_LONGEST_IDLE_SECONDS = 7 * 24 * 3600,
 };
 
+/* Lines in policyd-spf's name and shape, for the tools that count them. */
+enum mta_policyd_lines {
+    MTA_POLICYD_NO_LINES,
+    MTA_POLICYD_EACH_MESSAGE,
+    MTA_POLICYD_EACH_IDENTITY,
+};
+
 struct mta_settings {
     /* Read once, when the daemon starts. NULL means none. */
     const char *sockets[MTA_FRONT_COUNT];
@@ -44,6 +51,8 @@ struct mta_settings {
     bool use_syslog;
     bool log_without_name; /* on standard error: whatever reads it adds one */
     enum mta_log_level log_level;
+    enum mta_policyd_lines policyd_lines;
+    bool hides_receiver; /* in those lines */
     bool omit_queue_id;
     bool has_no_file;         /* so that there are no rules to run */
     bool decides_at_mail;     /* the rules need no RCPT request, though they can use one */

@@ -38,6 +38,13 @@ static const struct {
     [FINDING_UNREACHABLE_RULE] = {"unreachable-rule", SEVERITY_WARNING},
     [FINDING_VARIABLE_BEFORE_CHECK] = {"variable-before-check", SEVERITY_WARNING},
     [FINDING_GUESS_CALLED_SPF] = {"guess-called-spf", SEVERITY_WARNING},
+    [FINDING_GUESS_REPLACES_HEADER] = {"guess-replaces-header", SEVERITY_WARNING},
+    [FINDING_UNREADABLE_FILE] = {"unreadable-file", SEVERITY_WARNING},
+    [FINDING_INVALID_FILE] = {"invalid-file", SEVERITY_ERROR},
+    [FINDING_NEVER_MATCHES] = {"never-matches", SEVERITY_WARNING},
+    [FINDING_INVALID_SETTING] = {"invalid-setting", SEVERITY_ERROR},
+    [FINDING_DOUBTFUL_SETTING] = {"doubtful-setting", SEVERITY_WARNING},
+    [FINDING_POLICYD_DIFFERS] = {"policyd-differs", SEVERITY_WARNING},
 };
 
 static const struct {
@@ -141,6 +148,25 @@ struct finding *findings_add(struct findings *findings, enum finding_kind kind, 
     }
     buffer_free(&message);
     return finding;
+}
+
+struct place findings_place(struct findings *findings, struct span file, unsigned line)
+{
+    struct place place = {.line = line};
+    findings->failed |= !arena_copy(&findings->arena, file, &place.name);
+    return place;
+}
+
+struct finding *findings_add_error(struct findings *findings, enum finding_kind kind,
+                                   struct place otherwise, const struct error *error)
+{
+    struct span rest = span_of(error->text);
+    const struct span file = span_split(&rest, ':');
+    uint64_t line = 0;
+    if (!span_to_number(span_split(&rest, ':'), UINT32_MAX, &line))
+        return findings_add(findings, kind, otherwise, "%s", error->text);
+    return findings_add(findings, kind, findings_place(findings, file, (unsigned)line), "%.*s",
+                        SPAN_ARGS(span_trim_start(rest)));
 }
 
 void findings_suggest(struct findings *findings, struct finding *finding, const char *format, ...)

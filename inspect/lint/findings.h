@@ -3,6 +3,7 @@
 #define SPFACL_INSPECT_LINT_FINDINGS_H
 
 #include "base/arena.h"
+#include "base/error.h"
 #include "inspect/advice.h"
 
 enum severity {
@@ -50,6 +51,13 @@ enum finding_kind {
     FINDING_UNREACHABLE_RULE,
     FINDING_VARIABLE_BEFORE_CHECK,
     FINDING_GUESS_CALLED_SPF,
+    FINDING_GUESS_REPLACES_HEADER,
+    FINDING_UNREADABLE_FILE,
+    FINDING_INVALID_FILE,
+    FINDING_NEVER_MATCHES,
+    FINDING_INVALID_SETTING,
+    FINDING_DOUBTFUL_SETTING,
+    FINDING_POLICYD_DIFFERS,
 };
 
 /* A domain and a mark in its record, or a file and a line. Any part may be missing. */
@@ -84,6 +92,12 @@ struct findings {
  * already, there are too many, or memory ran out. */
 struct finding *findings_add(struct findings *findings, enum finding_kind kind, struct place place,
                              const char *format, ...) __attribute__((format(printf, 4, 5)));
+
+/* The same for an error. One that starts with "FILE:LINE: " gets that place. */
+struct finding *findings_add_error(struct findings *findings, enum finding_kind kind,
+                                   struct place otherwise, const struct error *error);
+/* A place with a lasting copy of the file's name. */
+struct place findings_place(struct findings *findings, struct span file, unsigned line);
 
 /* Both accept a NULL finding. The second frees the advice. */
 void findings_suggest(struct findings *findings, struct finding *finding, const char *format, ...)

@@ -8,6 +8,7 @@ enum {
     MOST_KINDS_OF_CHECK = 8,
     /* Each rule is compared with so many before it, which keeps a huge file quick. */
     MOST_RULES_COMPARED = 256,
+    MOST_LISTS_FOLLOWED = 64,
 };
 
 /* For each kind of check, the results that it may have given. */
@@ -19,8 +20,9 @@ struct possible {
 struct guard {
     struct possible possible;
     bool is_never_true;
-    bool has_lists;   /* constant ones, which answer alike all through an ACL */
-    bool has_unknown; /* any other condition that can fail */
+    bool has_lists;      /* constant ones, which answer alike all through an ACL */
+    bool has_unknown;    /* any other condition that can fail */
+    bool changes_checks; /* so that they may give other results from here on */
 };
 
 struct reach {
@@ -45,14 +47,41 @@ static bool matches_everything(const struct acl_clause *clause)
            clause->list.kind != LIST_STRINGS;
 }
 
-static bool is_constant_list(const struct acl_clause *clause)
+/* Neither a list that is expanded for each use, nor the keys of wildlsearch, are known at load. */
+static bool has_fixed_items(const struct list *list, unsigned *lists_left)
 {
-    if (clause->keyword->role != ACL_ROLE_LIST || !clause->list.constant)
+    if (!list || *lists_left == 0)
         return false;
-    for (const struct list_item *item = clause->list.constant->first; item; item = item->next)
-        if (item->kind == LIST_ITEM_NAMED && !item->named->constant)
+    --*lists_left;
+    for (const struct list_item *item = list->first; item; item = item->next)
+        if ((item->kind == LIST_ITEM_NAMED &&
+             !has_fixed_items(item->named->constant, lists_left)) ||
+            (item->kind == LIST_ITEM_SEARCH && item->search.type->find == search_wildlsearch))
             return false;
     return true;
+}
+
+static bool is_constant_list(const struct acl_clause *clause)
+{
+    unsigned lists_left = MOST_LISTS_FOLLOWED;
+    return clause->keyword->role == ACL_ROLE_LIST &&
+           has_fixed_items(clause->list.constant, &lists_left);
+}
+
+/* Whether the clause has a say in whether its rule decides. Past endpass it decides either way. */
+static bool guards(const struct acl_clause *clause)
+{
+    return clause && clause->keyword->role != ACL_ROLE_ENDPASS;
+}
+
+/* relayed_by and some controls name another client or other limits, and a called ACL may use them.
+ */
+static bool changes_checks(const struct acl_clause *clause)
+{
+    const enum acl_role role = clause->keyword->role;
+    return role == ACL_ROLE_RELAY || role == ACL_ROLE_CALL ||
+           (role == ACL_ROLE_CONTROL &&
+            span_find_nocase(clause->written, SPAN("spf_")) < clause->written.length);
 }
 
 static void add_condition(struct guard *guard, const struct acl_clause *clause)
@@ -60,7 +89,8 @@ static void add_condition(struct guard *guard, const struct acl_clause *clause)
     const size_t kind = (size_t)(clause->keyword - acl_conditions);
     struct marked text;
     bool truth = true;
-    if (clause->keyword->role == ACL_ROLE_CHECK && clause->results && kind < MOST_KINDS_OF_CHECK)
+    if (clause->keyword->role == ACL_ROLE_CHECK && clause->results && kind < MOST_KINDS_OF_CHECK &&
+        !guard->changes_checks)
         guard->possible.results[kind] &=
             clause->negated ? ~clause->results->results : clause->results->results;
     else if ((clause->keyword->role == ACL_ROLE_TRUTH &&
@@ -76,9 +106,11 @@ static void add_condition(struct guard *guard, const struct acl_clause *clause)
 static struct guard guard_of(const struct acl_rule *rule)
 {
     struct guard guard = {.possible = anything()};
-    for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next)
+    for (const struct acl_clause *clause = rule->clauses; guards(clause); clause = clause->next) {
         if (acl_keyword_is_condition(clause->keyword))
             add_condition(&guard, clause);
+        guard.changes_checks |= changes_checks(clause);
+    }
     for (size_t i = 0; i < MOST_KINDS_OF_CHECK; i++)
         guard.is_never_true |= guard.possible.results[i] == 0;
     return guard;
@@ -96,7 +128,7 @@ static bool has_same_list(const struct acl_rule *rule, const struct acl_clause *
 {
     struct marked text;
     struct marked wanted_text;
-    for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next)
+    for (const struct acl_clause *clause = rule->clauses; guards(clause); clause = clause->next)
         if (clause->keyword == wanted->keyword && clause->negated == wanted->negated &&
             template_is_constant(clause->template, &text) &&
             template_is_constant(wanted->template, &wanted_text) &&
@@ -113,7 +145,7 @@ static bool shadows(const struct acl_rule *earlier, const struct acl_rule *later
     for (size_t i = 0; i < MOST_KINDS_OF_CHECK; i++)
         if (later_guard->possible.results[i] & ~guard.possible.results[i])
             return false;
-    for (const struct acl_clause *clause = earlier->clauses; clause; clause = clause->next)
+    for (const struct acl_clause *clause = earlier->clauses; guards(clause); clause = clause->next)
         if (is_constant_list(clause) && !matches_everything(clause) &&
             !has_same_list(later, clause))
             return false;
@@ -185,6 +217,10 @@ void lint_reach(struct findings *findings, const struct acl *acl)
             check_effect(&reach, last, &guard);
         if (!pass_rule(&reach, last, &guard))
             break;
+        if (guard.changes_checks) {
+            reach.left = anything();
+            reach.earlier_count = 0;
+        }
     }
     for (const struct acl_rule *rule = last ? last->next : NULL; rule; rule = rule->next)
         findings_suggest(

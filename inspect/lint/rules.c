@@ -173,4 +173,6 @@ void lint_rules(struct findings *findings, const spfacl_config *config)
         lint_reach(findings, acl);
     }
     lint_flow(findings, config);
+    lint_guess_header(findings, config);
+    lint_lists(findings, config);
 }

@@ -5,10 +5,10 @@
 #include "policyd/convert.h"
 #include "test/fuzz/fuzz.h"
 
-static void check_warning(void *context, const char *message)
+static void check_warning(void *context, const struct policyd_warning *warning)
 {
     (void)context;
-    require(strchr(message, '\n') == NULL);
+    require(strchr(warning->text, '\n') == NULL);
 }
 
 /* Keeps the options that name files away from this machine's. */

@@ -18,9 +18,12 @@ class LintRules(diagnosis.Case):
             with self.subTest(rules):
                 self.assertEqual(self.lines(code, rules), [line] if line else [])
 
-    def test_the_example_is_clean(self):
-        path = harness.SOURCE / "examples" / "demo.conf"
-        self.assertEqual(self.json("lint", "-C", path)["reports"][0]["findings"], [])
+    def test_the_examples_and_the_shipped_rules_are_clean(self):
+        shipped = (harness.SOURCE / "packaging" / "spfacl.conf").read_text()
+        self.write("opt-out", "")
+        self.write("shipped.conf", shipped.replace("/etc/spfacl", "$config_dir"))
+        for path in ("shipped.conf", *(harness.SOURCE / "examples").glob("*.conf")):
+            self.assertEqual(self.json("lint", "-C", path)["reports"][0]["findings"], [], path)
 
     def test_a_configuration_that_does_not_load_is_an_error(self):
         self.write("bad.conf", "begin acl\nrcpt:\n  deny spf = fial\n")
@@ -59,6 +62,8 @@ class LintRules(diagnosis.Case):
             "deny spf = fail\ndefer spf = none\naccept spf = none:fail": 7,
             "require spf = pass\ndeny spf = fail": 6,
             "accept domains = a.example\ndeny spf = fail\n  domains = a.example": 6,
+            "accept spf = fail\n  endpass\n  condition = $acl_m_x\ndeny spf = fail": 8,
+            "accept domains = a.example\n  endpass\n  senders = b.example\ndeny domains = a.example": 8,
         }, [
             "warn logwrite = x\nrequire spf = pass\naccept",
             "deny spf = fail\ndeny spf_guess = fail\ndeny spf_helo = fail\naccept",
@@ -66,9 +71,48 @@ class LintRules(diagnosis.Case):
             "deny spf = fail\n  spf_helo = fail\ndeny spf = fail\naccept",
             "accept domains = a.example\ndeny !domains = a.example",
             "accept authenticated = *\ndeny",
+            "deny spf = fail\naccept endpass\n  spf = fail",
+            "accept spf = pass\n  endpass\n  condition = no",
+            "deny domains = a.example\naccept endpass\n  domains = a.example",
+            "deny spf = fail\nwarn control = spf_client/192.0.2.1\ndeny spf = fail",
+            "deny dnslists = list.example\ndeny dnslists = list.example",
             "accept domains = !a.example : *\ndeny",
             "deny condition = $acl_m_x\nwarn set acl_m_x = 1\ndeny condition = $acl_m_x",
         ])
+
+    def test_relayed_by_makes_earlier_results_void(self):
+        relay = "relayed_by = 192.0.2.25"
+        for rules, lines in {f"deny spf = fail\nwarn {relay}\ndeny spf = fail": [],
+                             f"deny spf = fail\ndeny {relay}\nspf = fail": [],
+                             f"deny spf = pass\n{relay}\nspf = fail": [],
+                             f"deny spf = fail\nwarn acl = x\ndeny spf = fail\nx:\naccept {relay}": [],
+                             f"warn {relay}\ndeny spf = fail\ndeny spf = fail": [6]}.items():
+            self.write("rules.conf", f"acl_smtp_data = data\nbegin acl\ndata:\n{rules}\n")
+            self.assertEqual([f["line"] for f in self.json("lint", "-C", "rules.conf")["reports"][0]["findings"]],
+                             lines, rules)
+
+    def test_guess_replaces_header(self):
+        code, add = "guess-replaces-header", "add_header = :at_start:$spf_received"
+        self.assert_finding(code, {
+            f"deny spf = fail\naccept spf_guess = *\n{add}": 7,
+            f"deny spf_guess = fail\naccept {add}": 6,
+            f"warn spf = !none\n{add}\naccept spf_guess = *\n{add}": 8,
+            f"accept spf = *\ndomains = a.example\n{add}\naccept spf_guess = *\n{add}": 9,
+            f"warn spf_guess = *\ndeny domains = a.example\nspf = fail\naccept {add}": 8,
+            "warn message = $spf_received\nspf_guess = *": 5,
+        }, [
+            f"warn spf = *\n{add}\naccept spf_guess = *\n{add}",
+            f"warn spf_guess = *\n{add}\naccept spf = *\n{add}",
+            f"deny spf_guess = fail\naccept spf = *\n{add}",
+            f"accept spf = none\n{add}\nspf_guess = *\n{add}",
+            f"warn spf_guess = *\n{add}\nadd_header = Received-SPF: none",
+            "accept spf_guess = *\nlogwrite = $spf_received",
+        ])
+        self.assertEqual(self.lines(code, f"accept {add}", mail="warn spf_guess = *"), [5])
+        self.assertEqual(self.lines(code, f"warn acl = x\naccept {add}", more="x:\nwarn spf_guess = *"), [6])
+        self.assertEqual(self.lines(code, f"accept spf_guess = *\n{add}", mail=f"accept spf = *\n{add}"), [])
+        self.write("rules.conf", f"spf_default_rule = ?all\nacl_smtp_rcpt = r\nbegin acl\nr:\naccept spf = *\n{add}\n")
+        self.assertIn(code, self.spfacl("lint", "-C", "rules.conf").stdout)
 
     def test_an_acl_that_nothing_calls(self):
         extra = "extra:\n  accept\n"

@@ -168,6 +168,37 @@ class Options(PolicydCase):
         self.assertNotIn("Q1", log("QueueID = False"))
         self.assertIn("would have refused", self.run_policyd("TestOnly = 0", FORGERY).stderr)
 
+    def test_the_lines_that_munin_and_logwatch_count(self):
+        def lines(config, *requests):
+            return re.findall(r"(?m)^policyd-spf\[\d+\]: (.*)", self.run_policyd(config, *requests).stderr)
+
+        def results(*arguments):
+            return [" ".join(re.match(r"(\w+); identity=(\w+);", line).groups()) for line in lines(*arguments)]
+
+        self.assertEqual(lines("", {"instance": 1}, {"instance": 1, "recipient": "x@other.example"}),
+                         ["Pass; identity=mailfrom; client-ip=192.0.2.1; helo=client.example; "
+                          "envelope-from=ann@pass.example; receiver=receiver.example"])
+        self.assertEqual(results("", FORGERY, {"helo_name": "fail.example"}, {"sender": ""},
+                                 {"sender": "a@none.example", "helo_name": "pass.example"},
+                                 {"sender": "a@temperror.example"}, {"client_address": "127.0.0.1"}),
+                         ["Fail mailfrom", "Fail helo", "None helo", "Pass helo", "Temperror mailfrom"])
+        self.assertEqual(results("debugLevel = 2", {}), ["None helo", "Pass mailfrom"])
+        self.assertEqual(lines("debugLevel = 0", {}), [])
+        self.assertTrue(lines("Hide_Receiver = Yes", {})[0].endswith("; receiver=<UNKNOWN>"))
+        for text in HOSTILE + ["x; identity=helo"]:
+            text = os.fsencode(text.replace("\n", "\r"))
+            [line] = lines("", {"sender": text + b"@pass.example", "helo_name": text, "recipient": b"b@" + text})
+            self.assertRegex(line, r"^Pass; identity=mailfrom(; [\w-]+=[!-:<-~]+){4}$")
+
+    def test_those_lines_have_the_name_of_policyd_spf_in_syslog(self):
+        syslog, launcher = daemon.private_dev(self.folder)
+        self.addCleanup(syslog.close)
+        subprocess.run([*launcher, harness.SPFACL, "policyd-spf", self.write("p.conf", ""), "--log", "syslog",
+                        "--dns-server", self.dns.address], input=daemon.request(), cwd=self.folder,
+                       capture_output=True, check=True, timeout=60)
+        self.assertRegex(syslog.recv(4096).decode(), r"^<22>.* policyd-spf\[\d+\]: Pass; identity=mailfrom; ")
+        self.assertRegex(syslog.recv(4096).decode(), r"^<22>.* spfacl\[\d+\]: postfix rcpt: ")
+
     def test_postfix_may_ask_at_any_stage(self):
         for state, recipient in (("MAIL", ""), ("DATA", ""), ("DATA", "bob@receiver.example")):
             request = {"protocol_state": state, "recipient": recipient}
@@ -227,7 +258,8 @@ class Files(PolicydCase):
         for saved in (text.encode("utf-8-sig"), text.encode("utf-16"), text.replace("\n", " \r\n\r\n"),
                       text.strip(), text.replace(" ", "\u00a0"), b"# caf\xe9\n" + text.encode(), text.lower()):
             done = self.spfacl("convert", self.write("p.conf", saved))
-            self.assertEqual((done.stdout, done.stderr), (clean, ""))
+            self.assertEqual(done.stdout, clean)
+            self.assertEqual([line for line in done.stderr.splitlines() if "policyd-spf 3 ignores" not in line], [])
 
     def test_per_user(self):
         self.write("users", "# comment\nlax@r.example,Mail_From_reject=False\nlax@r.example,No_Mail=False\n"
@@ -237,7 +269,7 @@ class Files(PolicydCase):
         for user, start in [("LAX", "PREPEND Received"), ("trial", "DUNNO"), ("sales-12", SKIPPED),
                             ("x", REFUSED), ("other", REFUSED)]:
             self.assertAnswers(config, {**FORGERY, "recipient": user + "@r.example"}, start)
-        self.assertEqual(re.findall(r"warning: users:(\d)", self.run_policyd(config).stderr), ["6", "7", "8"])
+        self.assertEqual(re.findall(r"warning: users:(\d)", self.run_policyd(config).stderr), list("45678"))
 
     def test_a_changed_per_user_file_is_noticed(self):
         self.write("users", "")

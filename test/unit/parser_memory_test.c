@@ -36,10 +36,10 @@ static void fail_each_allocation(job_fn *job, const char *expected_part)
     buffer_free(&expected);
 }
 
-static void ignore_warning(void *context, const char *message)
+static void ignore_warning(void *context, const struct policyd_warning *warning)
 {
     (void)context;
-    (void)message;
+    (void)warning;
 }
 
 static bool convert(struct buffer *out)

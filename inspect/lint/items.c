@@ -1,0 +1,157 @@
+#include "inspect/lint/items.h"
+
+#include "lookup/index.h"
+
+struct flaw {
+    const char *bytes;
+    const char *cause;
+    const char *fix;
+};
+
+static const char ONE_EACH[] =
+    "give each item a line of its own in a file, and put \":\" between items in a rule";
+
+/* The first ones spoil a local part too. */
+enum { LOCAL_PART_FLAWS = 3 };
+static const struct flaw flaws[] = {
+    {",", "it holds a comma", ONE_EACH},
+    {"<>", "it holds an angle bracket", "write the bare address or name"},
+    {" \t", "it holds a space, and all of it is one item",
+     "write one item, and start a comment with \"#\"; in a rule, a comment needs its own line"},
+    {"#", "the comment is part of it", "give the comment a line of its own"},
+    {";", "it holds a semicolon", ONE_EACH},
+    {"/", "it holds a slash", "write the bare name; a network belongs in a host list"},
+    {":", "it holds a colon", "write one bare name; \"key: value\" lines need lsearch"},
+    {"@", "a domain holds no \"@\"", "write the domain alone, or use a list of addresses"},
+    {"*?", "\"*\" is a wildcard only at the start, and \"?\" never",
+     "use a pattern that starts with ^"},
+    {"\"'", "the quotes are part of it", "remove them"},
+    {"\\$%&()+=^`{|}~!", "it holds a character that no domain has",
+     "correct the name; a pattern starts with ^"},
+};
+static const struct flaw leading_dot = {"", "no domain starts with a dot",
+                                        "write *.DOMAIN for its subdomains"};
+static const struct flaw empty_label = {"", "it has two dots in a row", "remove one"};
+static const struct flaw no_domain = {"", "nothing follows the \"@\"",
+                                      "write LOCAL@* for any domain"};
+static const struct flaw no_local_part = {"", "nothing comes before the \"@\"", "write *@DOMAIN"};
+static const struct flaw no_network = {"", "it is not an address or a network",
+                                       "write one, and put an IPv6 key in double quotes"};
+static const struct flaw no_wildcards = {"", "this lookup takes it as plain text",
+                                         "use nwildlsearch, or a lookup with partial- or *"};
+
+static const struct flaw *first_flaw(struct span text, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        for (const char *byte = flaws[i].bytes; *byte; byte++)
+            if (span_holds(text, *byte))
+                return &flaws[i];
+    return NULL;
+}
+
+static const struct flaw *domain_flaw(struct span domain, bool is_suffix)
+{
+    if (span_starts_with(domain, SPAN("[")) && domain.data[domain.length - 1] == ']')
+        return NULL;
+    const struct flaw *flaw = first_flaw(domain, COUNT_OF(flaws));
+    if (flaw)
+        return flaw;
+    if (!is_suffix && span_starts_with(domain, SPAN(".")))
+        return &leading_dot;
+    return span_find_nocase(domain, SPAN("..")) < domain.length ? &empty_label : NULL;
+}
+
+static const struct flaw *local_part_flaw(struct span text)
+{
+    return span_holds(text, '"') ? NULL : first_flaw(text, LOCAL_PART_FLAWS);
+}
+
+static const struct flaw *text_flaw(enum list_kind kind, struct span text, bool is_suffix)
+{
+    const size_t at = span_find_last(text, '@');
+    if (kind == LIST_LOCAL_PARTS)
+        return local_part_flaw(text);
+    if (kind != LIST_ADDRESSES || at == text.length)
+        return domain_flaw(text, is_suffix);
+    if (at == 0 && !is_suffix)
+        return &no_local_part;
+    if (at + 1 == text.length)
+        return &no_domain;
+    const struct flaw *flaw = local_part_flaw(span_take(text, at));
+    return flaw ? flaw : domain_flaw(span_drop(text, at + 1), false);
+}
+
+static const struct flaw *item_flaw(enum list_kind kind, const struct list_item *item)
+{
+    if (item->kind == LIST_ITEM_MAILBOX) {
+        const struct flaw *flaw = local_part_flaw(item->key);
+        return flaw ? flaw : item_flaw(LIST_DOMAINS, item->domain->first);
+    }
+    if (item->kind != LIST_ITEM_EQUAL && item->kind != LIST_ITEM_SUFFIX)
+        return NULL;
+    return text_flaw(kind, item->key, item->kind == LIST_ITEM_SUFFIX);
+}
+
+static void report(struct findings *findings, struct place place, struct span text,
+                   const struct flaw *flaw)
+{
+    if (flaw)
+        findings_suggest(findings,
+                         findings_add(findings, FINDING_NEVER_MATCHES, place,
+                                      "\"%.*s\" never matches: %s", EXCERPT(text), flaw->cause),
+                         "%s", flaw->fix);
+}
+
+void lint_item(struct findings *findings, struct place place, enum list_kind kind,
+               const struct list_item *item)
+{
+    if (kind != LIST_STRINGS && !marked_has_foreign(item->written))
+        report(findings, place, item->written.bytes, item_flaw(kind, item));
+}
+
+/* One file may hold names for lsearch too, so only what was meant as an address counts. */
+static const struct flaw *network_flaw(struct span key, struct span line)
+{
+    struct ip_network network;
+    if (span_equal(key, SPAN("*")) || index_parse_network(key, &network))
+        return NULL;
+    bool is_numeric = true;
+    for (size_t i = 0; i < key.length; i++)
+        is_numeric &= !ascii_is_alpha(key.data[i]);
+    struct span word = span_take_word(&line);
+    const bool is_cut = index_parse_network(word, &network) ||
+                        index_parse_network(span_take(word, word.length - 1), &network);
+    return is_numeric || is_cut ? &no_network : NULL;
+}
+
+static const struct flaw *key_flaw(enum list_kind kind, const struct search *search,
+                                   struct span key)
+{
+    const bool is_pattern = span_starts_with(key, SPAN("^"));
+    const bool is_suffix = span_consume(&key, SPAN("*"));
+    if (search->type->has_wildcards &&
+        (is_pattern || span_holds(key, '$') || span_holds(key, '\\')))
+        return NULL;
+    if (kind == LIST_STRINGS || kind == LIST_HOSTS || kind == LIST_IPS) /* Any text may be a key. */
+        return span_ends_with_nocase(key, SPAN(",")) ? &flaws[0] : NULL;
+    if (is_pattern ||
+        (is_suffix && !search->type->has_wildcards && !search->partial && !search->tries_default))
+        return &no_wildcards;
+    return text_flaw(kind, key, is_suffix);
+}
+
+void lint_key(struct findings *findings, struct place place, enum list_kind kind,
+              const struct search *search, struct span line)
+{
+    struct span rest = line;
+    struct span key = span_take_word(&rest);
+    if (line.data[0] == '"')
+        return;
+    key = span_split(&key, ':');
+    if (search->type->takes_address) {
+        rest = line;
+        report(findings, place, span_take_word(&rest), network_flaw(key, line));
+    } else {
+        report(findings, place, key, key_flaw(kind, search, key));
+    }
+}
