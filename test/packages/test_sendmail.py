@@ -14,6 +14,8 @@ class Sendmail(HostCase):
             word in line for word in ("sasl.m4", "greet_pause", "ratecontrol", "conncontrol")))
         with open(SOURCE, "w") as file:
             file.write(text.replace(LOGIN, "").replace("MAILER_DEFINITIONS", LOGIN + "MAILER_DEFINITIONS"))
+        # Debian refuses the addresses that are set aside for examples.
+        self.write("/etc/mail/access", read("/etc/mail/access").replace("192.0.2", "203.0.113"))
         self.write("/usr/lib/sasl2/Sendmail.conf", "pwcheck_method: auxprop\n")
         sh("echo secret | saslpasswd2 -p -u mx.example.net bob\nchmod 600 /etc/sasldb2\nmake -C /etc/mail")
         self.start_server()
