@@ -15,8 +15,9 @@ import tempfile
 SOURCE = pathlib.Path(__file__).resolve().parents[2]
 MOST_COPIES = 8
 # A mutant may loop, or allocate without end.
-TEST_SECONDS = 60
+TEST_SECONDS = 120
 MOST_BYTES = 4 << 30
+NO_END = "it does not end in time"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,9 +33,10 @@ def unit(name: str) -> Test:
     return Test(f"{name}_test", program, (program,))
 
 
-SPF_TESTS = [unit(name) for name in ("rfc7208", "kept_verdict", "spf_syntax", "fetch_ahead")]
+SPF_TESTS = [unit(name) for name in ("rfc7208", "kept_verdict", "spf_verdict", "spf_syntax")]
 DNS_TESTS = [unit(name) for name in ("dns_reply", "dns_time", "dns_tries", "dns_wire", "dns_cache")]
-SLOWER_TESTS = [Test("check-differential", "spfacl", ("make", "-s", "check-differential"))]
+SLOWER_TESTS = [unit("fetch_ahead"), unit("spf_cost"),
+                Test("check-differential", "spfacl", ("make", "-s", "check-differential"))]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,7 +83,7 @@ def run(folder: pathlib.Path, *command: str, seconds: int | None = None) -> tupl
             output = process.communicate(timeout=seconds)[0]
             return process.returncode == 0, output
         except subprocess.TimeoutExpired:
-            return False, f"no end after {seconds} s"
+            return False, NO_END
         finally:
             if process.returncode is None:
                 os.killpg(process.pid, signal.SIGKILL)
@@ -99,10 +101,11 @@ def build_original(tree: pathlib.Path, jobs: int) -> None:
     build = tree / "build"
     build.mkdir()
     tests = SPF_TESTS + DNS_TESTS + SLOWER_TESTS
-    for command in [("../configure", "-q", "CFLAGS=-O0"),
-                    ("make", "-s", f"-j{jobs}", *(test.target for test in tests)),
-                    *(test.command for test in tests)]:
-        succeeded, output = run(build, *command)
+    # With half the time, so that no mutant counts as caught because the machine is slow.
+    for command, seconds in [(("../configure", "-q", "CFLAGS=-O0"), None),
+                             (("make", "-s", f"-j{jobs}", *(test.target for test in tests)), None),
+                             *((test.command, TEST_SECONDS // 2) for test in tests)]:
+        succeeded, output = run(build, *command, seconds=seconds)
         if not succeeded:
             sys.exit(f"{output}\nWithout any mutation, this fails: {' '.join(command)}")
 
@@ -125,8 +128,9 @@ def try_mutation(mutation: Mutation, tree: pathlib.Path) -> tuple[bool, str]:
         compiled, output = run(tree / "build", "make", "-s", test.target)
         if not compiled:
             return False, f"it does not compile\n{output}"
-        if not run(tree / "build", *test.command, seconds=TEST_SECONDS)[0]:
-            return True, f"caught by {test.name}"
+        succeeded, output = run(tree / "build", *test.command, seconds=TEST_SECONDS)
+        if not succeeded:
+            return True, f"caught by {test.name}" + (f", where {NO_END}" if output == NO_END else "")
     return False, "it survives"
 
 

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "spf/headers.h"
+#include "spf/texts.h"
 #include "test/support/held_dns.h"
 #include "test/support/running_check.h"
 #include "test/support/unit.h"
@@ -47,12 +48,16 @@ static void run(struct held_dns *dns, struct spf_request request, struct publish
     (void)snprintf(out->counts, sizeof out->counts, "%u/%u", verdict->dns_terms,
                    verdict->void_lookups);
     if (!request.result_only) {
-        struct buffer header = {0};
-        spf_write_received(&header, verdict);
-        copy_on_one_line(out->received, sizeof out->received, buffer_span(&header), "");
+        struct buffer text = {0};
+        spf_write_received(&text, verdict);
+        copy_on_one_line(out->received, sizeof out->received, buffer_span(&text), "");
         copy_on_one_line(out->mechanism, sizeof out->mechanism, verdict->chain, "");
         copy_on_one_line(out->explanation, sizeof out->explanation, verdict->explanation, "");
-        buffer_free(&header);
+        copy_on_one_line(out->record, sizeof out->record, verdict->record, "");
+        buffer_clear(&text);
+        spf_write_smtp_comment(&text, verdict);
+        copy_on_one_line(out->reply, sizeof out->reply, buffer_span(&text), "");
+        buffer_free(&text);
     }
     spf_checker_free(&check.checker);
 }
@@ -76,6 +81,7 @@ const struct published_verdict *check_published(const char *zone, const char *re
         if (again.result != first.result || strcmp(again.counts, first.counts) != 0 ||
             strcmp(again.mechanism, first.mechanism) != 0 ||
             strcmp(again.explanation, first.explanation) != 0 ||
+            strcmp(again.record, first.record) != 0 || strcmp(again.reply, first.reply) != 0 ||
             strcmp(again.received, first.received) != 0)
             fail_msg("\"%s\" has another verdict %s: %s %s", record, ways[way], again.counts,
                      again.received);

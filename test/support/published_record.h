@@ -6,8 +6,10 @@
 
 struct published_verdict {
     enum spf_result result;
-    char counts[16]; /* "terms/voids" */
-    char mechanism[512];
+    char counts[16];     /* "terms/voids" */
+    char mechanism[512]; /* with the terms that led to it */
+    char record[2048];
+    char reply[512];
     char explanation[2048];
     char received[2048]; /* unfolded */
     char queries[8192];  /* going term by term: "TYPE name" each, with commas between */

@@ -119,6 +119,7 @@ TEST(record_data)
     MEANS(ONE("\x0c", "\2") "\xc1\x0c", DNS_PTR, MALFORMED);
     MEANS(ONE("\x0c", "\2") "\x80\x0c", DNS_PTR, MALFORMED);
     MEANS(ONE("\x0f", "\3") "\0\0\0", DNS_MX, "found for 60, ");
+    MEANS(HEAD(OK, "\1", "\0", "\0") RECORD("\x80\x0c", "\x63", "\0"), DNS_A, MALFORMED);
     MEANS(ONE("\x0f", "\2") "\0\0", DNS_MX, MALFORMED);
 #define MX(preference, label) RECORD(ASKED, "\x0f", "\5") preference "\1" label "\0"
     MEANS(HEAD(OK, "\4", "\0", "\0") MX("\1\0", "z") MX("\0\2", "y") MX("\0\2", "x")
@@ -256,6 +257,51 @@ TEST(aliases)
     MEANS(HEAD(OK, "\2", "\0", "\0") CNAME(ASKED, "\6x.test\0") A("\6y.test\0"), DNS_A, OFF_TOPIC);
 }
 
+/* The answer in a reply of `count` equal records, made up to `length` bytes by one of no use. */
+static struct dns_answer *decode_many(enum dns_type type, struct span record, unsigned count,
+                                      size_t length)
+{
+    struct buffer reply = {0};
+    struct dns_answer *answer = NULL;
+    struct dns_chain chain = dns_chain_start(question.name);
+    buffer_add(&reply, SPAN(HEAD(OK, "\0", "\0", "\1")));
+    reply.data[7] = (char)count;
+    while (count--)
+        buffer_add(&reply, record);
+    buffer_add(&reply, SPAN(RECORD(ASKED, "\x63", "\0")));
+    reply.data[reply.length - 2] = (char)((length - reply.length) >> 8);
+    reply.data[reply.length - 1] = (char)(length - reply.length);
+    for (size_t left = length - reply.length; left; left--)
+        buffer_add_char(&reply, '\0');
+    dns_decode_reply(buffer_span(&reply), (struct dns_question){question.name, type}, &chain,
+                     &answer);
+    buffer_free(&reply);
+    assert_non_null(answer);
+    return answer;
+}
+
+TEST(what_an_answer_keeps_and_weighs)
+{
+    const struct {
+        enum dns_type type;
+        struct span record;
+        unsigned count, kept;
+        size_t length, least_weight;
+    } rows[] = {
+        {DNS_A, SPAN(A(ASKED)), 1, 1, 1232, 1232},
+        {DNS_A, SPAN(A(ASKED)), 1, 1, 1233, 1233 + (48 << 10)},
+        {DNS_TXT, SPAN(RECORD(ASKED, "\x10", "\2") "\1x"), 1, 1, 65535, 65535},
+        {DNS_PTR, SPAN(RECORD(ASKED, "\x0c", "\2") ASKED), 101, 100, 9000, 9000 + (48 << 10)},
+    };
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct dns_answer *answer =
+            decode_many(rows[i].type, rows[i].record, rows[i].count, rows[i].length);
+        assert_int_equal(answer->count, rows[i].kept);
+        assert_in_range(answer->weight, rows[i].least_weight, rows[i].least_weight + 8192);
+        dns_answer_release(answer);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -269,6 +315,7 @@ int main(void)
         cmocka_unit_test(every_code_but_0_and_3_is_a_failure),
         cmocka_unit_test(extended_errors_that_blame_the_zone),
         cmocka_unit_test(aliases),
+        cmocka_unit_test(what_an_answer_keeps_and_weighs),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

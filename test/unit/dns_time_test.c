@@ -270,6 +270,72 @@ TEST(checks_share_the_time_of_a_decision_and_one_without_a_fair_share_gives_no_v
     }
 }
 
+TEST(an_abandoned_check_leaves_no_deadline_behind)
+{
+    const struct spf_request request = request_for("192.0.2.1", "a@x.test");
+    for (int resets = 0; resets <= 1; resets++) {
+        start("a@y.test");
+        let_pass(15000);
+        if (resets)
+            spf_checker_reset(&check.checker);
+        assert_int_equal(spf_check(&check.checker, &request, &check.verdict), OUTCOME_WAIT);
+        assert_int_equal(dns_view_fetch(check.checker.view, ignore, NULL), OUTCOME_WAIT);
+        let_pass(19999);
+        assert_int_equal(spf_check(&check.checker, &request, &check.verdict), OUTCOME_WAIT);
+    }
+}
+
+TEST(a_cache_that_is_too_small_for_an_answer_keeps_nothing)
+{
+    dns_client_resize_cache(dns->client, sizeof(struct dns_answer));
+    start("a@x.test");
+    answer(DNS_NO_DATA, 60);
+    start("a@x.test");
+    assert_int_equal(dns->asked_count, 2);
+}
+
+TEST(the_counters_follow_and_a_parsed_record_is_charged_to_the_cache)
+{
+    start("a@plain.test");
+    spf_checker_abandon(&check.checker);
+    held_dns_answer_all(dns);
+    const uint64_t unparsed = dns_client_counters(dns->client).cache_bytes;
+    start("a@plain.test");
+    const uint64_t parsed = dns_client_counters(dns->client).cache_bytes;
+    assert_true(parsed > unparsed);
+    start("a@plain.test");
+    start("a@x.test");
+    const struct dns_counters counters = dns_client_counters(dns->client);
+    const struct dns_counters expected = {.cache_hits = 2,
+                                          .cache_misses = 2,
+                                          .queries = 2,
+                                          .cache_bytes = parsed,
+                                          .queries_in_flight = 1};
+    assert_memory_equal(&counters, &expected, sizeof expected);
+    answer(DNS_FAILED, 0);
+    assert_int_equal(dns_client_counters(dns->client).errors, 1);
+}
+
+TEST(each_check_fetches_ahead_up_to_its_limit)
+{
+    struct dns_view *view = dns_view_new(dns->client);
+    for (size_t round = 1; round <= 2; round++) {
+        dns_view_begin(view, 1000, 3);
+        for (size_t i = 0; i < 9; i++) {
+            const char name[] = {(char)('0' + round), (char)('0' + i)};
+            const struct dns_answer *found = NULL;
+            assert_int_equal(
+                dns_view_get(view, (struct dns_question){{name, sizeof name}, DNS_A}, &found),
+                OUTCOME_WAIT);
+        }
+        assert_int_equal(dns_view_fetch(view, ignore, NULL), OUTCOME_WAIT);
+        assert_int_equal(dns->asked_count, round * (1 + 3));
+        dns_view_release(view);
+        assert_int_equal(dns_client_timeout_ms(dns->client), -1);
+    }
+    dns_view_free(view);
+}
+
 #define DNS_TEST(name) cmocka_unit_test_setup_teardown(name, open_dns, close_dns)
 
 int main(void)
@@ -289,6 +355,10 @@ int main(void)
         DNS_TEST(the_deadline_inside_ptr_is_a_temperror),
         DNS_TEST(a_late_explanation_is_left_out),
         DNS_TEST(checks_share_the_time_of_a_decision_and_one_without_a_fair_share_gives_no_verdict),
+        DNS_TEST(an_abandoned_check_leaves_no_deadline_behind),
+        DNS_TEST(a_cache_that_is_too_small_for_an_answer_keeps_nothing),
+        DNS_TEST(the_counters_follow_and_a_parsed_record_is_charged_to_the_cache),
+        DNS_TEST(each_check_fetches_ahead_up_to_its_limit),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

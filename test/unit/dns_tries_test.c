@@ -302,6 +302,79 @@ TEST(onion_names_and_malformed_ones_are_not_sent)
     assert_answer(DNS_NO_DATA);
 }
 
+TEST(a_server_that_is_down_gets_no_second_wait_once_a_live_one_has_failed)
+{
+    use_both_servers();
+    ask("q.test");
+    hear(&first, true);
+    let_pass(3000);
+    for (int round = 0; round < 3; round++)
+        serve(&second, SERVFAIL);
+    assert_answer(DNS_FAILED);
+    char cause[128];
+    (void)snprintf(cause, sizeof cause,
+                   "127.0.0.1:%u did not answer in time; 127.0.0.1:%u answered SERVFAIL",
+                   port_of(&first), port_of(&second));
+    assert_span_equal(dns_answer_cause(answer), cause);
+}
+
+TEST(a_late_complaint_about_edns_gives_its_server_the_turn_back)
+{
+    use_both_servers();
+    ask("q.test");
+    hear(&first, true);
+    const struct heard_query early = query;
+    let_pass(3000);
+    hear(&second, true);
+    query = early;
+    reply(&first, FORMERR, false);
+    hear(&first, false);
+    reply(&first, NXDOMAIN, false);
+    assert_answer(DNS_NO_DOMAIN);
+}
+
+TEST(answered_queries_do_not_count_against_a_burst_and_each_has_its_own_identifier)
+{
+    unsigned repeats = 0;
+    for (int i = 0; i < 300; i++) {
+        const struct heard_query before = query;
+        ask("q.test");
+        serve(&first, NO_DATA);
+        repeats += memcmp(before.bytes, query.bytes, 2) == 0;
+    }
+    assert_in_range(repeats, 0, 5);
+}
+
+TEST(the_probe_goes_to_the_server_that_was_set_back)
+{
+    use_both_servers();
+    ask("q.test");
+    serve(&first, SERVFAIL);
+    serve(&second, REFUSED);
+    serve(&first, NO_DATA);
+    let_pass(5000);
+    ask("q.test");
+    serve(&first, NO_DATA);
+    serve(&second, NXDOMAIN);
+    assert_answer(DNS_NO_DATA);
+}
+
+TEST(at_most_200_unanswered_queries_go_out_in_20_ms)
+{
+    static char contexts[201];
+    for (size_t i = 0; i < sizeof contexts; i++) {
+        first.transport->send(first.transport, (struct dns_question){SPAN("q.test"), DNS_A},
+                              take_answer, &contexts[i]);
+        if (i < 200)
+            hear(&first, true);
+    }
+    let_pass(19);
+    assert_nothing_is_sent();
+    assert_int_equal(first.transport->timeout_ms(first.transport), 1);
+    let_pass(1);
+    hear(&first, true);
+}
+
 #define DNS_TEST(name) cmocka_unit_test_setup_teardown(name, open_dns, close_dns)
 
 int main(void)
@@ -317,6 +390,11 @@ int main(void)
         DNS_TEST(a_truncated_reply_is_asked_for_over_tcp_and_may_come_in_pieces),
         DNS_TEST(an_alias_is_followed_and_a_loop_of_them_ends_the_query),
         DNS_TEST(onion_names_and_malformed_ones_are_not_sent),
+        DNS_TEST(a_server_that_is_down_gets_no_second_wait_once_a_live_one_has_failed),
+        DNS_TEST(a_late_complaint_about_edns_gives_its_server_the_turn_back),
+        DNS_TEST(answered_queries_do_not_count_against_a_burst_and_each_has_its_own_identifier),
+        DNS_TEST(the_probe_goes_to_the_server_that_was_set_back),
+        DNS_TEST(at_most_200_unanswered_queries_go_out_in_20_ms),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

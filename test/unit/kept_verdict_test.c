@@ -7,7 +7,8 @@ static const char zone[] = "$ORIGIN test.\n"
                            "d TXT \"v=spf1 exists:%{l}.%{h} a:x.test ip4:192.0.2.0/24 -all\"\n"
                            "d TXT \"spf2.0/pra ?all\"\n"
                            "soft TXT \"v=spf1 ~all\"\n"
-                           "ann.good A 127.0.0.2\nbob.helo A 127.0.0.2\n";
+                           "ann.good A 127.0.0.2\nbob.helo A 127.0.0.2\n"
+                           "1.3.0.192.in-addr.arpa. PTR client\nclient A 192.0.3.1\n";
 
 enum { VARIANTS = 13 };
 
@@ -133,6 +134,52 @@ TEST(a_verdict_lasts_for_one_message)
     rig_close(&rig);
 }
 
+TEST(a_bare_result_or_a_validated_name_is_not_taken_for_a_verdict)
+{
+    for (int bare = 0; bare <= 1; bare++) {
+        struct held_dns *dns = held_dns_new(zone, 0);
+        struct spf_checker checker;
+        struct buffer name = {0};
+        enum spf_result result = SPF_NONE;
+        struct spf_request request = variant(0, &result);
+        const struct spf_verdict *verdict = NULL;
+        assert_true(spf_checker_init(&checker, dns->client));
+        request.result_only = bare;
+        assert_int_equal(bare ? spf_check(&checker, &request, &verdict)
+                              : spf_expand_macros(&checker, &request, SPAN("%{p}"), &name),
+                         OUTCOME_WAIT);
+        assert_span_equal(finish(&checker, dns, 0)->mechanism, "-all");
+        request.result_only = false;
+        while (spf_expand_macros(&checker, &request, SPAN("%{p}"), &name) == OUTCOME_WAIT)
+            assert_true(dns_view_wait(checker.view));
+        assert_span_equal(buffer_span(&name), "client.test");
+        buffer_free(&name);
+        spf_checker_free(&checker);
+        held_dns_free(dns);
+    }
+}
+
+TEST(a_caller_may_reuse_its_buffer_for_another_sender)
+{
+    for (int bare = 0; bare <= 1; bare++) {
+        char sender[] = "bob@d.test";
+        struct held_dns *dns = held_dns_new(zone, 0);
+        struct spf_checker checker;
+        struct spf_request request = request_for("192.0.3.1", sender);
+        const struct spf_verdict *verdict = NULL;
+        assert_true(spf_checker_init(&checker, dns->client));
+        request.result_only = bare;
+        dns->immediate = true;
+        assert_int_equal(spf_check(&checker, &request, &verdict), OUTCOME_WAIT);
+        memcpy(sender, "bo@d.test.", sizeof sender);
+        while (spf_check(&checker, &request, &verdict) == OUTCOME_WAIT)
+            assert_true(dns_view_wait(checker.view));
+        assert_int_equal(verdict->result, SPF_FAIL);
+        spf_checker_free(&checker);
+        held_dns_free(dns);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -140,6 +187,8 @@ int main(void)
         cmocka_unit_test(a_check_that_waits_is_not_taken_for_another),
         cmocka_unit_test(rules_see_the_verdict_of_this_client_helo_name_and_sender),
         cmocka_unit_test(a_verdict_lasts_for_one_message),
+        cmocka_unit_test(a_bare_result_or_a_validated_name_is_not_taken_for_a_verdict),
+        cmocka_unit_test(a_caller_may_reuse_its_buffer_for_another_sender),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -129,6 +129,9 @@ TEST(s4_3_initial_processing)
     assert_int_equal(result_for("", "a@D.Test."), SPF_PASS);
     assert_int_equal(result_for("", "\"a@b\"@d.test"), SPF_PASS);
     assert_int_equal(result_for("xn--caf-dma CNAME d", "a@caf\xc3\xa9.test"), SPF_PASS);
+    struct spf_request request = request_for(V4, "a@caf\xc3\xa9.test");
+    request.helo = SPAN("\xc3\xa9.test");
+    assert_contains(check_for("xn--caf-dma CNAME d", "a:%{h}", request)->queries, "A xn--9ca.test");
     assert_int_equal(result_for("", "a@absent.test"), SPF_NONE);
     assert_string_equal(check_for("", "a:%{l}.test", request_for(V4, "@d.test"))->queries,
                         "TXT d.test, A postmaster.test");
@@ -442,6 +445,7 @@ TEST(s6_2_explanations)
 {
     static const char zone[] =
         HOSTS RECORDS "two TXT a\ntwo TXT b\nsplit TXT \"a \" \"%{\" \"l}\" b\nodd TXT \"5% off\"\n"
+                      "del TXT \"a\\127\"\nbrace TXT \"%{l}x{d}\"\n"
                       "high TXT \"caf\\233\"\ntab TXT \"a\\009b\"\nwhy TXT \"%{d} for %{o}\"\n"
                       "own TXT \"v=spf1 -all exp=why.test\"\nann TXT mine\n"
                       "via TXT \"v=spf1 redirect=own.test\"";
@@ -458,6 +462,8 @@ TEST(s6_2_explanations)
         {"-all exp=odd.test", ""},
         {"-all exp=high.test", ""},
         {"-all exp=tab.test", ""},
+        {"-all exp=del.test", ""},
+        {"-all exp=brace.test", "annx{d}"},
         {"-all exp=x..test", ""},
         {"include:own.test -all", ""},
         {"include:via.test -all", ""},
@@ -500,6 +506,7 @@ TEST(s7_2_and_7_3_letters_and_transformers)
         {"%{r} %{p}", "unknown unknown"},
         {"%%|%_|%-|%%{d}|%%-", "%| |%20|%{d}|%-"},
         {"%-%-%-", "%20%20%20"},
+        {"x{d}", "x{d}"},
         {" !~ ", " !~ "},
         {"%{d1}", "test"},
         {"%{d2}", "d.test"},
@@ -564,6 +571,7 @@ TEST(s7_3_the_validated_name)
 #define NAMED(name) V4_NAME " PTR " name "\n" name " A " V4 "\n"
     static const char *const rows[][2] = {
         {NAMED("far") NAMED("sub.inner.d") NAMED("inner.d"), "inner.d.test"},
+        {V4_NAME " PTR .\n" NAMED("far"), "far.test"},
         {NAMED("far") NAMED("d") NAMED("sub.inner.d"), "sub.inner.d.test"},
         {V4_NAME " PTR inner.d\n" NAMED("far"), "far.test"},
         {V4_NAME " PTR far\nfar A 192.0.2.0", "unknown"},
@@ -574,6 +582,9 @@ TEST(s7_3_the_validated_name)
         assert_string_equal(expand(rows[i][0], "%{p}", request_for(V4, "a@d.test")), rows[i][1]);
         assert_string_equal(expand(rows[i][0], "%{P}", request_for(V4, "a@d.test")), rows[i][1]);
     }
+    assert_contains(
+        check_for(NAMED("sub.d") NAMED("d"), "a:%{p}.x.test", request_for(V4, "a@D.test"))->queries,
+        "A d.test.x.test");
 #undef NAMED
 }
 
