@@ -6,6 +6,7 @@ take turns. DNS is served on the loopback of a private network.
 import argparse
 import dataclasses
 import json
+import os
 import pathlib
 import statistics
 import subprocess
@@ -88,7 +89,7 @@ class Bench:
                                      for command in (self.ours, [*self.ours, "--texts"], [self.libspf2])]
                                     for _ in self.rounds))
         print(f"  spfacl {spread(ours)}\n  with reply and header {spread(texts)}\n  libspf2 {spread(theirs)}")
-        self.judge("ratio", [a / b for a, b in zip(ours, theirs)], least=10)
+        self.judge("ratio", [a / b for a, b in zip(ours, theirs)], least=15)
         print(f"  ratio with reply and header: {spread([a / b for a, b in zip(texts, theirs)], 2)}")
 
     def times(self, job: Job) -> tuple[list[float], list[float]]:
@@ -124,7 +125,7 @@ class Bench:
         ours, theirs = zip(*((100_000 / many.run(self.ours[0], "policyd-spf", config).seconds,
                               3000 / few.run(*POLICYD_SPF, config).seconds) for _ in self.rounds))
         print(f"  spfacl, 100,000 requests {spread(ours)}\n  policyd-spf, 3,000 requests {spread(theirs)}")
-        self.judge("ratio", [a / b for a, b in zip(ours, theirs)], least=75)
+        self.judge("ratio", [a / b for a, b in zip(ours, theirs)], least=200)
 
     def queries(self) -> None:
         """DNS queries for 100,000 requests"""
@@ -165,12 +166,20 @@ class Bench:
         """The daemon, warm"""
         self.run_script("daemon_rate.py")
 
+    def exim(self) -> None:
+        """A check at MAIL in a real Exim daemon: three levels, five queries"""
+        if os.geteuid() == 0 and (self.build / "mail-servers/library-path").exists():
+            self.run_script("exim_cost.py")
+        else:
+            print("  not measured: it needs root, and `make mail-servers/library-path`")
+            self.missed += 1
+
     def growth(self) -> None:
         """Ten times as many of each thing, processor time"""
         self.run_script("growth.py")
 
 
-PARTS = ["warm", "cold", "nested", "policyd", "queries", "opt_out", "memory", "daemon", "growth"]
+PARTS = ["warm", "cold", "nested", "policyd", "queries", "opt_out", "memory", "daemon", "exim", "growth"]
 
 
 def main() -> int:

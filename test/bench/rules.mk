@@ -10,5 +10,5 @@ obj/test/bench/libspf2-batch: $(srcdir)/test/testbed/libspf2-batch.c
 	@mkdir -p $(@D)
 	$(call show,CC)$(CC) -O2 -o $@ $< -lspf2
 
-bench: spfacl $(BENCH_PROGRAMS) obj/test/bench/libspf2-batch
+bench: all $(BENCH_PROGRAMS) obj/test/bench/libspf2-batch
 	$(PYTHON) -B $(srcdir)/test/bench/bench.py . $(BENCH)
