@@ -3,7 +3,7 @@
 #include <stdalign.h>
 #include <stdlib.h>
 
-enum { BLOCK_SIZE = 4096 };
+enum { BLOCK_SIZE = 4096, SMALL_BLOCK_SIZE = 1000 };
 
 /* Under AddressSanitizer every object gets a block of its own, so that an overrun is seen. */
 #if defined(__SANITIZE_ADDRESS__)
@@ -27,9 +27,15 @@ struct arena_cleanup {
     void (*release)(void *object);
 };
 
+static size_t first_block_size(const struct arena *arena)
+{
+    return arena->is_small ? SMALL_BLOCK_SIZE : BLOCK_SIZE;
+}
+
 static struct arena_block *add_block(struct arena *arena, size_t needed)
 {
-    const size_t size = SHARE_BLOCKS && needed < BLOCK_SIZE ? BLOCK_SIZE : needed;
+    const size_t usual = arena->size < BLOCK_SIZE ? first_block_size(arena) : BLOCK_SIZE;
+    const size_t size = SHARE_BLOCKS && needed < usual ? usual : needed;
     struct arena_block *block = size < SIZE_MAX / 2 ? malloc(sizeof *block + size) : NULL;
     if (block) {
         *block = (struct arena_block){.next = arena->blocks, .size = size};
@@ -123,7 +129,7 @@ void arena_rewind(struct arena *arena, struct arena_mark mark)
 void arena_reset(struct arena *arena)
 {
     clean_up_to(arena, NULL);
-    while (arena->blocks && (arena->blocks->next || arena->blocks->size != BLOCK_SIZE))
+    while (arena->blocks && (arena->blocks->next || arena->blocks->size != first_block_size(arena)))
         drop_block(arena);
     if (arena->blocks)
         arena->blocks->used = 0;

@@ -7,7 +7,8 @@
 struct arena {
     struct arena_block *blocks;
     struct arena_cleanup *cleanups;
-    size_t size; /* bytes of memory in its blocks */
+    size_t size;   /* bytes of memory in its blocks */
+    bool is_small; /* set while it is empty, for one of many that each hold little */
 };
 
 /* Zeroed and aligned for any type; NULL when memory runs out. */

@@ -3,7 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { FIRST_CAPACITY = 256 };
+/* Most buffers hold one name or address, and a daemon keeps a dozen for each message. */
+enum { FIRST_CAPACITY = 64, SECOND_CAPACITY = 256 };
 
 static bool grow(struct buffer *buffer, size_t count)
 {
@@ -11,7 +12,7 @@ static bool grow(struct buffer *buffer, size_t count)
         return false;
     size_t capacity = buffer->capacity ? buffer->capacity : FIRST_CAPACITY;
     while (capacity <= buffer->length + count)
-        capacity *= 2;
+        capacity = capacity < SECOND_CAPACITY ? SECOND_CAPACITY : 2 * capacity;
     char *data = realloc(buffer->data, capacity);
     if (!data)
         return false;

@@ -29,7 +29,7 @@ static enum outcome expand_key(struct lookup_context *context, struct span text,
 bool expansion_init(struct expansion *expansion, const struct lookup_setup *setup,
                     struct file_cache *files, struct dns_client *client)
 {
-    *expansion = (struct expansion){0};
+    *expansion = (struct expansion){.envelope.arena.is_small = true};
     const bool ready = lookup_context_init(&expansion->lookup, setup, files, client);
     expansion->lookup.expand_named = expand_named;
     expansion->lookup.expand_key = expand_key;

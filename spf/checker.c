@@ -15,7 +15,7 @@ struct spf_kept {
 
 bool spf_checker_init(struct spf_checker *checker, struct dns_client *client)
 {
-    *checker = (struct spf_checker){.view = dns_view_new(client)};
+    *checker = (struct spf_checker){.view = dns_view_new(client), .arena.is_small = true};
     return checker->view != NULL;
 }
 
