@@ -2,6 +2,7 @@
 
 #include "base/ip.h"
 #include "base/mail_address.h"
+#include "base/scan.h"
 
 static bool drop_suffix(struct span *text, struct span suffix)
 {
@@ -121,10 +122,23 @@ static struct span without_comment(struct span text)
     return is_comment ? trim(before) : text;
 }
 
+static scan_hits is_not_plain(scan_block bytes)
+{
+    const scan_hits is_letter = (scan_block)((bytes | 0x20) - 'a') < 26;
+    const scan_hits is_digit_dot_or_dash = ((scan_block)(bytes - '-') < 13) & (bytes != '/');
+    return ~(is_letter | is_digit_dot_or_dash | (bytes == '@') | (bytes == '_') | (bytes == '+') |
+             (bytes == '='));
+}
+
+/* As on nearly every line of a batch. */
+static bool is_plain_address(struct span text)
+{
+    return !span_scan(text, is_not_plain);
+}
+
 struct span pasted_address(struct span text)
 {
-    /* Nearly every line of a batch ends here. */
-    if (span_is_word(text, "@.-_+="))
+    if (is_plain_address(text))
         return text;
     text = without_comment(inside_brackets(item_of(text)));
     if (pasted_url_host(text).length && !span_holds(text, '@'))
@@ -139,6 +153,8 @@ struct span pasted_address(struct span text)
 
 bool pasted_address_is_doubtful(struct span address)
 {
+    if (is_plain_address(address))
+        return span_holds(span_drop(address, span_find(address, '@') + 1), '@');
     const struct mail_address parts = mail_address_parse(address);
     const struct span domain = mail_address_domain_or_all(parts);
     for (size_t i = 0; i < domain.length; i++)
