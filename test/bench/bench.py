@@ -29,6 +29,7 @@ class Run:
     seconds: float
     megabytes: float
     queries: int
+    processor_seconds: float
 
 
 @dataclasses.dataclass
@@ -50,7 +51,7 @@ class Job:
             check=True, stdout=subprocess.PIPE, text=True).stdout.split()
         if self.read_answers(output.read_text()) != self.expected:
             sys.exit(f"{command} gave a wrong answer")
-        return Run(float(figures[0]), int(figures[1]) / 1024, int(count.read_text()))
+        return Run(float(figures[0]), int(figures[1]) / 1024, int(count.read_text()), float(figures[2]))
 
 
 def policy_results(text: str) -> list[str]:
@@ -83,9 +84,9 @@ class Bench:
         print(f"  {what}: {spread(values, 2)}; target {target}: {'met' if met else 'MISSED'}")
 
     def warm(self) -> None:
-        """1,000,000 requests over 10,000 domains, checks a second"""
+        """1,000,000 requests over 10,000 domains, checks a second of processor time"""
         job = self.workload(10_000, 1_000_000)
-        ours, texts, theirs = zip(*([1e6 / job.run(*command).seconds
+        ours, texts, theirs = zip(*([1e6 / job.run(*command).processor_seconds
                                      for command in (self.ours, [*self.ours, "--texts"], [self.libspf2])]
                                     for _ in self.rounds))
         print(f"  spfacl {spread(ours)}\n  with reply and header {spread(texts)}\n  libspf2 {spread(theirs)}")

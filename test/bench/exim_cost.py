@@ -71,7 +71,8 @@ class Way:
         exim = stack.enter_context(subprocess.Popen(
             [world.SERVERS / "exim4-daemon-heavy/usr/sbin/exim4", "-C", config, "-bdf"],
             env={"LD_LIBRARY_PATH": libraries + world.LIBRARY_PATH}))
-        stack.callback(exim.terminate)
+        # At SIGTERM it would run the installed Exim to remove its pid file.
+        stack.callback(exim.kill)
         self.port, self.processes = port, [exim]
         daemon.wait_for(lambda: world.run("ss", "-Hltn", "sport", "=", f":{port}"))
 

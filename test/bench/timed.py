@@ -1,4 +1,4 @@
-"""timed.py INPUT OUTPUT COMMAND...: run a command on one core; print its seconds and peak KiB."""
+"""timed.py INPUT OUTPUT COMMAND...: run a command on one core; print its seconds, peak KiB and processor seconds."""
 import os
 import subprocess
 import sys
@@ -10,7 +10,7 @@ def main() -> int:
     with open(sys.argv[1]) as given, open(sys.argv[2], "w") as output, open(sys.argv[2] + ".log", "w") as log:
         start = time.perf_counter()
         _, status, usage = os.wait4(subprocess.Popen(sys.argv[3:], stdin=given, stdout=output, stderr=log).pid, 0)
-        print(time.perf_counter() - start, usage.ru_maxrss)
+        print(time.perf_counter() - start, usage.ru_maxrss, usage.ru_utime + usage.ru_stime)
     return os.waitstatus_to_exitcode(status)
 
 
