@@ -336,6 +336,31 @@ TEST(each_check_fetches_ahead_up_to_its_limit)
     dns_view_free(view);
 }
 
+TEST(an_answer_fetched_for_a_later_check_serves_for_its_ttl_or_one_second)
+{
+    const struct dns_question later = {SPAN("later.test"), DNS_A};
+    dns_client_resize_cache(dns->client, 0);
+    for (uint32_t ttl = 0; ttl <= 5; ttl += 5) {
+        struct dns_view *view = dns_view_new(dns->client);
+        const struct dns_answer *found = NULL;
+        bool is_hint = false;
+        dns_view_begin(view, 20000, 0);
+        assert_int_equal(dns_view_get(view, (struct dns_question){SPAN("x.test"), DNS_A}, &found),
+                         OUTCOME_WAIT);
+        assert_null(dns_view_scout(view, later, true, &is_hint));
+        assert_int_equal(dns_view_fetch(view, ignore, NULL), OUTCOME_WAIT);
+        answer(DNS_NO_DATA, ttl);
+        for (int is_stale = 0; is_stale <= 1; is_stale++) {
+            dns_view_release(view);
+            let_pass(is_stale ? 1 : (ttl ? ttl : 1) * 1000 - CLOCK_TICK_MS - 1);
+            dns_view_begin(view, 20000, 0);
+            assert_int_equal(dns_view_get(view, later, &found),
+                             is_stale ? OUTCOME_WAIT : OUTCOME_DONE);
+        }
+        dns_view_free(view);
+    }
+}
+
 #define DNS_TEST(name) cmocka_unit_test_setup_teardown(name, open_dns, close_dns)
 
 int main(void)
@@ -359,6 +384,7 @@ int main(void)
         DNS_TEST(a_cache_that_is_too_small_for_an_answer_keeps_nothing),
         DNS_TEST(the_counters_follow_and_a_parsed_record_is_charged_to_the_cache),
         DNS_TEST(each_check_fetches_ahead_up_to_its_limit),
+        DNS_TEST(an_answer_fetched_for_a_later_check_serves_for_its_ttl_or_one_second),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

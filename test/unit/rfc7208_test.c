@@ -92,7 +92,8 @@ TEST(s2_3_and_2_4_identities)
     request = request_for(V4, "ann@fail.test");
     request.helo = SPAN("pass.test");
     assert_int_equal(check_for(RECORDS, "", request)->result, SPF_FAIL);
-    static const char *const names[] = {"", "single", "[192.0.2.1]", "[IPv6:::1.2.3.4]"};
+    static const char *const names[] = {
+        "", "single", "192.0.2.1", "192.0.2.100", "[192.0.2.1]", "[IPv6:::1.2.3.4]"};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         request = request_for(V4, "");
         request.helo = span_of(names[i]);
@@ -127,6 +128,7 @@ TEST(s4_3_initial_processing)
     assert_int_equal(result_for(L63 " CNAME d", "a@" L63 ".test"), SPF_PASS);
     assert_int_equal(result_for(L247 "x CNAME d", "a@" L247 "x.test"), SPF_PASS);
     assert_int_equal(result_for("", "a@D.Test."), SPF_PASS);
+    assert_int_equal(result_for("1.test1. CNAME d", "a@1.test1"), SPF_PASS);
     assert_int_equal(result_for("", "\"a@b\"@d.test"), SPF_PASS);
     assert_int_equal(result_for("xn--caf-dma CNAME d", "a@caf\xc3\xa9.test"), SPF_PASS);
     struct spf_request request = request_for(V4, "a@caf\xc3\xa9.test");
@@ -286,6 +288,7 @@ TEST(s4_6_4_two_void_lookups)
         {"mx redirect=two.test", V4, "permerror"}, {"mx:lame.test -all", V4, "fail 1/1"},
         {"mx:lame.test -all", "203.0.113.9", "pass 1/0"}, {TWO "mx:null.test -all", V4, "fail 3/2"},
         {TWO "a:x..test -all", V4, "fail 3/2"}, {"a:%{p}.test -all", V4, "fail 1/1"});
+    CHECK_ROWS(HOSTS "d MX 1 other\nd MX 2 absent", {"mx -all", V4, "fail 1/1"});
 #undef TWO
 }
 

@@ -1,4 +1,5 @@
 /* What a verdict says besides its result, and the requests that go beyond RFC 7208. */
+#include "spf/headers.h"
 #include "test/support/published_record.h"
 #include "test/support/running_check.h"
 #include "test/support/unit.h"
@@ -163,6 +164,39 @@ TEST(a_record_of_the_administrator_is_refused_with_the_place_of_its_fault)
     assert_contains(error.text, "at character 2");
 }
 
+TEST(a_header_value_keeps_its_last_256_bytes_and_a_reply_its_first_400)
+{
+    char helo[500];
+    memset(helo, 'z', sizeof helo);
+    helo[0] = 'A';
+    struct spf_request request = from("a@d.test");
+    request.helo = (struct span){helo, 256};
+    assert_contains(check_published("", "v=spf1", request)->received, " helo=Azz");
+    request.helo.length = 257;
+    helo[1] = 'B';
+    assert_contains(check_published("", "v=spf1", request)->received, " helo=\"...Bzz");
+    request.helo.length = sizeof helo;
+    request.options.texts.fallback = SPAN("%{h}");
+    assert_int_equal(strlen(check_published("", "v=spf1", request)->reply), 400);
+}
+
+/* RFC 7208 section 9.2. */
+TEST(authentication_results_name_the_identity_and_claim_only_what_is_published)
+{
+    struct spf_verdict verdict = {
+        .request = from("a@d.test"), .result = SPF_PASS, .values.domain = SPAN("d.test")};
+    struct buffer text = {0};
+    spf_write_authentication_result(&text, &verdict);
+    assert_span_equal(buffer_span(&text), "spf=pass smtp.mailfrom=d.test");
+    verdict.request.sender = SPAN("");
+    verdict.request.origin = SPF_ORIGIN_GUESS;
+    verdict.values.domain = SPAN("d.test.");
+    buffer_clear(&text);
+    spf_write_authentication_result(&text, &verdict);
+    assert_span_equal(buffer_span(&text), "spf=none smtp.helo=\"d.test.\"");
+    buffer_free(&text);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -173,6 +207,8 @@ int main(void)
         cmocka_unit_test(sender_id_prefers_a_record_of_its_own),
         cmocka_unit_test(a_term_may_have_64_macros),
         cmocka_unit_test(a_record_of_the_administrator_is_refused_with_the_place_of_its_fault),
+        cmocka_unit_test(a_header_value_keeps_its_last_256_bytes_and_a_reply_its_first_400),
+        cmocka_unit_test(authentication_results_name_the_identity_and_claim_only_what_is_published),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
