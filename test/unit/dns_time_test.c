@@ -9,7 +9,7 @@ static const char zone[] = "$ORIGIN test.\n"
                            "plain TXT \"v=spf1 -all\"\n"
                            "two TXT \"v=spf1 a:%{l}.test a:%{h} -all\"\n"
                            "ptr TXT \"v=spf1 ptr:host.test ~all\"\n"
-                           "exp TXT \"v=spf1 -all exp=why.test\"\nwhy TXT why\n"
+                           "exp TXT \"v=spf1 -all exp=why.test\"\nwhy TXT \"not %{p}\"\n"
                            "1.2.0.192.in-addr.arpa. PTR host\nhost A 192.0.2.1\n";
 
 static struct held_dns *dns;
@@ -229,6 +229,15 @@ TEST(a_late_explanation_is_left_out)
     held_dns_answer(dns, 0);
     assert_ends_after(5000, SPF_FAIL);
     assert_span_equal(check.verdict->explanation, "");
+    assert_int_equal(check.verdict->problem, SPF_PROBLEM_NONE);
+
+    /* The same when it is the client's name inside the text that is late. */
+    held_dns_answer_all(dns);
+    struct spf_request request = request_for("192.0.2.1", "a@exp.test");
+    request.options.timeout_ms = 1000;
+    start_request(request);
+    assert_ends_after(1000, SPF_FAIL);
+    assert_int_equal(dns->held[0].question.type, DNS_PTR);
     assert_int_equal(check.verdict->problem, SPF_PROBLEM_NONE);
 }
 
