@@ -10,7 +10,9 @@ struct smtpd_client {
     struct buffer name, address, server_name, helo, user, message_id;
     unsigned server_port;
     bool has_message;
+    bool awaits_sender_report;
     bool is_past_header;
+    bool has_long_line;
     /* Held until the DATA rules have decided what goes above it; without doubled dots. */
     struct buffer header;
     struct buffer reply;
@@ -113,7 +115,17 @@ static void begin_message(struct smtpd_client *client, struct span sender)
     buffer_clear(&client->message_id);
     drop_header(client);
     client->has_message = true;
-    client->is_past_header = false;
+    client->is_past_header = client->has_long_line = false;
+}
+
+/* An earlier filter of a chain can keep the MAIL request from us, but not this report. */
+static void note_sender(struct smtpd_client *client, struct span sender)
+{
+    const struct span asked = buffer_span(&client->transaction->given_sender);
+    if (!client->awaits_sender_report ||
+        !span_equal(sender, span_take(asked, span_find(asked, '>'))))
+        begin_message(client, sender);
+    client->awaits_sender_report = false;
 }
 
 /* ---- The message ---- */
@@ -139,6 +151,21 @@ static void write_lines(struct smtpd_client *client, const struct smtpd_event *e
     }
 }
 
+/* Some readers end a line at a bare CR. */
+static bool holds_forged_result(struct mta_transaction *transaction, struct span field)
+{
+    for (; field.length; (void)span_split(&field, '\r')) {
+        struct span value = field;
+        const struct span start = span_take(field, SPAN(MTA_RESULTS_FIELD).length);
+        if (span_equal_nocase(start, SPAN(MTA_RESULTS_FIELD))) {
+            const struct mta_field inner = mta_take_field(&value);
+            if (mta_is_forged_result(transaction, inner.name, inner.value))
+                return true;
+        }
+    }
+    return false;
+}
+
 static void write_header(struct smtpd_client *client, const struct smtpd_event *event,
                          struct buffer *out)
 {
@@ -147,7 +174,8 @@ static void write_header(struct smtpd_client *client, const struct smtpd_event *
         write_lines(client, event, span_of(field), out);
     for (struct span rest = buffer_span(&client->header); rest.length;) {
         const struct mta_field field = mta_take_field(&rest);
-        if (!mta_is_forged_result(transaction, field.name, field.value))
+        if (!mta_is_forged_result(transaction, field.name, field.value) &&
+            !holds_forged_result(transaction, span_drop(field.whole, span_find(field.whole, '\r'))))
             write_lines(client, event, field.whole, out);
     }
     drop_header(client);
@@ -177,6 +205,7 @@ static bool take_data_line(struct smtpd_client *client, const struct smtpd_event
                            struct buffer *out)
 {
     struct mta_transaction *transaction = client->transaction;
+    client->has_long_line |= event->text.length > event->longest_data_line;
     if (!client->is_past_header) {
         struct span line = event->text;
         (void)span_consume(&line, SPAN("."));
@@ -193,6 +222,16 @@ static bool take_data_line(struct smtpd_client *client, const struct smtpd_event
     return true;
 }
 
+static void refuse_long_line(struct smtpd_client *client, const struct smtpd_event *event,
+                             struct buffer *out)
+{
+    mta_log(&client->transaction->service->log, MTA_LOG_WARNING,
+            "opensmtpd: refused message %s: this OpenSMTPD cannot pass a line of over %zu bytes "
+            "through a filter",
+            buffer_text(&client->message_id), event->longest_data_line);
+    smtpd_write_result(out, event, "reject", SPAN("554 5.6.0 A line of the message is too long"));
+}
+
 static bool take_request(struct smtpd_client *client, const struct smtpd_event *event,
                          struct buffer *out)
 {
@@ -205,6 +244,10 @@ static bool take_request(struct smtpd_client *client, const struct smtpd_event *
     }
     if (event->kind == SMTPD_DATA_LINE)
         return take_data_line(client, event, out);
+    if (event->kind == SMTPD_COMMIT && client->has_long_line) {
+        refuse_long_line(client, event, out);
+        return true;
+    }
     if (event->kind == SMTPD_COMMIT) {
         /* The rules have decided, unless there was no message or something has failed since. */
         const bool stands = client->is_past_header &&
@@ -215,6 +258,8 @@ static bool take_request(struct smtpd_client *client, const struct smtpd_event *
                                          : !ask(client, SPFACL_STAGE_RCPT, event->text)) {
         return false;
     }
+    client->awaits_sender_report =
+        event->kind == SMTPD_MAIL && transaction->reply->action == SPFACL_ACCEPT;
     answer(client, event, out);
     return true;
 }
@@ -231,6 +276,8 @@ bool smtpd_client_take(struct smtpd_client *client, const struct smtpd_event *ev
         smtpd_write_result(out, event, "proceed", SPAN(""));
     else if (event->kind >= SMTPD_MAIL)
         return take_request(client, event, out);
+    else if (event->kind == SMTPD_SENDER)
+        note_sender(client, event->text);
     else if (event->kind < COUNT_OF(places) && places[event->kind])
         (void)mta_text(places[event->kind], event->text);
     if (event->kind == SMTPD_CONNECT) {

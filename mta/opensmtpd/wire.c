@@ -1,5 +1,9 @@
 #include "mta/opensmtpd/wire.h"
 
+/* What is left of OpenSMTPD's buffers beside an answer's other fields. Version 0.6 cuts a longer
+ * line in silence. One that passes the larger limit stops all its filters for good. */
+enum { LONGEST_LINE_OF_0_6 = 1997, LONGEST_LINE = 65480 };
+
 static const struct subscription {
     const char *stream;
     const char *name;
@@ -10,6 +14,7 @@ static const struct subscription {
     {"report", "link-connect", SMTPD_CONNECT},   {"report", "link-greeting", SMTPD_GREETING},
     {"report", "link-identify", SMTPD_IDENTIFY}, {"report", "link-auth", SMTPD_AUTHENTICATED},
     {"report", "tx-begin", SMTPD_MESSAGE_ID},    {"report", "link-disconnect", SMTPD_DISCONNECT},
+    {"report", "tx-mail", SMTPD_SENDER},
 };
 
 static bool is_known_version(struct span version)
@@ -54,6 +59,14 @@ static void read_authentication(struct smtpd_event *event, struct span version)
         event->kind = SMTPD_IGNORED;
 }
 
+/* MESSAGE|RESULT|ADDRESS */
+static void read_sender(struct smtpd_event *event)
+{
+    (void)span_split(&event->text, '|');
+    if (!span_equal(span_split(&event->text, '|'), SPAN("ok")))
+        event->kind = SMTPD_IGNORED;
+}
+
 static struct smtpd_event read_setting(struct span line)
 {
     const struct span name = span_split(&line, '|');
@@ -89,6 +102,7 @@ struct smtpd_event smtpd_parse(struct span line)
     if (event.kind >= SMTPD_MAIL)
         event.token = span_split(&line, '|');
     event.text = line;
+    event.longest_data_line = span_equal(version, SPAN("0.6")) ? LONGEST_LINE_OF_0_6 : LONGEST_LINE;
     if (!is_inbound || !span_is_word(event.session, "") ||
         (event.kind >= SMTPD_MAIL && !span_is_word(event.token, "")))
         event.kind = SMTPD_MALFORMED;
@@ -96,6 +110,8 @@ struct smtpd_event smtpd_parse(struct span line)
         read_connect(&event);
     else if (event.kind == SMTPD_AUTHENTICATED)
         read_authentication(&event, version);
+    else if (event.kind == SMTPD_SENDER)
+        read_sender(&event);
     else if (event.kind == SMTPD_IDENTIFY)
         (void)span_split(&event.text, '|'); /* HELO or EHLO */
     return event;
@@ -131,6 +147,6 @@ void smtpd_write_result(struct buffer *out, const struct smtpd_event *request, c
 void smtpd_write_data_line(struct buffer *out, const struct smtpd_event *request, struct span line)
 {
     begin_answer(out, SPAN("filter-dataline"), request);
-    buffer_add(out, line);
+    buffer_add(out, span_take(line, LONGEST_LINE));
     buffer_add_char(out, '\n');
 }

@@ -16,6 +16,7 @@ enum smtpd_kind {
     SMTPD_IDENTIFY,
     SMTPD_AUTHENTICATED,
     SMTPD_MESSAGE_ID,
+    SMTPD_SENDER, /* whom OpenSMTPD has accepted */
     SMTPD_DISCONNECT,
     /* Requests, each of which needs an answer. */
     SMTPD_MAIL,
@@ -30,7 +31,8 @@ struct smtpd_event {
     enum smtpd_kind kind;
     struct span session;
     struct span token;
-    struct span text; /* a name, an address or a line of the message; it may hold "|" */
+    struct span text;         /* a name, an address or a line of the message; it may hold "|" */
+    size_t longest_data_line; /* that OpenSMTPD takes back whole */
     /* Of SMTPD_CONNECT, whose text is the client's confirmed name. */
     struct span client; /* empty for a local socket */
     struct span server_port;

@@ -16,8 +16,11 @@ subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-su
 
 
 class Filter(Scenarios, MailCase):
-    def start(self):
+    def start(self, first=""):
         line, listen = self.snippet("opensmtpd.md", "filter").splitlines()
+        if first:
+            line += f"\nfilter first {first}\nfilter both chain {{ first, spfacl }}"
+            listen = listen.replace("spfacl", "both")
         self.launch(OpenSmtpd, f'{line}\npki own key "{KEY}"\npki own cert "{CERTIFICATE}"\n'
                                f'table users {{ eve = "{PASSWORD}" }}\n' + "".join(
             listen.replace("eth0", f"{address} hostname fail.example tls pki own auth-optional <users>") + "\n"
@@ -85,6 +88,35 @@ class Filter(Scenarios, MailCase):
         daemon.wait_for(lambda: (b"2.silent.example", 16) in world.DNS.queries)
         self.assertDelivery(self.send("ann@pass.example"), [250] * 3, "Received-SPF: pass")
         self.assertNotRegex(self.server.log(), "rcpt: .*silent")
+
+    def test_a_long_line_is_whole_or_refused_and_stops_nothing(self):
+        self.start()
+        outcomes = {}
+        for length in 1997, 1998, 65480, 65490, 65530:
+            client = self.connect()
+            client.mail("ann@pass.example"), client.rcpt(BOB)
+            code, text = client.data("Subject: x\r\n\r\n" + "x" * length + "\r\n")
+            outcomes[length] = code
+            if code == 250:
+                self.assertTrue(self.server.queued_bytes(text.decode()).endswith(b"\n" + b"x" * length + b"\n"))
+        middle = 554 if "OpenSMTPD 6." in self.server.log() else 250
+        self.assertEqual(outcomes, {1997: 250, 1998: middle, 65480: middle, 65490: 554, 65530: 554})
+        self.assertDelivery(self.send("ann@pass.example"), [250] * 3, "Received-SPF: pass")
+
+    def test_a_forged_result_cannot_hide_behind_a_bare_cr(self):
+        self.start()
+        client = self.connect()
+        client.mail("ann@pass.example"), client.rcpt(BOB)
+        _, text = client.data(b"X: y\rAuthentication-Results: mx.receiver.example; spf=forged\r\nY: a\rb\r\n\r\n")
+        queued = self.server.queued_bytes(text.decode())
+        self.assertEqual((b"forged" in queued, b"Y: a\rb" in queued), (False, True))
+
+    def test_an_earlier_filter_that_takes_mail_does_not_lend_a_verdict(self):
+        self.start('phase mail-from match mail-from regex { "^x@" } bypass')
+        client = self.connect()
+        self.assertDelivery(self.send("x@soft.example", client=client), [250] * 3, "Received-SPF: softfail")
+        self.assertDelivery(self.send("ann@pass.example", client=client), [250] * 3, "Received-SPF: pass")
+        self.assertDelivery(self.send("x@fail.example", client=client), [250, 550])
 
     def test_it_follows_its_file(self):
         self.start()
