@@ -75,10 +75,12 @@ static bool skip(struct pairs *pairs, char byte)
     return take(pairs, syntax_at(pairs, 0) == byte).bytes.length > 0;
 }
 
-static void skip_spaces(struct pairs *pairs)
+static size_t skip_spaces(struct pairs *pairs)
 {
-    while (ascii_is_space(syntax_at(pairs, 0)))
+    size_t count = 0;
+    for (; ascii_is_space(syntax_at(pairs, 0)); count++)
         take(pairs, 1);
+    return count;
 }
 
 static struct marked take_word(struct pairs *pairs, char end)
@@ -117,17 +119,29 @@ static enum outcome push_quoted(struct expansion *expansion, struct pairs *pairs
     return OUTCOME_DONE;
 }
 
+static bool starts_pair(struct pairs pairs)
+{
+    if (syntax_at(&pairs, 0) == '"')
+        return false;
+    take_word(&pairs, '=');
+    skip_spaces(&pairs);
+    return skip(&pairs, '=');
+}
+
+/* In pairs that the rule has put together, such as `a=$x b=1`, an empty $x leaves its space behind,
+ * and must not make `b=1` the value. */
 static enum outcome find_pair(struct expansion *expansion, struct span key, struct marked text,
-                              struct lookup_answer *answer)
+                              bool is_put_together, struct lookup_answer *answer)
 {
     struct pairs pairs = {text, is_laid_out_by_sender(text), marked_has_foreign(text)};
     const size_t top = expansion_top(expansion);
     for (skip_spaces(&pairs); pairs.rest.bytes.length && !answer->found; skip_spaces(&pairs)) {
         answer->found = span_equal_nocase(take_word(&pairs, '=').bytes, key);
-        skip_spaces(&pairs);
-        if (skip(&pairs, '='))
-            skip_spaces(&pairs);
-        if (skip(&pairs, '"')) {
+        const size_t spaces_before = skip_spaces(&pairs);
+        const bool has_gap = skip(&pairs, '=') && skip_spaces(&pairs) > spaces_before;
+        if (has_gap && is_put_together && !pairs.by_sender && starts_pair(pairs)) {
+            answer->value = marked_own(SPAN(""));
+        } else if (skip(&pairs, '"')) {
             TRY(push_quoted(expansion, &pairs));
             TRY(expansion_pop(expansion, top, &answer->value));
         } else {
@@ -194,7 +208,10 @@ enum outcome item_extract(const struct call *call, struct marked *value)
         parse_number(key.bytes, &number) && may_be_number(key, call->arguments[1].bytes);
     TRY(outcome_of(check_form(call->node, key.bytes, numbered, &expansion->lookup.error)));
     if (!numbered) {
-        TRY(find_pair(expansion, key.bytes, call->arguments[1], &answer));
+        const struct node *pairs = call->node->arguments[1];
+        const bool is_put_together =
+            (pairs && pairs->next) || marked_has_foreign(call->arguments[1]);
+        TRY(find_pair(expansion, key.bytes, call->arguments[1], is_put_together, &answer));
         return item_choose(call, KEYED_BRANCH, &answer, value);
     }
     TRY(expand(expansion, call->node->arguments[2], &text));
