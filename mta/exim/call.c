@@ -114,7 +114,8 @@ void exim_call_attach(struct mta_transaction *transaction, const struct exim_cal
 {
     struct mta_envelope envelope = call->envelope;
     struct buffer sender = {0};
-    if (has_message(call) && read_marked_sender(call->marker, &sender))
+    /* Exim rewrites the sender when it verifies it, and when the message comes. */
+    if ((call->keeps_sender || has_message(call)) && read_marked_sender(call->marker, &sender))
         envelope.sender = buffer_span(&sender);
     attach(transaction, call->marker, &envelope, same_connection);
     if (sender.failed)

@@ -18,6 +18,8 @@ struct exim_call {
     struct span recipient; /* only in the RCPT ACL */
     struct span header;    /* for acl, once the message has come */
     bool has_message;      /* it has come, perhaps with no header at all */
+    bool keeps_sender; /* of the message's first call; otherwise, until it has come, another is a
+                          new message */
 };
 
 /* Begins a message, unless marker and envelope are the transaction's own. The marker alone would

@@ -82,6 +82,7 @@ static void read_envelope(struct exim_call *call)
         .auth_user = expand("${if def:sender_host_authenticated{$authenticated_id}}"),
         .server_port = mta_port(expand("$received_port")),
     };
+    call->keeps_sender = true;
     call->has_message = expand("$message_exim_id").length > 0;
     call->recipient = expand("${if def:domain{$local_part@$domain}}");
 }

@@ -70,6 +70,7 @@ const char *exim_parse_request(struct span line, struct buffer *room, struct exi
     }
     request->call.envelope.server_port = mta_port(request->port);
     request->call.has_message = request->message_id.length > 0;
+    request->call.keeps_sender = request->message_id.data != NULL;
     return NULL;
 }
 

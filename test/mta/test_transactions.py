@@ -126,7 +126,7 @@ class Milter(AnyPostfix, MailCase):
 
     def test_slow_dns_does_not_outlast_postfixs_patience(self):
         slow = "".join("warn set acl_m_x = ${lookup{a@%d.silent.example}spf{192.0.2.1}}\n" % n for n in range(8))
-        self.start(rules("spf_timeout = 1s\ndecision_timeout = 2s", rcpt=f"deny spf = fail\n{slow}accept"),
+        self.start(rules("spf_timeout = 1s\ndecision_timeout = 2s\nspf_fetch_ahead = false", rcpt=f"deny spf = fail\n{slow}accept"),
                    "milter_command_timeout = 6s\n" + self.snippet("postfix.md", "fail-open"))
         client = self.connect()
         self.assertDelivery(self.send("ann@pass.example", client=client), [250, 451])
@@ -159,6 +159,14 @@ class AnyExim(AnyServer):
                          data="accept spf = *\n add_header = X-SPF: $spf_result,$acl_m_seen,$sender_address"),
                    sections="begin rewrite\n*@pass.example $1@fail.example F")
         self.assertDelivery(self.send("ann@pass.example"), [250] * 3, "X-SPF: pass,yes,ann@pass.example")
+
+    def test_verifying_the_sender_does_not_make_it_another(self):
+        self.configure(rules(rcpt="deny spf = fail\naccept set acl_m_n = x$acl_m_n\n add_header = $spf_received"))
+        line = self.snippet("exim.md", "whole-acl")
+        self.start_exim(mail=line, rcpt="warn verify = sender\n" + line, data=line,
+                        sections="begin rewrite\n*@pass.example $1@fail.example Fq\n*@fail.example $1@pass.example Fq")
+        self.assertDelivery(self.send("ann@pass.example", BOB, "c@receiver.example"), [250] * 4, "Received-SPF: pass")
+        self.assertDelivery(self.send("eve@fail.example"), [250, 550])
 
     def test_the_port(self):
         self.start(rules(rcpt="deny message = $received_port"))
