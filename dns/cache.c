@@ -3,8 +3,6 @@
 #include "base/clock.h"
 
 enum {
-    PROCESSOR_LINE = 64,
-    PREFETCHED_LINES = 4,
     /* An entry's share of the table at its emptiest, and malloc's own words for two blocks. */
     ENTRY_OVERHEAD = 4 * sizeof(struct hash_slot) + 32,
     /* Odd, so the hand visits every slot; large, so it thins the table evenly. */
@@ -12,26 +10,13 @@ enum {
     LONG_AGO_MS = 1, /* 0 marks an answer that is not in the cache */
 };
 
-/* A warm check mostly waits for memory. Asking for the lines that it will read all at once lets
- * those waits overlap. */
-static void fetch_into_processor(const struct dns_answer *answer)
-{
-    for (size_t line = 1; line <= PREFETCHED_LINES; line++)
-        __builtin_prefetch((const char *)answer + line * PROCESSOR_LINE);
-    const char *compiled = answer->compiled;
-    for (size_t line = 0; compiled && line <= PREFETCHED_LINES; line++)
-        __builtin_prefetch(compiled + line * PROCESSOR_LINE);
-}
-
 static struct dns_answer *locate(const struct dns_cache *cache, struct dns_question question,
                                  uint64_t hash)
 {
     struct dns_answer *answer = NULL;
-    for (size_t tries = 0; (answer = hash_table_next(&cache->answers, hash, &tries));) {
-        fetch_into_processor(answer);
+    for (size_t tries = 0; (answer = hash_table_next(&cache->answers, hash, &tries));)
         if (dns_question_equal(answer->question, question))
             break;
-    }
     return answer;
 }
 
