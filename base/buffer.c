@@ -41,12 +41,16 @@ void buffer_add_number(struct buffer *buffer, uint64_t number)
 
 void buffer_vprintf(struct buffer *buffer, const char *format, va_list arguments)
 {
+    char usual[SECOND_CAPACITY];
     va_list again;
     va_copy(again, arguments);
-    const int length = vsnprintf(NULL, 0, format, again);
+    const int length = vsnprintf(usual, sizeof usual, format, again);
     va_end(again);
     char *room = length < 0 ? NULL : buffer_reserve(buffer, (size_t)length);
-    if (room && vsnprintf(room, (size_t)length + 1, format, arguments) == length)
+    const bool fits = (size_t)length < sizeof usual;
+    if (room && fits)
+        memcpy(room, usual, (size_t)length + 1);
+    if (room && (fits || vsnprintf(room, (size_t)length + 1, format, arguments) == length))
         buffer->length += (size_t)length;
     else
         buffer->failed = true;
