@@ -10,6 +10,7 @@
 #include "compat/server.h"
 #include "guess/guess.h"
 #include "lookup/spf.h"
+#include "spf/selection.h"
 
 struct query {
     struct spf_request request;
@@ -152,8 +153,12 @@ SPF_errcode_t SPF_request_query_fallback(SPF_request_t *spf_request, SPF_respons
 SPF_errcode_t SPF_request_query_rcptto(SPF_request_t *spf_request, SPF_response_t **spf_responsep,
                                        const char *rcpt_to)
 {
-    const struct span domain = mail_address_domain_or_all(mail_address_parse(span_of(rcpt_to)));
-    /* Without a domain, the engine would take the sender's. */
+    struct span domain = mail_address_domain_or_all(mail_address_parse(span_of(rcpt_to)));
+    struct buffer name = {0};
+    /* What cannot have an MX gives neutral. For that, the engine may take the sender's domain. */
+    if (!(domain_normalize(&name, domain) && spf_can_publish(buffer_span(&name))) && !name.failed)
+        domain = SPAN("");
+    buffer_free(&name);
     struct query query = {
         .request = {.domain = domain, .record = domain.length ? SPAN("v=spf1 mx") : SPAN("v=spf1")},
         .source = COMPAT_RECIPIENT_MX};

@@ -170,8 +170,8 @@ class OtherQueries(StandIn):
         self.assertRegex(response.header, r"^Received-SPF: none \(mx.example: 192.0.2.1 is an MX of the recipient\) ")
         self.assertEqual(self.ask("fail", "ip=192.0.2.2", query="rcpt=backed.example")[:2], ("neutral", "default"))
         self.assertEqual(self.ask("fail", query="rcpt=a@broken.example").result, "temperror")
-        for recipient in ("=a@gone.example +all", "=a@%{d}", "=a@", ""):
-            self.assertIn(self.ask("backed", query=f"rcpt{recipient}").result, ("neutral", "none"), recipient)
+        for recipient in ("=a@gone.example +all", "=a@%{d}", "=a@", "", "=postmaster", "=a@[192.0.2.1]", "=a@b..example"):
+            self.assertEqual(self.ask("backed", query=f"rcpt{recipient}").result, "neutral", recipient)
 
     def test_combine_prefers_what_libspf2_prefers(self):
         for first, second, result in [("pass", "-all", "pass"), ("fail", "?all", "neutral"), ("gone", "+all", "pass"),
