@@ -101,7 +101,8 @@ struct dns_client {
     struct dns_view_queue ready;
     struct dns_view_queue paused; /* ready from the next turn on */
     uint64_t next_deadline_ms;    /* no waiting view has to wake sooner */
-    uint64_t processed_ms;        /* when it last saw to its sockets */
+    uint64_t review_ms;
+    uint64_t processed_ms; /* when it last saw to its sockets */
 
     struct pollfd sockets[DNS_MAX_SOCKETS];
     size_t socket_count;

@@ -14,6 +14,8 @@ enum {
     BURST_MS = 20,
     /* A connection that breaks costs no wait, so it is made again even under `attempts:1`. */
     LEAST_CONNECTIONS = 3,
+    /* A quick SERVFAIL is about one name. A slow one holds up every check as silence does. */
+    SLOW_FAILURE_MS = 1000,
 };
 
 /* A query's dealings with one server. Over UDP it stays open, so that a late reply counts. */
@@ -25,6 +27,7 @@ struct leg {
     uint8_t connections;
     bool over_tcp;
     bool with_edns;
+    bool failed_slowly;
 };
 
 struct dns_query {
@@ -200,7 +203,9 @@ static void credit(const struct leg *leg, const struct dns_reading *reading)
     struct dns_roster *roster = &query->owner->roster;
     const uint64_t now_ms = clock_now_us() / 1000;
     for (unsigned i = 0; i < query->leg_count; i++)
-        if (query->legs[i].trouble.kind && !dns_trouble_shows_life(query->legs[i].trouble))
+        if (query->legs[i].trouble.kind &&
+            (!dns_trouble_shows_life(query->legs[i].trouble) ||
+             (query->legs[i].failed_slowly && !reading->trouble.kind)))
             dns_roster_set_back(roster, query->legs[i].server, now_ms);
     /* Only a real answer shows that leaving EDNS out was what helped. */
     dns_roster_credit(roster, leg->server, leg->with_edns || reading->trouble.kind,
@@ -235,7 +240,10 @@ static void on_message(struct dns_exchange *exchange, struct span message)
         repeat_try(leg);
         return;
     }
-    if (!reading.trouble.kind || dns_trouble_shows_life(reading.trouble))
+    leg->failed_slowly =
+        reading.trouble.kind &&
+        (leg != current_leg(query) || clock_now_us() / 1000 - query->sent_ms >= SLOW_FAILURE_MS);
+    if (!reading.trouble.kind || (dns_trouble_shows_life(reading.trouble) && !leg->failed_slowly))
         credit(leg, &reading);
     if (reading.trouble.kind == DNS_TROUBLE_ALIASES) {
         leg->trouble = reading.trouble;

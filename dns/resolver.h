@@ -26,6 +26,8 @@ struct dns_resolver {
     /* Takes on a checked list of servers (dns/transport.h), or reads resolv.conf now. May be NULL.
      */
     void (*reload)(struct dns_resolver *resolver, const char *servers);
+    /* Looks for a change of servers, though no query needs them. May be NULL. */
+    void (*review)(struct dns_resolver *resolver);
 
     /* Set by the client that owns the resolver. */
     dns_watch_fn *watch;

@@ -55,6 +55,14 @@ static void review_servers(struct transport *self, uint64_t now_ms)
     take_servers(self, &servers);
 }
 
+/* While there are queries, `advance` does this, and can move them too. */
+static void review(struct dns_resolver *resolver)
+{
+    struct transport *self = (struct transport *)resolver;
+    if (self->queries.roster.servers.count && !self->queries.by_context.count)
+        review_servers(self, clock_now_us() / 1000);
+}
+
 static void advance(struct transport *self)
 {
     const uint64_t now_ms = clock_now_us() / 1000;
@@ -154,6 +162,7 @@ struct dns_resolver *dns_transport_new(const char *servers, struct error *error)
                                            .process = process,
                                            .describe = describe,
                                            .reload = reload,
+                                           .review = review,
                                            .free = free_transport};
     dns_queries_init(&self->queries, &self->resolver);
     self->queries.roster.servers = given;

@@ -12,6 +12,7 @@ enum {
     MILTER_SAFE_MS = 29000,
     DECISION_SLACK_MS = 5000,
     FAIR_TIME_MS = 3000,
+    REVIEW_MS = 500,
     /* Ten mx terms with ten hosts each, and a little more. */
     MOST_ASKED_AGAIN = 128,
 };
@@ -144,7 +145,13 @@ size_t dns_view_size(const struct dns_view *view)
 
 void dns_view_begin(struct dns_view *view, unsigned timeout_ms, unsigned ahead_limit)
 {
+    struct dns_client *client = view->client;
     view->now_ms = clock_coarse_ms();
+    /* Otherwise the cache would go on answering for servers that have been replaced. */
+    if (view->now_ms >= client->review_ms && client->resolver->review) {
+        client->review_ms = view->now_ms + REVIEW_MS;
+        client->resolver->review(client->resolver);
+    }
     view->timeout_ms = timeout_ms;
     view->ahead_limit = ahead_limit;
     view->wake_ms = UINT64_MAX;

@@ -245,6 +245,16 @@ class ResolvConf(DnsCase):
         self.assertRegex(ask(), "^550")
 
     @on_a_host_of_its_own
+    def test_a_change_is_noticed_while_the_cache_has_every_answer(self):
+        self.at("127.0.0.2"), self.at("127.0.0.3", lambda query: query.spf("-all"))
+        self.configure("nameserver 127.0.0.2\n")
+        ask = self.serve()
+        self.assertIn(PASSED, ask())
+        self.configure("nameserver 127.0.0.3\n")
+        time.sleep(1.6)
+        self.assertRegex(ask(), "^550")
+
+    @on_a_host_of_its_own
     def test_a_waiting_query_moves_to_the_new_server(self):
         self.at("127.0.0.2", lambda query: self.configure("nameserver 127.0.0.3\n")), self.at("127.0.0.3")
         self.configure("nameserver 127.0.0.2\noptions timeout:30 attempts:1\n")

@@ -220,6 +220,23 @@ TEST(a_server_that_fails_where_another_answers_is_asked_last_until_it_answers_a_
     assert_answer(DNS_NO_DOMAIN);
 }
 
+TEST(a_server_that_is_slow_to_fail_where_another_answers_is_asked_last)
+{
+    use_both_servers();
+    ask("q.test");
+    let_pass(1000);
+    serve(&first, SERVFAIL);
+    serve(&second, NO_DATA);
+    let_pass(5000);
+    ask("q.test");
+    serve(&second, NO_DATA);
+    let_pass(1000);
+    serve(&first, SERVFAIL);
+    ask("q.test");
+    serve(&second, NO_DATA);
+    assert_answer(DNS_NO_DATA);
+}
+
 TEST(a_server_that_rejects_edns_is_asked_without_for_ten_minutes)
 {
     static const unsigned complaints[] = {FORMERR, NOTIMP, SERVFAIL};
@@ -386,6 +403,7 @@ int main(void)
         DNS_TEST(a_message_with_another_identifier_or_question_is_passed_over),
         DNS_TEST(a_late_reply_counts),
         DNS_TEST(a_server_that_fails_where_another_answers_is_asked_last_until_it_answers_a_probe),
+        DNS_TEST(a_server_that_is_slow_to_fail_where_another_answers_is_asked_last),
         DNS_TEST(a_server_that_rejects_edns_is_asked_without_for_ten_minutes),
         DNS_TEST(a_truncated_reply_is_asked_for_over_tcp_and_may_come_in_pieces),
         DNS_TEST(an_alias_is_followed_and_a_loop_of_them_ends_the_query),
