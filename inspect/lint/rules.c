@@ -80,7 +80,7 @@ static void check_reading(const struct list_check *check, const struct result_li
     add_results(&plain, list->results, ":");
     struct finding *finding = findings_add(
         check->findings, FINDING_LIST_READ_DIFFERENTLY, place_of_clause(check->clause, SPAN("")),
-        "Exim's development branch (since December 2025) reads this list differently, as an "
+        "Exim's development branch reads this list differently, as an "
         "ordinary list, and gets the opposite for: %s",
         buffer_text(&changed));
     if (list->results != ALL_RESULT_BITS)
