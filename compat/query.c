@@ -156,7 +156,10 @@ SPF_errcode_t SPF_request_query_rcptto(SPF_request_t *spf_request, SPF_response_
     struct span domain = mail_address_domain_or_all(mail_address_parse(span_of(rcpt_to)));
     struct buffer name = {0};
     /* What cannot have an MX gives neutral. For that, the engine may take the sender's domain. */
-    if (!(domain_normalize(&name, domain) && spf_can_publish(buffer_span(&name))) && !name.failed)
+    const bool can_have_mx = domain_normalize(&name, domain) &&
+                             domain_is_queryable(buffer_span(&name)) &&
+                             spf_can_publish(buffer_span(&name));
+    if (!can_have_mx && !name.failed)
         domain = SPAN("");
     buffer_free(&name);
     struct query query = {

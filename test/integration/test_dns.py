@@ -245,7 +245,7 @@ class ResolvConf(DnsCase):
         self.assertRegex(ask(), "^550")
 
     @on_a_host_of_its_own
-    def test_a_change_is_noticed_while_the_cache_has_every_answer(self):
+    def test_the_cache_does_not_hide_a_change(self):
         self.at("127.0.0.2"), self.at("127.0.0.3", lambda query: query.spf("-all"))
         self.configure("nameserver 127.0.0.2\n")
         ask = self.serve()

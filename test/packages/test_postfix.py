@@ -51,6 +51,31 @@ class Ways(PostfixCase):
         self.finish()
 
 
+class FromPolicydSpf(PostfixCase):
+    def test_the_page(self):
+        page, stock = "migration.md", read(MASTER)
+        old = stock + "policyd-spf unix - n n - 0 spawn\n    user=policyd-spf argv=/usr/bin/policyd-spf\n"
+        self.write(MASTER, old)
+        self.paste("main", MAIN, page)
+        self.do("reload", page)
+        self.await_code(550, "eve@fail.example")
+
+        self.do("install", page)
+        self.do("lint", page)
+        self.write(MASTER, stock)
+        self.paste("master", MASTER, page)
+        self.do("reload", page)
+        # It stays for the next request, and so shows which program answered.
+        daemon.wait_for(lambda: self.code("eve@fail.example") == 550 and sh("pgrep -x spfacl", status=None))
+        self.assertIn("550 5.7.23", self.do("proof", page, status=None))
+        self.assertEqual(self.results("ann@pass.example"), ["Pass"])
+        self.check_login()
+
+        self.write(MASTER, old)
+        self.do("back", page)
+        self.await_code(550, "eve@fail.example")
+
+
 class OpenDmarc(PostfixCase):
     def setUp(self):
         super().setUp()
