@@ -31,6 +31,7 @@ void mta_log_configure(struct mta_log *log, const struct mta_settings *settings)
     mta_log_flush(log);
     log->level = settings->log_level;
     log->without_name = settings->log_without_name;
+    log->process = (unsigned)getpid();
     log->to_journal = mta_stderr_is_journal();
     log->sink = settings->use_syslog ? to_syslog : NULL;
     /* Connects now, while there is a descriptor to be had. */
@@ -103,7 +104,11 @@ void mta_log_as(struct mta_log *log, const char *program, const char *text)
         return;
     }
     log->line_start = log->text.length;
-    buffer_printf(&log->text, "%s[%ld]: %s", program, (long)getpid(), text);
+    buffer_add_text(&log->text, program);
+    buffer_add_char(&log->text, '[');
+    buffer_add_number(&log->text, log->process);
+    buffer_add(&log->text, SPAN("]: "));
+    buffer_add_text(&log->text, text);
     mta_log_end(log, MTA_LOG_INFO);
 }
 

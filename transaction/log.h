@@ -11,6 +11,7 @@ struct mta_log {
     void (*sink)(enum mta_log_level level, const char *line);
     bool without_name;
     bool to_journal;
+    unsigned process;
     struct buffer text;
     size_t line_start;
 };

@@ -1,20 +1,30 @@
 #include "transaction/policyd_lines.h"
 
 #include "base/mail_address.h"
+#include "base/scan.h"
 
 enum { LONGEST_VALUE = 320 };
 
+static inline scan_hits needs_escape(scan_block byte)
+{
+    return (byte <= ' ') | (byte > '~') | (byte == ';') | (byte == '\\');
+}
+
 /* Those tools know no quotes, and end a value at any semicolon. */
-static void add_field(struct buffer *line, const char *name, struct span value,
+static void add_field(struct buffer *line, struct span start, struct span value,
                       struct span if_empty)
 {
-    buffer_printf(line, "; %s=", name);
+    buffer_add(line, start);
     value = value.length ? span_take(value, LONGEST_VALUE) : if_empty;
+    if (!span_scan(value, needs_escape)) {
+        buffer_add(line, value);
+        return;
+    }
     for (size_t i = 0; i < value.length; i++) {
-        if (ascii_is_printable(value.data[i]) && !ascii_is_one_of(value.data[i], " ;\\"))
-            buffer_add_char(line, value.data[i]);
-        else
+        if (span_scan(span_take(span_drop(value, i), 1), needs_escape))
             buffer_printf(line, "\\x%02x", (unsigned char)value.data[i]);
+        else
+            buffer_add_char(line, value.data[i]);
     }
 }
 
@@ -27,15 +37,17 @@ static void log_result(struct mta_transaction *transaction, const char *identity
         service->settings.hides_receiver
             ? SPAN("")
             : mail_address_parse(buffer_span(&transaction->recipient)).domain;
-    struct buffer line = {0};
-    buffer_printf(&line, "%c%s; identity=%s", result[0] - ('a' - 'A'), result + 1, identity);
-    add_field(&line, "client-ip", buffer_span(&transaction->client), SPAN("<UNKNOWN>"));
-    add_field(&line, "helo", buffer_span(&transaction->helo), SPAN("<UNKNOWN>"));
-    add_field(&line, "envelope-from", buffer_span(&transaction->sender), SPAN("<>"));
-    add_field(&line, "receiver", receiver, SPAN("<UNKNOWN>"));
-    if (!line.failed)
-        mta_log_as(&service->log, "policyd-spf", buffer_text(&line));
-    buffer_free(&line);
+    struct buffer *line = &transaction->scratch;
+    buffer_clear(line);
+    buffer_add_char(line, (char)(result[0] - ('a' - 'A')));
+    buffer_add_text(line, result + 1);
+    add_field(line, SPAN("; identity="), span_of(identity), SPAN(""));
+    add_field(line, SPAN("; client-ip="), buffer_span(&transaction->client), SPAN("<UNKNOWN>"));
+    add_field(line, SPAN("; helo="), buffer_span(&transaction->helo), SPAN("<UNKNOWN>"));
+    add_field(line, SPAN("; envelope-from="), buffer_span(&transaction->sender), SPAN("<>"));
+    add_field(line, SPAN("; receiver="), receiver, SPAN("<UNKNOWN>"));
+    if (!line->failed)
+        mta_log_as(&service->log, "policyd-spf", buffer_text(line));
 }
 
 void mta_log_policyd_lines(struct mta_transaction *transaction, const spfacl_check *helo,
