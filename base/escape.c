@@ -130,21 +130,33 @@ static void hide_identity_key(struct buffer *out, size_t start)
             out->data[at] = '?';
 }
 
+/* OpenDMARC takes what follows the first one for the domain, and lends it the result. */
+static void hide_early_at_signs(struct buffer *out, size_t start)
+{
+    const struct span value = span_drop(buffer_span(out), start);
+    const size_t last = span_find_last(value, '@');
+    for (size_t at = span_find(value, '@'); at < last; at++)
+        if (value.data[at] == '@')
+            out->data[start + at] = '?';
+}
+
 void escape_as_quoted_string(struct buffer *out, struct span text)
 {
     const size_t start = out->length;
     buffer_add_char(out, '"');
-    for (; copy_plain(out, &text, "\"\\"); text = span_drop(text, 1)) {
+    for (; copy_plain(out, &text, "\"\\;"); text = span_drop(text, 1)) {
         const char pair[] = {'\\', text.data[0]};
         buffer_add(out, ascii_is_printable(pair[1]) ? (struct span){pair, 2} : SPAN("?"));
     }
     hide_identity_key(out, start);
+    hide_early_at_signs(out, start);
     buffer_add_char(out, '"');
 }
 
 void escape_as_header_value(struct buffer *out, struct span text)
 {
-    if (text.length <= LONGEST_HEADER_VALUE && span_is_word(text, ".-_+@")) {
+    if (text.length <= LONGEST_HEADER_VALUE && span_is_word(text, ".-_+@") &&
+        span_find(text, '@') == span_find_last(text, '@')) {
         buffer_add(out, text);
         return;
     }
@@ -156,6 +168,7 @@ void escape_as_header_value(struct buffer *out, struct span text)
     const size_t start = out->length;
     mask(out, text, "()\\\";");
     hide_identity_key(out, start);
+    hide_early_at_signs(out, start);
     buffer_add_char(out, '"');
 }
 

@@ -17,7 +17,8 @@ void escape_for_reply(struct buffer *out, struct span text);
 void escape_for_comment(struct buffer *out, struct span text);
 
 /* A quoted string (RFC 5322 3.2.4), quotes included. Unprintable bytes become '?', and so does
- * the '=' of "identity=", which some filters would take for a key. */
+ * the '=' of "identity=", which some filters would take for a key, and each '@' but the last. A ';'
+ * gets a backslash, since some end a value there even inside quotes. */
 void escape_as_quoted_string(struct buffer *out, struct span text);
 
 /* The value of a key=value pair, inside a comment or outside: a plain name or address as it is,

@@ -119,8 +119,8 @@ class HostCase(unittest.TestCase):
     def await_server(self) -> None:
         daemon.wait_for(lambda: 25 in ports(), lambda: read("/run/systemd/init-scripts"))
 
-    def connect(self) -> smtplib.SMTP:
-        client = smtplib.SMTP(HOST, 25, "client.example", daemon.PATIENCE, (CLIENT, 0))
+    def connect(self, helo: str = "client.example") -> smtplib.SMTP:
+        client = smtplib.SMTP(HOST, 25, helo, daemon.PATIENCE, (CLIENT, 0))
         self.addCleanup(client.close)
         client.ehlo()
         return client
@@ -141,12 +141,13 @@ class HostCase(unittest.TestCase):
                 return False
         daemon.wait_for(answers, lambda: f"{sender} got no {code}\n{read(JOURNAL)}")
 
-    def deliver(self, sender: str, *recipients: str, header: str = "") -> list[tuple[str, str]]:
+    def deliver(self, sender: str, *recipients: str, header: str = "", author: str = "",
+                helo: str = "client.example") -> list[tuple[str, str]]:
         """The fields of the message as bob gets it."""
         mark = uuid.uuid4().hex
-        with self.connect() as client:
+        with self.connect(helo) as client:
             self.assertEqual(client.sendmail(sender, recipients or [BOB], header.format(sender=sender)
-                                             + f"From: {sender}\r\nSubject: {mark}\r\n\r\nend {mark}\r\n"), {})
+                                             + f"From: {author or sender}\r\nSubject: {mark}\r\n\r\nend {mark}\r\n"), {})
         daemon.wait_for(lambda: f"end {mark}" in read("/var/mail/bob"), lambda: read(JOURNAL))
         box = mailbox.mbox("/var/mail/bob")
         self.addCleanup(box.close)

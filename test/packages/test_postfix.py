@@ -88,13 +88,17 @@ class OpenDmarc(PostfixCase):
         daemon.wait_for(lambda: 8893 in ports())
         self.await_code(550, "eve@fail.example")
 
-    def dmarc(self, sender, recipient=BOB, header=""):
-        return re.findall(r"dmarc=(\w+)", str(self.deliver(sender, recipient, header=header)))
+    def dmarc(self, sender, recipient=BOB, header="", **more):
+        return re.findall(r"dmarc=(\w+)", str(self.deliver(sender, recipient, header=header, **more)))
 
     def check_forgeries(self, header):
         self.assertEqual(self.dmarc("ann@pass.example"), ["pass"])
         self.assertEqual(self.dmarc("eve@guess.example", header=header), ["fail"])
         self.assertEqual(self.dmarc("eve@fail.example", "postmaster@mx.example.net", header), ["fail"])
+        # OpenDMARC finds the sender's domain after the first "@", and ends a quoted value at ";".
+        for helo in "client.example", 'x;envelope-from=a@fail.example"@pass.example;':
+            self.assertEqual(self.dmarc('"eve@fail.example"@pass.example', author="ceo@fail.example", helo=helo),
+                             ["fail"])
         OPT_OUT.write_text("mx.example.net\n")
         self.assertEqual(self.dmarc("eve@fail.example", header=header), ["fail"])
 

@@ -27,7 +27,9 @@ TEST(escapers)
                   "a\\x0d\\x0a\\x00\\x1b(\")\\;=\\xff\xc3\xa9\\xc2\\x9b\\xe2\\x80\\xae");
     assert_writes(escape_for_reply, hostile, "a\?\?\?\?(\")\\;=????????");
     assert_writes(escape_for_comment, hostile, "a??????????????????");
-    assert_writes(escape_as_quoted_string, hostile, "\"a\?\?\?\?(\\\")\\\\;=????????\"");
+    assert_writes(escape_as_quoted_string, SPAN("a@b@c"), "\"a?b@c\"");
+    assert_writes(escape_as_header_value, SPAN("a@b@c"), "\"a?b@c\"");
+    assert_writes(escape_as_quoted_string, hostile, "\"a\?\?\?\?(\\\")\\\\\\;=????????\"");
     assert_writes(escape_for_url, SPAN("a b~\xff"), "a%20b~%FF");
     assert_writes(escape_as_utf8, SPAN("\xc3\xa9\xc0\x80"), "\xc3\xa9\xef\xbf\xbd\xef\xbf\xbd");
 }
