@@ -3,6 +3,7 @@
 #include "mta/exim/socket.h"
 #include "mta/milter/relay.h"
 #include "mta/postfix/policy.h"
+#include "inspect/lint/rules.h"
 
 static const struct mta_protocol *const protocols[MTA_FRONT_COUNT] = {
     [MTA_POSTFIX] = &mta_postfix_protocol,
@@ -10,6 +11,23 @@ static const struct mta_protocol *const protocols[MTA_FRONT_COUNT] = {
     [MTA_MILTER] = &mta_milter_protocol,
     [MTA_METRICS] = &mta_metrics_protocol,
 };
+
+/* Such a file defers the mail that needs it. */
+static bool report_bad_files(const spfacl_config *config)
+{
+    struct findings findings = {0};
+    bool found = false;
+    lint_lists(&findings, config);
+    for (const struct finding *each = findings.first; each; each = each->next) {
+        if (each->kind != FINDING_UNREADABLE_FILE && each->kind != FINDING_INVALID_FILE)
+            continue;
+        (void)cli_fail("%.*s:%u: %.*s", SPAN_ARGS(each->place.name), each->place.line,
+                       SPAN_ARGS(each->message));
+        found = true;
+    }
+    findings_free(&findings);
+    return found;
+}
 
 static enum cli_status serve(const struct cli_command *command, struct cli_serving *flags,
                              bool only_check)
@@ -25,9 +43,11 @@ static enum cli_status serve(const struct cli_command *command, struct cli_servi
         spfacl_config_free(config);
         return cli_wrong_usage(command, "name a socket with --postfix, --exim or --milter");
     }
+    /* No reason not to start: it may be mended any moment, and other mail may not need it. */
+    const bool has_bad_file = report_bad_files(config);
     if (only_check) {
         spfacl_config_free(config);
-        return CLI_DONE;
+        return has_bad_file ? CLI_FAILED : CLI_DONE;
     }
     const struct mta_loader loader = {cli_serving_load, flags};
     return mta_serve(protocols, config, &settings, flags->setup.resolver, loader, &error)
@@ -55,7 +75,7 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         {"idle-timeout", "SECONDS", "close connections that are quiet for so long",
          .value = &flags.idle_timeout},
         CLI_MESSAGE_OPTIONS(&flags),
-        {"check", NULL, "only load the rules, as a start or reload would", .flag = &only_check},
+        {"check", NULL, "only try the rules and the files that they name", .flag = &only_check},
         {0},
     };
     enum cli_status status = CLI_DONE;

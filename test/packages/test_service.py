@@ -107,6 +107,17 @@ class Service(HostCase):
         sh("systemctl reload spfacl")
         daemon.wait_for(lambda: action() == "451")
 
+    def test_a_file_that_the_daemon_cannot_read_fails_a_reload_and_is_logged_at_a_start(self):
+        install(NEW)
+        OPT_OUT.chmod(0o600)
+        for verb, status in ("reload", 1), ("restart", 0):
+            JOURNAL.write_text("")
+            sh(f"systemctl {verb} spfacl", status)
+            self.assertRegex(read(JOURNAL), r"(?m)^<3>/etc/spfacl/spfacl.conf:\d+: .*opt-out.*Permission denied")
+
+    def test_the_unit_has_its_kill_command(self):
+        self.assertIn("procps", sh(f"dpkg-deb -f {NEW}/spfacl_*.deb Depends"))
+
     def test_the_plug_in_depends_on_the_interface_of_exim(self):
         self.assertRegex(sh(f"dpkg-deb -f {NEW}/spfacl-exim_*.deb Depends"), r"exim4-localscanapi-\d")
 
