@@ -141,6 +141,11 @@ struct span pasted_address(struct span text)
     if (is_plain_address(text))
         return text;
     text = without_comment(inside_brackets(item_of(text)));
+    /* Outlook writes Ann [mailto:ann@example.org]. */
+    const struct span bracketed = span_drop(text, span_find(text, '[') + 1);
+    if (span_starts_with_nocase(bracketed, SPAN("mailto:")) &&
+        span_ends_with_nocase(text, SPAN("]")))
+        text = span_take(bracketed, bracketed.length - 1);
     if (pasted_url_host(text).length && !span_holds(text, '@'))
         return pasted_url_host(text);
     if (span_starts_with_nocase(text, SPAN("mailto:"))) {

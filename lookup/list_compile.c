@@ -139,7 +139,7 @@ static bool compile_host_name(const struct list_compiler *compiler, struct marke
         compiler->kind == LIST_HOSTS && is_host_name(item->key) ? LIST_ITEM_HOST : LIST_ITEM_NEVER;
     if (item->kind == LIST_ITEM_HOST || marked_has_foreign(text))
         return true;
-    if (span_equal(text.bytes, SPAN("@[]")))
+    if (span_equal(text.bytes, SPAN("@[]")) || span_starts_with(text.bytes, SPAN("@mx_")))
         return exim_refuse("list item", text.bytes, compiler->error);
     return error_set(compiler->error, "\"%.*s\" is not an IP address%s%s", EXCERPT(text.bytes),
                      compiler->kind == LIST_HOSTS ? ", a network or a host name" : " or a network",

@@ -203,7 +203,7 @@ static enum outcome match_item(struct subject *subject, const struct list_item *
     if (item->kind == LIST_ITEM_HOST || (item->of_host_name && subject->kind != LIST_DOMAINS)) {
         if (subject->address.family != IP_NONE)
             TRY((item->of_host_name ? match_host_names : match_host)(subject, item, answer));
-        if (item->kind != LIST_ITEM_SEARCH)
+        if (item->kind == LIST_ITEM_HOST)
             answer->value = marked_own(SPAN(""));
         return OUTCOME_DONE;
     }

@@ -97,6 +97,19 @@ static bool read_soa_owner(struct reader *reader, struct span word)
                      reader->all->error);
 }
 
+static void warn_of_readings(struct reader *reader, struct span name)
+{
+    if (reader->origin.kind != ORIGIN_SOA || reader->all->has_warned_of_readings)
+        return;
+    struct error warning;
+    error_set(&warning,
+              "names such as \"%.*s\" are read both as whole and as relative to the SOA "
+              "record's; settle it with a final dot, $ORIGIN or --origin",
+              SPAN_ARGS(span_take(name, 100)));
+    warn(reader, &warning);
+    reader->all->has_warned_of_readings = true;
+}
+
 static bool read_owner(struct reader *reader, const struct entry_fields *fields)
 {
     struct reading *all = reader->all;
@@ -111,16 +124,8 @@ static bool read_owner(struct reader *reader, const struct entry_fields *fields)
     /* A file that starts "@ SOA" is written for a server that is told the origin. */
     if (reader->origin.kind == ORIGIN_FALLBACK && record_type_of(fields->type) == MASTER_TYPE_SOA)
         reader->origin.kind = ORIGIN_STATED;
-    if (reader->owner.relative.length && reader->origin.kind == ORIGIN_SOA &&
-        !all->has_warned_of_readings) {
-        struct error warning;
-        error_set(&warning,
-                  "names such as \"%.*s\" are read both as whole and as relative to the SOA "
-                  "record's; settle it with a final dot, $ORIGIN or --origin",
-                  SPAN_ARGS(span_take(word, 100)));
-        warn(reader, &warning);
-        all->has_warned_of_readings = true;
-    }
+    if (reader->owner.relative.length)
+        warn_of_readings(reader, word);
     return true;
 }
 
@@ -136,6 +141,8 @@ static bool read_record(struct reader *reader, struct span entry)
             (void)read_period(fields.ttl, &data.record.ttl);
         if (data.warning.text[0])
             warn(reader, &data.warning);
+        if (data.record.other_target.length)
+            warn_of_readings(reader, data.record.data.text);
         read = deliver(reader, data.record);
     }
     record_data_free(&data);

@@ -33,6 +33,11 @@ bool name_read_absolute(struct span word, struct zone_name *name, struct error *
     char text[4 * ZONE_NAME_SIZE + 1] = "";
     if (word.length && word.length < sizeof text)
         memcpy(text, word.data, word.length);
+    /* Route 53 writes the wildcard in octal. Nobody means the digit that it is in decimal. */
+    if (span_starts_with(word, SPAN("\\052.")) || span_equal(word, SPAN("\\052"))) {
+        memmove(text, text + 3, strlen(text + 3) + 1);
+        text[0] = '*';
+    }
     ldns_rdf *wire = NULL;
     const ldns_status status = ldns_str2rdf_dname(&wire, text);
     if (status == LDNS_STATUS_MEM_ERR || (status == LDNS_STATUS_OK && !wire))

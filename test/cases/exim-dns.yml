@@ -191,6 +191,10 @@ acls:
              logwrite = T:6 $host_data
         warn hosts = partial-lsearch;DIR/keyed
              logwrite = T:7 $host_data
+        warn hosts = +ignore_unknown : *.example
+             logwrite = T:8 $host_data
+        warn hosts = +ignore_unknown : ^[a-z]
+             logwrite = T:9 $host_data
         accept
     mail:
       - {sender: a@fail.example, ip: "192.0.2.1"}

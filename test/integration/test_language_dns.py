@@ -130,6 +130,9 @@ class Relays(LanguageCase):
         own = ["from a (a [192.0.2.25])", "from b (b [192.0.2.26])"]
         self.assertEqual(self.client(*own, "from c (c [203.0.113.9])", *own), "203.0.113.9 c")
         self.assertEqual(self.client(*own), "none")
+        filtered = ["from localhost (localhost [127.0.0.1])", "from a ([IPv6:::1])"]
+        self.assertEqual(self.client(*filtered, "from c (c [203.0.113.9])"), "203.0.113.9 c")
+        self.assertEqual(self.client(*filtered), "none")
         self.assertEqual(self.client(), "none")
 
 

@@ -9,7 +9,7 @@ IPS = ["[192.0.2.1]", "192.0.2.1 ", " 192.0.2.1\u00a0", '"192.0.2.1"', "192.0.2.
 SENDERS = ["Ann <ann@shop.example>", '"ann@shop.example"', "'ann@shop.example'", "“ann@shop.example”",
            '"Lee, Ann <boss@other.example>" <ann@shop.example>', '"Ann <ann@shop.example>"', "< ann@shop.example > ",
            "from=<ann@shop.example>,", "MAIL FROM:<ann@shop.example> SIZE=1", "mailto:ann@shop.example?subject=x",
-           "ann@shop.example (Ann)", "ann@shop.example;", "ann@shop.example\u200b"]
+           "ann@shop.example (Ann)", "Ann [mailto:ann@shop.example]", "ann@shop.example;", "ann@shop.example\u200b"]
 PAIRS = [(ip, "ann@shop.example") for ip in IPS] + [("192.0.2.1", sender) for sender in SENDERS]
 RULES = ("acl_smtp_rcpt = r\nbegin acl\nr:\n accept spf = pass\n"
          "  condition = ${if eq{$sender_address $local_part@$domain}{ann@shop.example bob@to.example}}\n")

@@ -124,6 +124,14 @@ class Exports(harness.Case):
                          ["shop.example", "mailer.example"])
         self.assertEqual(self.check('* TXT "v=spf1 +all"'), "pass")
 
+    def test_a_target_with_two_readings_gets_a_warning(self):
+        self.check(SOA + '@ TXT "v=spf1 mx -all"\n@ MX 10 mx.eu\n* A 192.0.2.1\n')
+        self.assertRegex(self.warnings, 'zone:3: .*"mx.eu"')
+
+    def test_the_wildcard_of_route_53(self):
+        self.assertEqual(self.check(SOA + '@ TXT "v=spf1 a:x.shop.example -all"\n\\052.shop.example. A 192.0.2.1\n'),
+                         "pass")
+
     def test_relative_names_of_two_labels(self):
         for rest in ('@ TXT "v=spf1 a:mx.eu.shop.example -all"\nmx.eu A 192.0.2.1\n',
                      '@ TXT "v=spf1 mx -all"\n@ MX 1 mx.eu\nmx.eu.shop.example. A 192.0.2.1\n'):
