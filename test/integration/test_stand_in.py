@@ -122,7 +122,7 @@ class Results(StandIn):
                 (["helo=pass.example", "from=a@fail.example", "from="], "helo", "postmaster"),
                 (["helo=pass.example", "from=a@fail.example", "use_helo"], "helo", "postmaster"),
                 (["from=pass.example"], "mailfrom", "postmaster"), (["from=@pass.example"], "mailfrom", "postmaster"),
-                (["from=a@b@pass.example", "helo"], "mailfrom", "a@b")]:
+                (["from=a@b@pass.example", "helo"], "mailfrom", "a[?]b")]:
             [response] = parse(self.call("ip=192.0.2.1", *steps, "check"))["response"]
             self.assertRegex(response.value, f'^pass .*envelope-from="{sender}@pass.example";.* identity={identity};')
         self.assertEqual(parse(self.call("ip=192.0.2.1", "check"))["response"][0].result, "none")
