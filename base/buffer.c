@@ -1,5 +1,6 @@
 #include "base/buffer.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -30,13 +31,7 @@ char *buffer_make_room(struct buffer *buffer, size_t count)
 
 void buffer_add_number(struct buffer *buffer, uint64_t number)
 {
-    char digits[20];
-    size_t start = sizeof digits;
-    do {
-        digits[--start] = (char)('0' + number % 10);
-        number /= 10;
-    } while (number);
-    buffer_add(buffer, (struct span){digits + start, sizeof digits - start});
+    buffer_printf(buffer, "%" PRIu64, number);
 }
 
 void buffer_vprintf(struct buffer *buffer, const char *format, va_list arguments)

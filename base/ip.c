@@ -3,50 +3,30 @@
 #include <arpa/inet.h>
 #include <endian.h>
 
-/* By hand, because inet_pton needs a terminated copy and this runs for every request. */
-static bool parse_v4(struct span text, struct ip_address *address)
-{
-    uint64_t bits = 0;
-    size_t at = 0;
-    for (int part = 0; part < 4; part++) {
-        if (part > 0 && (at == text.length || text.data[at++] != '.'))
-            return false;
-        const size_t start = at;
-        unsigned value = 0;
-        while (at < text.length && at - start < 3 && ascii_is_digit(text.data[at]))
-            value = value * 10 + (unsigned)(text.data[at++] - '0');
-        if (at == start || value > 255 || (text.data[start] == '0' && at - start > 1))
-            return false;
-        bits = bits << 8 | value;
-    }
-    *address = (struct ip_address){.high = bits << 32, .family = IP_V4};
-    return at == text.length;
-}
-
-static bool parse_v6(struct span text, struct ip_address *address)
+static bool parse(enum ip_family family, struct span text, struct ip_address *address)
 {
     char terminated[INET6_ADDRSTRLEN];
     unsigned char bytes[16];
-    if (text.length == 0 || text.length >= sizeof terminated || span_find(text, 0) < text.length)
+    if (text.length == 0 || text.length >= sizeof terminated || span_holds(text, 0))
         return false;
     memcpy(terminated, text.data, text.length);
     terminated[text.length] = '\0';
-    if (inet_pton(AF_INET6, terminated, bytes) != 1)
+    if (inet_pton(family == IP_V4 ? AF_INET : AF_INET6, terminated, bytes) != 1)
         return false;
-    *address = ip_from_bytes(IP_V6, bytes);
+    *address = ip_from_bytes(family, bytes);
     return true;
 }
 
 bool ip_parse(struct span text, struct ip_address *address)
 {
-    return parse_v4(text, address) || parse_v6(text, address);
+    return parse(IP_V4, text, address) || parse(IP_V6, text, address);
 }
 
 bool ip_parse_client(struct span text, struct ip_address *address)
 {
-    if (parse_v4(text, address))
+    if (parse(IP_V4, text, address))
         return true;
-    if (!parse_v6(span_take(text, span_find(text, '%')), address))
+    if (!parse(IP_V6, span_take(text, span_find(text, '%')), address))
         return false;
     *address = ip_unmap(*address);
     return true;
