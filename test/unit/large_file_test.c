@@ -92,8 +92,7 @@ TEST(others_keep_the_old_content_while_the_finder_waits_for_the_new)
     assert_string_equal(await(&pair, pair.rig.session), "old");
     write_large(&pair, "last: newer");
     int answered = 0;
-    const char *value = NULL;
-    while (!(value = ask(pair.rig.session))) {
+    while (!ask(pair.rig.session)) {
         const char *meanwhile = ask(pair.other);
         answered += meanwhile && strcmp(meanwhile, "old") == 0;
         turn(&pair);
