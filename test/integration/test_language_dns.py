@@ -143,7 +143,7 @@ class Recipes(LanguageCase):
         for path in rules:
             with self.subTest(path.name):
                 self.spfacl("test", path.with_suffix(".test"))
-                self.assertEqual(self.spfacl("lint", "-C", path).stdout, f"{path}: ok\n")
+                self.assertEqual(self.json("lint", "-C", path)["reports"][0]["findings"], [])
 
     def test_exceptions_from_files_that_may_be_absent(self):
         self.configure(rcpt="deny !acl = spared\nspf = fail\naccept", spared="".join(
