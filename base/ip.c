@@ -107,7 +107,8 @@ static void write_v6(struct buffer *out, const unsigned char *bytes)
     }
 }
 
-/* By hand, because inet_ntop goes through sprintf and this runs twice a request. */
+/* By hand, because inet_ntop goes through sprintf and checks with their texts would
+ * cost a fifth more. */
 void ip_write(struct buffer *out, const struct ip_address *address)
 {
     unsigned char bytes[16];
