@@ -2,12 +2,6 @@
 #include "acl/keyword.h"
 #include "acl/received.h"
 
-static bool is_loopback(const struct ip_address *address)
-{
-    return address->family == IP_V4 ? address->high >> 56 == 127
-                                    : !address->high && address->low == 1;
-}
-
 /* Each relay is believed about the client before it, so the walk ends at the first stranger. A
  * field that cannot be read ends it too: the next one may be the sender's own. */
 enum outcome acl_test_relay(struct acl_run *run, const struct acl_clause *clause,
@@ -28,7 +22,7 @@ enum outcome acl_test_relay(struct acl_run *run, const struct acl_clause *clause
             return OUTCOME_DONE;
         TRY(list_match_host(&expansion->lookup, relays, &from.address, &trusted));
         /* The relay's own content filter has handed the message back to it. */
-        trusted.found |= is_loopback(&from.address);
+        trusted.found |= ip_is_loopback(&from.address);
         *answer = trusted.found ? ACL_FAILS : ACL_HOLDS;
     }
     if (*answer == ACL_FAILS)

@@ -52,6 +52,14 @@ static inline bool ip_share_prefix(const struct ip_address *a, const struct ip_a
     return a->high == b->high && (a->low ^ b->low) >> (128 - prefix) == 0;
 }
 
+/* 127.0.0.0/8 or ::1. */
+static inline bool ip_is_loopback(const struct ip_address *address)
+{
+    if (address->family == IP_V4)
+        return address->high >> 56 == 127;
+    return address->family == IP_V6 && address->high == 0 && address->low == 1;
+}
+
 static inline bool ip_equal(const struct ip_address *a, const struct ip_address *b)
 {
     return ip_share_prefix(a, b, 128);

@@ -154,9 +154,7 @@ int SPF_request_is_loopback(SPF_request_t *sr)
     if (!sr)
         return false;
     const struct ip_address client = client_of(sr);
-    if (client.family == IP_V4)
-        return client.high >> 56 == IN_LOOPBACKNET;
-    return client.family == IP_V6 && IN6_IS_ADDR_LOOPBACK(&sr->ipv6);
+    return ip_is_loopback(&client);
 }
 
 SPF_errcode_t compat_request_read(const SPF_request_t *visible, struct spf_request *request)
