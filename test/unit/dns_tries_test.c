@@ -177,7 +177,8 @@ TEST(a_message_with_another_identifier_or_question_is_passed_over)
     assert_answer(DNS_NO_DATA);
 }
 
-TEST(a_late_reply_counts)
+/* The second has been asked meanwhile; `query` is the one that the first heard. */
+static void let_the_first_be_late(void)
 {
     use_both_servers();
     ask("q.test");
@@ -186,6 +187,11 @@ TEST(a_late_reply_counts)
     let_pass(3000);
     hear(&second, true);
     query = early;
+}
+
+TEST(a_late_reply_counts)
+{
+    let_the_first_be_late();
     reply(&first, NXDOMAIN, true);
     assert_answer(DNS_NO_DOMAIN);
 }
@@ -337,13 +343,7 @@ TEST(a_server_that_is_down_gets_no_second_wait_once_a_live_one_has_failed)
 
 TEST(a_late_complaint_about_edns_gives_its_server_the_turn_back)
 {
-    use_both_servers();
-    ask("q.test");
-    hear(&first, true);
-    const struct heard_query early = query;
-    let_pass(3000);
-    hear(&second, true);
-    query = early;
+    let_the_first_be_late();
     reply(&first, FORMERR, false);
     hear(&first, false);
     reply(&first, NXDOMAIN, false);
