@@ -415,14 +415,3 @@ enum dns_reply dns_read_reply(struct span message, struct dns_question question,
         *chain = followed;
     return ask_again ? DNS_REPLY_ALIAS : DNS_REPLY_ANSWERED;
 }
-
-enum dns_reply dns_decode_reply(struct span message, struct dns_question question,
-                                struct dns_chain *chain, struct dns_answer **answer)
-{
-    struct dns_reading reading;
-    const enum dns_reply reply = dns_read_reply(message, question, chain, &reading);
-    *answer = reply == DNS_REPLY_ANSWERED && reading.trouble.kind
-                  ? dns_answer_new(question, DNS_FAILED, DNS_FAILURE_TTL)
-                  : reading.answer;
-    return reply;
-}

@@ -38,9 +38,6 @@ struct dns_chain dns_chain_start(struct span name);
 
 enum dns_reply dns_read_reply(struct span message, struct dns_question question,
                               struct dns_chain *chain, struct dns_reading *reading);
-/* The same where there is no other server to ask: trouble becomes an answer of DNS_FAILED. */
-enum dns_reply dns_decode_reply(struct span message, struct dns_question question,
-                                struct dns_chain *chain, struct dns_answer **answer);
 
 /* Gives the text of a name in uncompressed wire form, or "" if it has no plain one. */
 void dns_name_to_text(struct span wire, char text[DOMAIN_MAX_LENGTH + 1]);

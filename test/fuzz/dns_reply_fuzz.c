@@ -1,6 +1,7 @@
 /* Input: a reply to a question for q.test, of each type in turn. */
 #include "dns/wire.h"
 #include "test/fuzz/fuzz.h"
+#include "test/support/decode_reply.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -5,6 +5,7 @@
 #include "dns/packet.h"
 #include "dns/wire.h"
 #include "spf/checker.h"
+#include "test/support/decode_reply.h"
 
 #define FIVE_MX "mx:a.test mx:b.test mx:c.test mx:d.test mx:e.test "
 #define TEN_MX FIVE_MX "mx:f.test mx:g.test mx:h.test mx:i.test mx:j.test "

@@ -1,6 +1,7 @@
 /* The bytes of a query, which message replies to it, and what each kind of reply means. */
 #include "dns/packet.h"
 #include "dns/wire.h"
+#include "test/support/decode_reply.h"
 #include "test/support/unit.h"
 
 /* Counts, types and lengths are given as their low byte. */

@@ -1,4 +1,5 @@
 #include "dns/wire.h"
+#include "test/support/decode_reply.h"
 #include "test/support/unit.h"
 
 /* Pieces of replies to a question for q.test. A TTL is given as its two low bytes. */

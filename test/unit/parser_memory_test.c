@@ -7,6 +7,7 @@
 #include "policyd/convert.h"
 #include "spf/headers.h"
 #include "spf/texts.h"
+#include "test/support/decode_reply.h"
 #include "test/support/failing_malloc.h"
 #include "test/support/running_check.h"
 #include "test/support/unit.h"
