@@ -1,8 +1,8 @@
 /* Turning the text of add_header into header fields. Only the rule's own bytes can start a field,
  * name it, or place it. */
 #include "acl/run.h"
-#include "base/fold.h"
-#include "base/scan.h"
+#include "base/mail.h"
+#include "base/span.h"
 #include "lookup/limits.h"
 
 enum { FEW_FIELDS = 16 };

@@ -1,7 +1,7 @@
 /* The checks behind the spf and senderid conditions. */
-#include "acl/config.h"
-#include "acl/keyword.h"
-#include "acl/pra.h"
+#include "acl/origin.h"
+#include "acl/rules.h"
+#include "acl/run.h"
 #include "lookup/spf.h"
 
 static enum outcome check(struct expansion *expansion, struct span sender, enum spf_scope scope,

@@ -1,10 +1,10 @@
 /* The ACL section: names, verbs and clauses. */
-#include "acl/keyword.h"
 #include "acl/loader.h"
-#include "base/nearest.h"
-#include "expand/variables.h"
+#include "acl/run.h"
+#include "base/error.h"
+#include "expand/operation.h"
 #include "lookup/exim_words.h"
-#include "lookup/split.h"
+#include "lookup/marked.h"
 
 /* Where the next rule and the next clause go. */
 struct cursor {

@@ -1,7 +1,92 @@
-/* The conditions of rules. */
-#include "acl/keyword.h"
+/* The conditions of rules. To add one, add a function and a row to the table at the end. */
+#include "acl/origin.h"
+#include "acl/run.h"
 #include "expand/operation.h"
-#include "expand/variables.h"
+#include "lookup/dns.h"
+
+/* ---- The dnslists condition. */
+
+static bool check_dns_lists(void *error, struct marked sketch)
+{
+    return dnslist_check(sketch, error);
+}
+
+static bool acl_prepare_dns_lists(const struct template_compiler *compiler,
+                                  struct acl_clause *clause)
+{
+    return template_check_sketches(clause->template, check_dns_lists, compiler->error,
+                                   compiler->error);
+}
+
+static enum outcome record_listing(struct expansion *expansion, const struct dnslist_match *match)
+{
+    const struct {
+        const char *name;
+        struct marked value;
+    } values[] = {{DNSLIST_DOMAIN, match->domain},
+                  {"dnslist_matched", match->key},
+                  {"dnslist_value", marked_own(match->addresses)},
+                  {"dnslist_text", marked_foreign(match->name)}}; /* looked up if it is read */
+    for (size_t i = 0; i < COUNT_OF(values); i++)
+        TRY(lookup_allocated(&expansion->lookup,
+                             store_assign(&expansion->store, &expansion->lookup.arena,
+                                          span_of(values[i].name), LIFETIME_MESSAGE,
+                                          values[i].value)));
+    return OUTCOME_DONE;
+}
+
+static enum outcome acl_test_dns_lists(struct acl_run *run, const struct acl_clause *clause,
+                                       enum acl_answer *answer)
+{
+    struct lookup_context *lookup = &run->expansion->lookup;
+    struct dnslist_match match;
+    struct marked text;
+    TRY(expand(run->expansion, clause->template, &text));
+    TRY(dnslist_match(lookup, text, envelope_text(&run->expansion->envelope, ENVELOPE_CLIENT),
+                      &match));
+    *answer = match.found ? ACL_HOLDS : ACL_FAILS;
+    run->detail = match.found ? match.domain.bytes : SPAN("");
+    if (match.failure) {
+        buffer_printf(&lookup->scratch, "Warning: %s:%u: a DNS list gave no answer for ",
+                      clause->location.file, clause->location.line);
+        TRY(acl_run_log(run, match.failure->question.name));
+        run->last_log->once = true;
+    }
+    return match.found ? record_listing(run->expansion, &match) : OUTCOME_DONE;
+}
+
+/* ---- The relayed_by condition. */
+
+/* Each relay is believed about the client before it, so the walk ends at the first stranger. A
+ * field that cannot be read ends it too: the next one may be the sender's own. */
+static enum outcome acl_test_relay(struct acl_run *run, const struct acl_clause *clause,
+                                   enum acl_answer *answer)
+{
+    struct expansion *expansion = run->expansion;
+    const struct header *header = expansion->envelope.received.first;
+    const struct list *relays = NULL;
+    struct received_from from = {.address = expansion->envelope.client};
+    struct lookup_answer trusted;
+    *answer = ACL_FAILS;
+    TRY(expand_list(expansion, &clause->list, &relays));
+    TRY(list_match_host(&expansion->lookup, relays, &from.address, &trusted));
+    for (; trusted.found && header; header = header->next) {
+        if (!span_equal_nocase(header->name, SPAN("Received")))
+            continue;
+        if (!received_parse(header->value, &from))
+            return OUTCOME_DONE;
+        TRY(list_match_host(&expansion->lookup, relays, &from.address, &trusted));
+        /* The relay's own content filter has handed the message back to it. */
+        trusted.found |= ip_is_loopback(&from.address);
+        *answer = trusted.found ? ACL_FAILS : ACL_HOLDS;
+    }
+    if (*answer == ACL_FAILS)
+        return OUTCOME_DONE;
+    expansion->attempt.spf_client = from.address;
+    expansion->lookup.helo = from.helo;
+    ip_write(&expansion->lookup.scratch, &from.address);
+    return lookup_keep_scratch(&expansion->lookup, &run->detail);
+}
 
 static enum acl_answer answer_of(bool holds)
 {

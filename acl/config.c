@@ -1,12 +1,36 @@
-#include "acl/config.h"
+/* The configuration and error handles of spfacl.h. */
+#include "acl/rules.h"
 
 #include <limits.h>
 #include <stdlib.h>
 
 #include "acl/loader.h"
-#include "acl/public_error.h"
+#include "acl/session.h"
 #include "expand/operation.h"
 #include "lookup/exim_words.h"
+
+struct spfacl_error {
+    struct error cause;
+};
+
+void acl_export_error(const struct error *cause, spfacl_error **exported)
+{
+    if (!exported)
+        return;
+    *exported = malloc(sizeof **exported);
+    if (*exported)
+        (*exported)->cause = *cause;
+}
+
+const char *spfacl_error_message(const spfacl_error *error)
+{
+    return error ? error->cause.text : "out of memory";
+}
+
+void spfacl_error_free(spfacl_error *error)
+{
+    free(error);
+}
 
 /* Absolute, so that a daemon may change its directory. Without a file, the current one. */
 static bool find_folder(struct loader *loader, const char *name)

@@ -1,9 +1,9 @@
 /* The `control` modifier. Each control lasts until the stage is decided. */
-#include "acl/keyword.h"
-#include "acl/quantity.h"
-#include "base/nearest.h"
+#include "acl/loader.h"
+#include "acl/run.h"
+#include "base/error.h"
 #include "lookup/exim_words.h"
-#include "lookup/split.h"
+#include "lookup/marked.h"
 
 struct acl_control {
     const struct control_kind *kind;

@@ -1,9 +1,64 @@
-/* What the parts of the configuration compiler share. */
+/* Compiling a configuration: its logical lines, its macros, its numbers, and the state that the
+ * compiler's parts share. */
 #ifndef SPFACL_ACL_LOADER_H
 #define SPFACL_ACL_LOADER_H
 
-#include "acl/config.h"
-#include "acl/source.h"
+#include "acl/rules.h"
+#include "base/error.h"
+#include "base/hash.h"
+#include "base/memory.h"
+#include "base/span.h"
+
+/* ---- A configuration's logical lines: macros, includes, conditionals, continuations and comments.
+ */
+
+struct source_line {
+    struct source_line *next;
+    struct location location; /* where it starts */
+    struct span text;         /* trimmed and not empty */
+    bool follows_macro;       /* a macro's definition, which ends an ACL, came just before */
+};
+
+/* Reads the file `name` or, if `text` is not NULL, that in its place. All is kept in the arena. */
+bool source_read(struct arena *arena, const char *name, const struct span *text,
+                 struct source_line **lines, struct error *error);
+
+/* Puts the place before the cause. Returns false. */
+bool source_blame(struct location location, struct error *error);
+
+/* ---- The macros of a configuration file. */
+
+/* A zeroed struct is empty. */
+struct macros {
+    struct arena arena;
+    struct macro *first;
+    struct macro *last;
+    struct hash_table by_name;
+    size_t longest_name;
+    struct buffer scratch;
+};
+
+/* Defines _HAVE_SPF and _SPFACL. */
+bool macros_define_built_in(struct macros *macros, struct error *error);
+
+/* The length of "NAME =" if the line starts a definition; otherwise 0. */
+size_t macros_definition_head(struct span line);
+bool macros_define(struct macros *macros, struct span line, struct error *error);
+
+/* Replaces each macro, in the order of definition, in `line` from `start` on. */
+bool macros_substitute(struct macros *macros, struct buffer *line, size_t start, bool *found,
+                       struct error *error);
+
+void macros_free(struct macros *macros);
+
+/* ---- Numbers as options and controls write them. */
+
+/* A limit on terms or lookups. */
+bool quantity_read_limit(struct span text, unsigned *limit, struct error *error);
+bool quantity_read_size(struct span text, size_t *bytes, struct error *error);
+bool quantity_read_time(struct span text, unsigned *milliseconds, struct error *error);
+
+/* ---- What the parts of the configuration compiler share. */
 
 struct loader {
     spfacl_config *config;

@@ -1,4 +1,4 @@
-#include "acl/macros.h"
+#include "acl/loader.h"
 
 #include "lookup/context.h"
 #include "lookup/limits.h"

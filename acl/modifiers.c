@@ -1,6 +1,6 @@
 /* The modifiers of rules. */
-#include "acl/keyword.h"
-#include "lookup/split.h"
+#include "acl/run.h"
+#include "lookup/marked.h"
 
 /* Exim's choice of logs, such as ":main,reject:". There is only one log here. */
 static bool drop_log_names(struct marked *text, struct error *error)

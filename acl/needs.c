@@ -1,7 +1,7 @@
 /* What a configuration's rules need of a front end. */
-#include "acl/keyword.h"
 #include "acl/loader.h"
-#include "expand/variables.h"
+#include "acl/run.h"
+#include "expand/operation.h"
 
 enum { MOST_ACLS_FOLLOWED = 64 };
 

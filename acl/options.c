@@ -4,16 +4,15 @@
 #include <unistd.h>
 
 #include "acl/loader.h"
-#include "acl/quantity.h"
 #include "base/domain.h"
-#include "base/nearest.h"
-#include "dns/transport.h"
+#include "base/error.h"
+#include "dns/resolver.h"
 #include "expand/operation.h"
 #include "guess/guess.h"
 #include "lookup/exim_words.h"
 #include "lookup/limits.h"
-#include "lookup/quoting.h"
-#include "lookup/table.h"
+#include "lookup/marked.h"
+#include "lookup/search.h"
 
 enum { DEFAULT_DNS_CACHE_SIZE = 64 << 20 };
 

@@ -1,11 +1,10 @@
 /* The calls that ask a session one thing, without running an ACL. */
-#include "acl/config.h"
-#include "acl/keyword.h"
+#include "acl/rules.h"
+#include "acl/run.h"
 #include "acl/session.h"
-#include "base/nearest.h"
-#include "expand/variables.h"
+#include "base/error.h"
+#include "expand/operation.h"
 #include "lookup/spf.h"
-#include "spf/headers.h"
 #include "spf/texts.h"
 
 /* ---- Conditions ---- */

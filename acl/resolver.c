@@ -1,10 +1,9 @@
-#include "acl/resolver.h"
+#include "acl/session.h"
 
 #include <stdlib.h>
 
-#include "acl/config.h"
-#include "acl/public_error.h"
-#include "dns/transport.h"
+#include "acl/rules.h"
+#include "dns/resolver.h"
 
 spfacl_resolver *acl_resolver_wrap(struct dns_resolver *source, const spfacl_config *config)
 {

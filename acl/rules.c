@@ -1,8 +1,7 @@
 #include "acl/rules.h"
 
-#include "acl/config.h"
-#include "acl/keyword.h"
-#include "base/nearest.h"
+#include "acl/run.h"
+#include "base/error.h"
 
 const char *acl_verb_name(enum acl_verb verb)
 {

@@ -1,11 +1,15 @@
-/* Access rules, compiled. Tools may walk them; nothing changes them after the load. */
+/* A configuration and its rules, as they are once compiled. */
 #ifndef SPFACL_ACL_RULES_H
 #define SPFACL_ACL_RULES_H
 
 #include <spfacl.h>
 
+#include "base/hash.h"
 #include "expand/expansion.h"
-#include "lookup/results.h"
+#include "lookup/file.h"
+#include "lookup/list.h"
+
+/* ---- Access rules, compiled. Tools may walk them; nothing changes them after the load. */
 
 enum { ACL_STAGES = SPFACL_STAGE_DATA + 1 };
 
@@ -36,7 +40,7 @@ struct acl_call {
 /* A condition or a modifier. */
 struct acl_clause {
     const struct acl_clause *next;
-    const struct acl_keyword *keyword; /* acl/keyword.h */
+    const struct acl_keyword *keyword; /* acl/run.h */
     struct location location;
     struct span written; /* the whole clause, with macros substituted */
     bool negated;
@@ -79,5 +83,34 @@ const struct acl *acl_require(const spfacl_config *config, struct span name, str
 void acl_clause_walk(const struct acl_clause *clause, template_visit_fn *visit, void *context);
 /* add_header, and the old form of it: `message` in a warn rule. */
 bool acl_clause_adds_header(const struct acl_rule *rule, const struct acl_clause *clause);
+
+/* ---- A configuration, compiled. */
+
+/* Every member of setup.named_lists is one of these. */
+struct acl_named_list {
+    struct named_list list;
+    struct location location;
+};
+
+struct spfacl_config {
+    unsigned references;
+    struct arena arena;
+    struct file_cache files;
+
+    struct spf_options spf;
+    struct lookup_setup setup;
+    struct span guess_record;
+    struct span senderid_default_record;
+    struct span senderid_default_pra_record;
+    struct span qualify_domain; /* empty: primary_hostname */
+    struct span dns_servers;    /* as written; empty: those of resolv.conf */
+    size_t dns_cache_size;
+    unsigned decision_timeout_ms; /* 0: what suits spf_timeout */
+    bool observe_only;
+
+    struct acl *acls; /* named ones first, in the order of the file */
+    struct hash_table acls_by_name;
+    const struct acl_call *stages[ACL_STAGES]; /* NULL where no ACL is set */
+};
 
 #endif

@@ -1,10 +1,9 @@
 #include "acl/run.h"
 
-#include "acl/keyword.h"
+#include "acl/loader.h"
 #include "acl/scout.h"
-#include "acl/source.h"
 #include "lookup/limits.h"
-#include "lookup/quoting.h"
+#include "lookup/marked.h"
 
 enum {
     LONGEST_LOG_TEXT = 2048,

@@ -1,12 +1,53 @@
-/* One attempt through an ACL. It changes nothing; the session commits what it collected.
- *
- * After a wait, a short attempt is simply made again. A long one is taken up at the clause that
- * waited, or else many rules that each ask DNS would cost the square of their number. */
+/* Running rules: the state of one run, the conditions and modifiers that it calls, and the
+ * decision that it comes to. */
 #ifndef SPFACL_ACL_RUN_H
 #define SPFACL_ACL_RUN_H
 
+#include <spfacl.h>
+
 #include "acl/rules.h"
-#include "acl/trace.h"
+#include "lookup/marked.h"
+
+/* ---- Watching rules at work. An event's pointers last only for the call. */
+
+/* Of a clause, and of an ACL, for which ACL_HOLDS means accept. */
+enum acl_answer {
+    ACL_HOLDS,
+    ACL_FAILS,
+    ACL_DROPS, /* fails, and asks for the connection to be closed */
+    ACL_DEFERRED,
+    ACL_IGNORED, /* a clause whose expansion was forced to fail */
+    ACL_BROKEN,  /* only in events: a fault, which ends the run */
+};
+
+enum acl_event_kind {
+    /* An attempt begins. One that had to wait for DNS is run again: forget its events. */
+    ACL_EVENT_START,
+    ACL_EVENT_ENTER,  /* `acl` */
+    ACL_EVENT_RULE,   /* `rule` is tried */
+    ACL_EVENT_CLAUSE, /* `clause` gave `answer`, negation included */
+    ACL_EVENT_LEAVE,  /* `acl` gave `answer`; `rule` is NULL if it ran off its end */
+};
+
+struct acl_event {
+    enum acl_event_kind kind;
+    unsigned depth; /* of ACL calls; the outermost is 1 */
+    const struct acl *acl;
+    const struct acl_rule *rule;
+    const struct acl_clause *clause;
+    enum acl_answer answer;
+    struct span detail; /* any bytes: an SPF result, a list's subject, a value or a cause */
+};
+
+struct acl_tracer {
+    void (*observe)(void *context, const struct acl_event *event);
+    void *context;
+};
+
+/* ---- One attempt through an ACL. It changes nothing; the session commits what it collected.
+ *
+ * After a wait, a short attempt is simply made again. A long one is taken up at the clause that
+ * waited, or else many rules that each ask DNS would cost the square of their number. */
 
 struct log_line {
     struct log_line *next;
@@ -90,5 +131,100 @@ enum outcome acl_run_log(struct acl_run *run, struct span text);
 /* acl/add_header.c */
 bool acl_check_header_text(void *error, struct marked text);
 enum outcome acl_run_add_headers(struct acl_run *run, struct marked text);
+
+/* ---- Conditions and modifiers. To add one, add a row to the table in conditions.c or modifiers.c.
+ */
+
+enum acl_role {
+    /* Conditions. */
+    ACL_ROLE_CHECK, /* SPF or Sender ID, against a result list */
+    ACL_ROLE_LIST,
+    ACL_ROLE_DNS_LIST,
+    ACL_ROLE_RELAY,
+    ACL_ROLE_TRUTH,
+    ACL_ROLE_CALL,
+    /* Modifiers. The first two are expanded only when the rule has its outcome. */
+    ACL_ROLE_MESSAGE,
+    ACL_ROLE_LOG_MESSAGE,
+    ACL_ROLE_LOGWRITE,
+    ACL_ROLE_ADD_HEADER,
+    ACL_ROLE_SET,
+    ACL_ROLE_CONTROL,
+    ACL_ROLE_ENDPASS, /* takes no value */
+};
+
+/* `answer` is ACL_HOLDS on entry, and negation is the caller's business. */
+typedef enum outcome acl_clause_fn(struct acl_run *run, const struct acl_clause *clause,
+                                   enum acl_answer *answer);
+/* Runs a check of the envelope or the message and records it in its slot. */
+typedef enum outcome acl_check_fn(struct expansion *expansion, const spfacl_config *config);
+
+struct acl_keyword {
+    const char *name;
+    enum acl_role role;
+    acl_clause_fn *run;
+    bool (*prepare)(const struct template_compiler *compiler, struct acl_clause *clause);
+    /* A modifier's effect, given its expanded value. */
+    enum outcome (*apply)(struct acl_run *run, const struct acl_clause *clause,
+                          struct marked value);
+    acl_check_fn *check;
+
+    /* Of a list condition. */
+    struct span (*subject)(const struct envelope *envelope);
+    const char *data_variable; /* gets what matched */
+    enum lifetime data_lifetime;
+    enum list_kind list_kind;
+
+    enum check_slot slot; /* that `check` fills */
+    bool rcpt_only;
+    bool reads_headers; /* and so needs DATA */
+};
+
+/* Each ends with a row of zeros. */
+extern const struct acl_keyword acl_conditions[], acl_modifiers[];
+
+const struct acl_keyword *acl_keyword_find(struct span name);
+
+static inline bool acl_keyword_is_condition(const struct acl_keyword *keyword)
+{
+    return keyword->role < ACL_ROLE_MESSAGE;
+}
+
+/* acl/control.c */
+bool acl_prepare_control(const struct template_compiler *compiler, struct acl_clause *clause);
+enum outcome acl_apply_control(struct acl_run *run, const struct acl_clause *clause,
+                               struct marked value);
+
+/* acl/checks.c */
+acl_check_fn acl_check_spf, acl_check_guess, acl_check_helo, acl_check_pra, acl_check_mfrom;
+
+/* ---- What a run of an ACL comes to. */
+
+struct acl_reply {
+    spfacl_action action;
+    int code;
+    const char *message;
+};
+
+struct spfacl_decision {
+    struct acl_reply reply;
+    struct acl_reply observed;
+    bool broken; /* a fault deferred it; the last lines of the log have the cause */
+    bool rests_on_recipients;
+    struct postfix_wishes postfix;
+    const char *rule;
+    const struct log_line *log;
+    /* For callers that ask by number. */
+    const struct header **headers;
+    size_t header_count;
+    const char **log_texts;
+    size_t log_count;
+};
+
+/* Runs the call, if there is one. A fault in a rule is OUTCOME_DONE, with a deferral. */
+enum outcome acl_decide(struct acl_run *run, const struct acl_call *call,
+                        spfacl_decision *decision);
+/* Gives the decision the run's headers and log lines. False when memory runs out. */
+bool acl_decision_list_effects(spfacl_decision *decision, const struct acl_run *run);
 
 #endif

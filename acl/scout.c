@@ -1,6 +1,6 @@
 #include "acl/scout.h"
 
-#include "acl/keyword.h"
+#include "acl/run.h"
 
 static bool may_assign(const struct acl_clause *clause)
 {

@@ -1,8 +1,28 @@
-/* The inside of the public session handle. */
+/* What lies behind the handles of spfacl.h. */
 #ifndef SPFACL_ACL_SESSION_H
 #define SPFACL_ACL_SESSION_H
 
-#include "acl/decision.h"
+#include <spfacl.h>
+
+#include "acl/run.h"
+#include "base/error.h"
+#include "dns/client.h"
+
+/* ---- Handing a cause to a caller of the public API. */
+
+/* Does nothing if `exported` is NULL. Stores NULL, which reads as lack of memory, if it must. */
+void acl_export_error(const struct error *cause, spfacl_error **exported);
+
+/* ---- The inside of the public resolver handle. */
+
+struct spfacl_resolver {
+    struct dns_client *client;
+};
+
+/* Puts a cache before any source of answers, which it takes. NULL when memory runs out. */
+spfacl_resolver *acl_resolver_wrap(struct dns_resolver *source, const spfacl_config *config);
+
+/* ---- The inside of the public session handle. */
 
 typedef enum outcome session_attempt_fn(spfacl_session *session, void *call);
 

@@ -1,10 +1,9 @@
-#include "acl/source.h"
+#include "acl/loader.h"
 
 #include <errno.h>
 #include <sys/stat.h>
 
-#include "acl/macros.h"
-#include "base/nearest.h"
+#include "base/error.h"
 #include "base/text_file.h"
 #include "lookup/limits.h"
 

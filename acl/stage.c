@@ -1,5 +1,5 @@
 /* Deciding a stage of the transaction, and letting the effects take hold. */
-#include "acl/config.h"
+#include "acl/rules.h"
 #include "acl/session.h"
 
 struct stage_call {

@@ -2,7 +2,7 @@
 #ifndef SPFACL_BASE_DOMAIN_H
 #define SPFACL_BASE_DOMAIN_H
 
-#include "base/buffer.h"
+#include "base/memory.h"
 
 enum {
     DOMAIN_MAX_LENGTH = 253,

@@ -1,3 +1,4 @@
+/* Setting the cause of a failure, and finding the known word that is nearest to a misspelt one. */
 #include "base/error.h"
 
 #include <errno.h>
@@ -40,4 +41,56 @@ bool error_from_errno(struct error *error, const char *subject)
 bool error_locate(struct error *error, const char *file, unsigned line)
 {
     return error_set(error, "%s:%u: %s", file, line, error->text);
+}
+
+enum { COMPARED_LENGTH = 64 };
+
+static size_t smaller(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+static bool same_letter(char a, char b)
+{
+    return ascii_lower(a) == ascii_lower(b);
+}
+
+/* Insertions, deletions, replacements and swaps of neighbours. */
+static size_t edit_distance(struct span a, struct span b)
+{
+    size_t rows[3][COMPARED_LENGTH + 1] = {{0}};
+    for (size_t j = 0; j <= b.length; j++)
+        rows[0][j] = j;
+    for (size_t i = 1; i <= a.length; i++) {
+        size_t *row = rows[i % 3];
+        const size_t *above = rows[(i + 2) % 3];
+        row[0] = i;
+        for (size_t j = 1; j <= b.length; j++) {
+            row[j] = smaller(smaller(above[j], row[j - 1]) + 1,
+                             above[j - 1] + !same_letter(a.data[i - 1], b.data[j - 1]));
+            if (i > 1 && j > 1 && same_letter(a.data[i - 1], b.data[j - 2]) &&
+                same_letter(a.data[i - 2], b.data[j - 1]))
+                row[j] = smaller(row[j], rows[(i + 1) % 3][j - 2] + 1);
+        }
+    }
+    return rows[a.length % 3][b.length];
+}
+
+void nearest_offer(struct nearest *nearest, const char *candidate)
+{
+    const size_t distance = edit_distance(span_take(nearest->word, COMPARED_LENGTH),
+                                          span_take(span_of(candidate), COMPARED_LENGTH));
+    if (!nearest->best || distance < nearest->distance) {
+        nearest->best = candidate;
+        nearest->distance = distance;
+    }
+}
+
+bool nearest_error(const struct nearest *nearest, const char *kind, struct error *error)
+{
+    const struct span word = span_take(nearest->word, COMPARED_LENGTH);
+    if (!nearest->best)
+        return error_set(error, "unknown %s \"%.*s\"", kind, SPAN_ARGS(word));
+    return error_set(error, "unknown %s \"%.*s\"; the nearest known one is \"%s\"", kind,
+                     SPAN_ARGS(word), nearest->best);
 }

@@ -2,7 +2,7 @@
 
 enum { LONGEST_HEADER_VALUE = 190 };
 
-#include "base/scan.h"
+#include "base/span.h"
 
 static const char hex_digits[] = "0123456789ABCDEF";
 

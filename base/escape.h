@@ -2,7 +2,7 @@
 #ifndef SPFACL_BASE_ESCAPE_H
 #define SPFACL_BASE_ESCAPE_H
 
-#include "base/buffer.h"
+#include "base/memory.h"
 
 /* Terminals and logs: printable ASCII and harmless UTF-8 stay; other bytes become \xNN. */
 void escape_for_display(struct buffer *out, struct span text);

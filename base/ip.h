@@ -2,7 +2,7 @@
 #ifndef SPFACL_BASE_IP_H
 #define SPFACL_BASE_IP_H
 
-#include "base/buffer.h"
+#include "base/memory.h"
 
 enum ip_family {
     IP_NONE = 0,

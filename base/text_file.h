@@ -1,12 +1,15 @@
-/* Text as people save it. Every file that users write is read through here. */
+/* Files that users write: reading them in any usual encoding, and telling when one has changed. */
 #ifndef SPFACL_BASE_TEXT_FILE_H
 #define SPFACL_BASE_TEXT_FILE_H
 
 #include <iconv.h>
+#include <stdbool.h>
+#include <sys/stat.h>
 
-#include "base/buffer.h"
 #include "base/error.h"
-#include "base/outcome.h"
+#include "base/memory.h"
+
+/* ---- Text as people save it. Every file that users write is read through here. */
 
 /* Drops a byte-order mark and turns UTF-16 and UTF-32 into UTF-8, a piece at a time. Other
  * bytes pass unchanged. A zeroed struct is ready. */
@@ -49,5 +52,19 @@ void text_source_close(struct text_source *source);
 /* Turns no-break and other Unicode spaces into plain ones and drops zero-width ones, in place.
  * Returns the new length. */
 size_t text_plain_spaces(char *text, size_t length);
+
+/* ---- Telling from its status whether a file has changed. */
+
+static inline bool file_time_equal(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+/* Sees a file that was written to, replaced, or given other permissions. */
+static inline bool file_status_equal(const struct stat *a, const struct stat *b)
+{
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino && a->st_size == b->st_size &&
+           file_time_equal(a->st_mtim, b->st_mtim) && file_time_equal(a->st_ctim, b->st_ctim);
+}
 
 #endif

@@ -1,6 +1,6 @@
-#include "cli/acl_report.h"
+#include "cli/output.h"
 
-#include "acl/keyword.h"
+#include "acl/run.h"
 #include "base/escape.h"
 
 enum { LONGEST_DETAIL = 300 };

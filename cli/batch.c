@@ -1,14 +1,13 @@
-#include "cli/batch.h"
+#include "cli/check.h"
 
 #include <stdlib.h>
 #include <sys/queue.h>
 #include <unistd.h>
 
-#include "base/fold.h"
-#include "cli/line_reader.h"
-#include "cli/verdict_output.h"
+#include "base/mail.h"
+#include "cli/files.h"
+#include "cli/output.h"
 #include "guess/guess.h"
-#include "spf/headers.h"
 #include "spf/texts.h"
 
 enum {

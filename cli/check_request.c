@@ -1,7 +1,7 @@
-#include "cli/check_request.h"
+#include "cli/check.h"
 
-#include "acl/config.h"
-#include "cli/argument.h"
+#include "acl/rules.h"
+#include "cli/command.h"
 #include "guess/guess.h"
 #include "inspect/pasted.h"
 

@@ -1,4 +1,4 @@
-#include "cli/acl_report.h"
+#include "cli/output.h"
 #include "cli/setup.h"
 
 struct arguments {

@@ -1,6 +1,6 @@
-#include "acl/resolver.h"
-#include "cli/batch.h"
-#include "cli/verdict_output.h"
+#include "acl/session.h"
+#include "cli/check.h"
+#include "cli/output.h"
 
 struct check_arguments {
     struct check_flags flags;

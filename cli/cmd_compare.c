@@ -3,16 +3,14 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "acl/config.h"
-#include "acl/resolver.h"
+#include "acl/rules.h"
+#include "acl/session.h"
 #include "base/clock.h"
-#include "cli/check_request.h"
-#include "cli/inspect_json.h"
-#include "cli/line_reader.h"
-#include "cli/packed_input.h"
-#include "cli/terminal.h"
-#include "inspect/compare/mail_log.h"
-#include "inspect/compare/queue.h"
+#include "cli/check.h"
+#include "cli/command.h"
+#include "cli/files.h"
+#include "cli/output.h"
+#include "inspect/compare/compare.h"
 
 enum {
     FIRST_PROGRESS_MS = 500,
@@ -85,8 +83,8 @@ static void refuse_line(struct compare_run *run, const char *cause)
 static bool take_log_line(struct compare_run *run, struct span line, struct error *error)
 {
     struct spf_request request = {0};
-    const enum log_line kind = run->exim_log ? exim_log_read(line, &request)
-                                             : postfix_log_read(&run->queued, line, &request);
+    const enum mail_log_line kind = run->exim_log ? exim_log_read(line, &request)
+                                                  : postfix_log_read(&run->queued, line, &request);
     run->comparison.log_lines++;
     if (kind == LOG_LINE_OTHER || kind == LOG_LINE_NO_MEMORY)
         return kind == LOG_LINE_OTHER || error_no_memory(error);

@@ -1,5 +1,5 @@
 #include "cli/command.h"
-#include "cli/rules_file.h"
+#include "cli/setup.h"
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {

@@ -1,7 +1,6 @@
 #include <unistd.h>
 
 #include "base/escape.h"
-#include "cli/script.h"
 #include "cli/setup.h"
 
 struct arguments {

@@ -1,7 +1,7 @@
-#include "acl/resolver.h"
-#include "cli/check_request.h"
-#include "cli/inspect_json.h"
-#include "cli/terminal.h"
+#include "acl/session.h"
+#include "cli/check.h"
+#include "cli/command.h"
+#include "cli/output.h"
 
 struct explain_arguments {
     struct check_flags flags;

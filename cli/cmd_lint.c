@@ -1,11 +1,8 @@
-#include "acl/config.h"
-#include "acl/resolver.h"
-#include "cli/lint_output.h"
-#include "cli/rules_file.h"
+#include "acl/rules.h"
+#include "acl/session.h"
+#include "cli/output.h"
 #include "cli/setup.h"
-#include "inspect/lint/draft_zone.h"
-#include "inspect/lint/policyd.h"
-#include "inspect/lint/rules.h"
+#include "inspect/lint/lint.h"
 #include "inspect/pasted.h"
 
 struct lint_run {

@@ -1,5 +1,5 @@
 #include "cli/serving.h"
-#include "mta/opensmtpd/loop.h"
+#include "mta/opensmtpd/opensmtpd.h"
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {

@@ -1,5 +1,5 @@
 #include "cli/serving.h"
-#include "mta/postfix/stdio_loop.h"
+#include "mta/postfix/postfix.h"
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {

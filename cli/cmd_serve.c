@@ -1,9 +1,9 @@
 #include "cli/serving.h"
 #include "daemon/server.h"
-#include "inspect/lint/rules.h"
-#include "mta/exim/socket.h"
+#include "inspect/lint/lint.h"
+#include "mta/exim/exim.h"
 #include "mta/milter/relay.h"
-#include "mta/postfix/policy.h"
+#include "mta/postfix/postfix.h"
 
 static const struct mta_protocol *const protocols[MTA_FRONT_COUNT] = {
     [MTA_POSTFIX] = &mta_postfix_protocol,

@@ -1,9 +1,8 @@
 #include "base/escape.h"
-#include "cli/inspect_json.h"
-#include "cli/script.h"
+#include "cli/command.h"
+#include "cli/output.h"
 #include "cli/setup.h"
-#include "cli/terminal.h"
-#include "inspect/test/case.h"
+#include "inspect/test/table.h"
 
 struct test_run {
     struct cli_setup setup;

@@ -1,8 +1,13 @@
-/* What every subcommand shares: its description, its flags, and how it reports. */
+/* What all commands share: flags, pasted arguments, messages and the terminal. */
 #ifndef SPFACL_CLI_COMMAND_H
 #define SPFACL_CLI_COMMAND_H
 
-#include "base/buffer.h"
+#include <stdbool.h>
+
+#include "base/memory.h"
+#include "inspect/page.h"
+
+/* ---- What every subcommand shares: its description, its flags, and how it reports. */
 
 enum cli_status {
     CLI_DONE = 0,
@@ -54,5 +59,20 @@ enum cli_status cli_fail(const char *format, ...) __attribute__((format(printf, 
 
 /* Writes the buffer to standard output and empties it; reports a failure of either. */
 enum cli_status cli_flush(struct buffer *out);
+
+/* ---- What standard output can show. */
+
+/* An empty page: in colour only on a terminal and without NO_COLOR, and with drawn lines only in
+ * a UTF-8 locale. */
+struct page terminal_page(void);
+
+/* Writes the page to standard output and frees it. */
+enum cli_status terminal_print(struct page *page);
+
+/* ---- Tidies pasted values on the command line (inspect/pasted.h). Each takes NULL, or a word of
+ * argv, which it rewrites in place: a value only gets shorter. */
+
+/* Joins quoted strings as DNS does. False when memory runs out. */
+bool argument_tidy_record(const char *argument);
 
 #endif

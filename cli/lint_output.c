@@ -1,7 +1,6 @@
-#include "cli/lint_output.h"
+#include "cli/output.h"
 
-#include "cli/inspect_json.h"
-#include "cli/terminal.h"
+#include "cli/command.h"
 
 struct lint_output lint_output_begin(bool json)
 {

@@ -1,4 +1,4 @@
-#include "base/nearest.h"
+#include "base/error.h"
 #include "cli/command.h"
 
 extern const struct cli_command cli_check_command, cli_acl_command, cli_expand_command,

@@ -1,4 +1,4 @@
-#include "cli/replace_file.h"
+#include "cli/files.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/buffer.h"
+#include "base/memory.h"
 
 /* Only root can give a file away. For others the group must do, or the mode must let all read. */
 static bool copy_access(int descriptor, const struct stat *old)

@@ -1,14 +1,14 @@
-#include "cli/rules_file.h"
+#include "cli/setup.h"
 
 #include <errno.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "acl/config.h"
+#include "acl/rules.h"
 #include "base/text_file.h"
 #include "cli/command.h"
 #include "lookup/limits.h"
-#include "policyd/convert.h"
+#include "policyd/file.h"
 
 static void warn(void *context, const struct policyd_warning *warning)
 {

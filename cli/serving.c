@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-#include "base/nearest.h"
-#include "cli/rules_file.h"
-#include "daemon/socket.h"
+#include "base/error.h"
+#include "cli/setup.h"
+#include "daemon/process.h"
 
 static bool choose(const char *flag, const char *given, const char *const *words, unsigned *index,
                    struct error *error)

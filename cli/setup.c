@@ -1,8 +1,7 @@
 #include "cli/setup.h"
 
-#include "acl/resolver.h"
-#include "cli/rules_file.h"
-#include "dns/transport.h"
+#include "acl/session.h"
+#include "dns/resolver.h"
 #include "zone/zone.h"
 
 static enum cli_status load_config(struct cli_setup *setup)

@@ -1,12 +1,18 @@
-/* The flags that say where rules and DNS answers come from, and the handles they lead to. */
+/* The flags that several commands share, and the files that they name. */
 #ifndef SPFACL_CLI_SETUP_H
 #define SPFACL_CLI_SETUP_H
 
 #include <spfacl.h>
 
+#include "base/memory.h"
 #include "cli/command.h"
 #include "dns/resolver.h"
+#include "inspect/rehearsal.h"
+#include "policyd/settings.h"
+#include "transaction/settings.h"
 #include "zone/master_file.h"
+
+/* ---- The flags that say where rules and DNS answers come from, and the handles they lead to. */
 
 struct cli_setup {
     const char *config_path;
@@ -37,5 +43,47 @@ enum cli_status cli_setup_open(const struct cli_command *command, struct cli_set
 /* Only the zone file, with its warnings printed. */
 struct dns_resolver *cli_setup_load_zone(const struct cli_setup *setup, struct error *error);
 void cli_setup_close(struct cli_setup *setup);
+
+/* ---- Rules from a file: an ACL file, or a policyd-spf.conf, which is translated to one. */
+
+/* Tells the two kinds apart by their content. A policyd-spf.conf also changes `settings`, unless
+ * that is NULL. Warnings go to standard error. */
+spfacl_config *cli_load_rules(const char *path, struct mta_settings *settings, struct error *error);
+
+/* The same for lint: the warnings go to the listener. */
+spfacl_config *cli_review_rules(const char *path, struct policyd_listener listener,
+                                bool *is_policyd, struct error *error);
+
+/* Reads a policyd-spf.conf; for NULL, the one in a usual place. As documented for it, a file that
+ * does not exist gives a warning and the defaults. */
+spfacl_config *cli_load_policyd(const char *path, struct mta_settings *settings,
+                                struct error *error);
+
+/* Adds the ACL file that a policyd-spf.conf is translated to. */
+bool cli_convert_policyd(const char *path, struct buffer *out, struct error *error);
+
+/* ---- The flags that describe a message, for `acl` and `expand`. */
+
+/* clang-format off */
+#define CLI_SCRIPT_OPTIONS(script) \
+    {"ip", "IP", "the client's address", .value = &(script)->ip}, \
+    {"helo", "NAME", "its HELO name", .value = &(script)->helo}, \
+    {"sender", "ADDR", "MAIL FROM; '' is the null sender", .value = &(script)->sender}, \
+    {"auth-method", "NAME", "how it authenticated, such as PLAIN", \
+     .value = &(script)->auth_method}, \
+    {"auth-user", "NAME", "as whom it authenticated", .value = &(script)->auth_user}
+
+#define CLI_FRONT_END_OPTION(name) \
+    {"front-end", "NAME", "as postfix, milter, exim or opensmtpd does", .value = (name)}
+/* clang-format on */
+
+/* Tidies and checks the flags, and reads the message if there is a path. Reports what is wrong. */
+enum cli_status cli_script_open(const struct cli_command *command,
+                                const struct rehearsal_script *script, const char *message_path,
+                                struct saved_message *message);
+
+/* A NULL name gives NULL. Reports wrong usage. */
+enum cli_status cli_find_front_end(const struct cli_command *command, const char *name,
+                                   const struct mta_front_end **front_end);
 
 #endif

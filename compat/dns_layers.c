@@ -1,7 +1,6 @@
 /* libspf2's DNS layers and record sets. Programs build them as they set up, but no query goes
  * through them: Exim's layer drops explanations and refuses some names. */
-#include "compat/abi.h"
-#include "compat/text.h"
+#include "compat/compat.h"
 
 static const SPF_dns_server_t our_resolver = {.name = "spfacl"};
 

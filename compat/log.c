@@ -1,11 +1,9 @@
 /* Our own log lines, and libspf2's logging calls. Nothing here prints: a mail server's standard
  * streams may be its SMTP connection. */
-#include "compat/log.h"
+#include "compat/compat.h"
 
 #include <stdio.h>
 #include <syslog.h>
-
-#include "compat/abi.h"
 
 typedef void handler_fn(const char *file, int line, const char *message);
 

@@ -1,5 +1,5 @@
 /* The numbers of libspf2's interface, and the words for them. */
-#include "compat/names.h"
+#include "compat/compat.h"
 
 static const SPF_result_t results[SPF_RESULT_COUNT] = {
     [SPF_NONE] = SPF_RESULT_NONE,           [SPF_NEUTRAL] = SPF_RESULT_NEUTRAL,

@@ -1,16 +1,72 @@
-/* The three queries. */
+/* libspf2's SPF_request_query_* calls, on our engine. */
 #include <limits.h>
 
 #include "acl/session.h"
-#include "base/mail_address.h"
-#include "compat/local_policy.h"
-#include "compat/log.h"
-#include "compat/report.h"
-#include "compat/request.h"
-#include "compat/server.h"
+#include "base/mail.h"
+#include "compat/compat.h"
 #include "guess/guess.h"
 #include "lookup/spf.h"
-#include "spf/selection.h"
+#include "spf/record.h"
+
+/* Where libspf2 puts a local policy: in a record that has -all or ~all, after the last
+ * mechanism that refuses nobody. So it cannot speak for a domain that sends no mail ("v=spf1
+ * -all").
+ * This follows the domain's own record, or the one that it redirects to. Starts zeroed. */
+struct compat_policy_place {
+    unsigned include_depth;
+    size_t mechanisms_before; /* 0 if the record has no such place */
+    size_t mechanisms_missed;
+};
+
+static bool is_mechanism(const struct spf_term *term)
+{
+    return term->kind <= SPF_TERM_INCLUDE;
+}
+
+static size_t count_mechanisms_before(const struct spf_record *record)
+{
+    size_t seen = 0;
+    size_t before = 0;
+    for (const struct spf_term *term = record->terms; term < record->terms + record->count;
+         term++) {
+        if (!is_mechanism(term))
+            continue;
+        const bool refuses = term->result == SPF_FAIL || term->result == SPF_SOFTFAIL;
+        if (term->kind == SPF_TERM_ALL)
+            return refuses ? before : 0;
+        seen++;
+        before = refuses ? before : seen;
+    }
+    return 0;
+}
+
+static void observe(void *context, const struct spf_event *event)
+{
+    struct compat_policy_place *place = context;
+    if (event->kind == SPF_EVENT_START) {
+        *place = (struct compat_policy_place){0};
+    } else if (event->kind == SPF_EVENT_RECORD && place->include_depth == 0) {
+        place->mechanisms_before = count_mechanisms_before(event->record);
+        place->mechanisms_missed = 0;
+    } else if (event->kind == SPF_EVENT_TERM) {
+        place->include_depth += event->term->kind == SPF_TERM_INCLUDE;
+    } else if (event->kind == SPF_EVENT_TERM_END && is_mechanism(event->term)) {
+        place->include_depth -= event->term->kind == SPF_TERM_INCLUDE;
+        place->mechanisms_missed +=
+            place->include_depth == 0 && !event->matched && event->problem == SPF_PROBLEM_NONE;
+    }
+}
+
+static struct spf_tracer compat_policy_tracer(struct compat_policy_place *place)
+{
+    return (struct spf_tracer){observe, place};
+}
+
+/* Whether the traced check got as far as the place. */
+static bool compat_policy_is_reached(const struct compat_policy_place *place)
+{
+    return place->mechanisms_before && place->mechanisms_missed >= place->mechanisms_before;
+}
 
 struct query {
     struct spf_request request;

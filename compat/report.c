@@ -1,11 +1,7 @@
-#include "compat/report.h"
+#include "compat/compat.h"
 
 #include "base/escape.h"
-#include "base/fold.h"
-#include "compat/names.h"
-#include "compat/response.h"
-#include "compat/text.h"
-#include "spf/headers.h"
+#include "base/mail.h"
 #include "spf/texts.h"
 
 static SPF_reason_t reason_of(const struct spf_verdict *verdict, enum compat_source source)

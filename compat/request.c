@@ -1,7 +1,6 @@
-#include "compat/request.h"
+#include "compat/compat.h"
 
-#include "base/mail_address.h"
-#include "compat/text.h"
+#include "base/mail.h"
 
 /* Exim turns a setter's failure into permerror, and OpenDMARC does not look. So a text for which
  * there is no memory is noted as lost, and the query gives temperror. */

@@ -1,11 +1,10 @@
 /* A response: its life, its fields and its messages. */
-#include "compat/response.h"
+#include "compat/compat.h"
 
 #include <limits.h>
 #include <stdio.h>
 
 #include "base/error.h"
-#include "compat/text.h"
 
 #define HEADER_NAME "Received-SPF: "
 #define NO_MEMORY_COMMENT "memory ran out during the check"

@@ -33,12 +33,12 @@ install-stand-in: $(STAND_IN)
 
 # For the tests: the same library, but with its settings in the current folder, and with
 # allocations that can be made to fail.
-obj/test/stand_in/settings.o: $(srcdir)/compat/settings.c obj/compat/settings.o
+obj/test/stand_in/pool.o: $(srcdir)/compat/settings.c obj/compat/pool.o
 	@mkdir -p $(@D)
 	$(call show,CC)$(CC) $(ALL_CPPFLAGS) -DCOMPAT_SETTINGS_FILE='"libspf2.conf"' $(ALL_CFLAGS) -c -o $@ $<
 
-obj/test/stand_in/libspf2.so.2: obj/test/stand_in/settings.o obj/library.a \
-		$(filter-out %/settings.o,$(STAND_IN_OBJECTS)) $(srcdir)/compat/libspf2.map
+obj/test/stand_in/libspf2.so.2: obj/test/stand_in/pool.o obj/library.a \
+		$(filter-out %/pool.o,$(STAND_IN_OBJECTS)) $(srcdir)/compat/libspf2.map
 	$(call show,LINK)$(LINK_STAND_IN) -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc
 
 obj/test/stand_in/caller: obj/test/stand_in/caller.o obj/test/stand_in/libspf2.so.2

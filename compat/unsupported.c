@@ -1,6 +1,6 @@
 /* libspf2's compiler, test zones and raw lookups. They are exported so that every program loads,
  * and each fails in the way that its callers already test for. */
-#include "compat/abi.h"
+#include "compat/compat.h"
 
 /* The headers fix the parameters, of which most go unused. */
 #pragma GCC diagnostic ignored "-Wunused-parameter"

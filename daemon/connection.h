@@ -1,10 +1,13 @@
-/* The daemon's client connections, on its event loop. */
+/* What the daemon's event loop watches: its clients and its DNS sockets. */
 #ifndef SPFACL_DAEMON_CONNECTION_H
 #define SPFACL_DAEMON_CONNECTION_H
 
 #include <event2/event.h>
 
 #include "daemon/protocol.h"
+#include "transaction/service.h"
+
+/* ---- The daemon's client connections, on its event loop. */
 
 struct mta_connections;
 
@@ -26,5 +29,13 @@ void mta_connections_add(struct mta_connections *all, struct mta_endpoint *endpo
 
 /* Lets each finish what it has open, closes it, and then ends the event loop. */
 void mta_connections_drain(struct mta_connections *all);
+
+/* ---- Drives a service's resolver from the event loop. */
+
+struct mta_dns_events;
+
+/* NULL when memory runs out. */
+struct mta_dns_events *mta_dns_events_new(struct event_base *base, struct mta_service *service);
+void mta_dns_events_free(struct mta_dns_events *events);
 
 #endif

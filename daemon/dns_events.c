@@ -1,4 +1,4 @@
-#include "daemon/dns_events.h"
+#include "daemon/connection.h"
 
 #include <poll.h>
 #include <stdlib.h>

@@ -1,6 +1,5 @@
 /* One HTTP request for the metrics, then the connection closes. libevent's own HTTP server cannot
  * limit its connections, so scrapers could use up the descriptors that mail needs. */
-#include "daemon/framing.h"
 #include "daemon/protocol.h"
 
 static const char *write_body(struct buffer *body, const struct mta_service *service,

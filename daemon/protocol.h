@@ -1,8 +1,11 @@
-/* A protocol, apart from how its bytes travel. */
+/* What the daemon needs to know of a wire protocol, and what it offers one. */
 #ifndef SPFACL_DAEMON_PROTOCOL_H
 #define SPFACL_DAEMON_PROTOCOL_H
 
+#include "base/span.h"
 #include "transaction/transaction.h"
+
+/* ---- A protocol, apart from how its bytes travel. */
 
 struct event_base;
 
@@ -41,5 +44,12 @@ struct mta_protocol {
 };
 
 extern const struct mta_protocol mta_metrics_protocol;
+
+/* ---- Finding where a request ends, in input that arrives a piece at a time. */
+
+/* The length up to and including the first empty line (LF or CRLF), or 0 if there is none yet.
+ * `searched` starts at 0 and lets the next call, on the same input grown longer, go on from where
+ * this one stopped. */
+size_t mta_block_length(struct span input, size_t *searched);
 
 #endif

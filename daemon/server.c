@@ -7,10 +7,8 @@
 #include <unistd.h>
 
 #include "daemon/connection.h"
-#include "daemon/dns_events.h"
-#include "daemon/notify.h"
 #include "daemon/process.h"
-#include "transaction/rule_limits.h"
+#include "transaction/service.h"
 
 enum {
     ACCEPTS_PER_TURN = 64,

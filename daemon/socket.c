@@ -1,4 +1,4 @@
-#include "daemon/socket.h"
+#include "daemon/process.h"
 
 #include <errno.h>
 #include <netdb.h>

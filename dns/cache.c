@@ -1,4 +1,4 @@
-#include "dns/cache.h"
+#include "dns/internal.h"
 
 #include "base/clock.h"
 

@@ -1,4 +1,4 @@
-#include "dns/channel.h"
+#include "dns/query.h"
 
 #include <errno.h>
 #include <netinet/tcp.h>

@@ -1,8 +1,13 @@
-/* A resolver behind a cache. Equal questions in flight are sent once. For one thread at a time. */
+/* DNS as the rest of spfacl sees it: a client, which caches and shares queries, and a view of it
+ * for each check. */
 #ifndef SPFACL_DNS_CLIENT_H
 #define SPFACL_DNS_CLIENT_H
 
+#include "base/error.h"
 #include "dns/resolver.h"
+
+/* ---- A resolver behind a cache. Equal questions in flight are sent once. For one thread at a
+ * time. */
 
 struct dns_client;
 
@@ -35,5 +40,72 @@ void dns_client_process(struct dns_client *client, int socket, int events);
 /* Without one: blocks until something happens, and processes it. Also returns when `other` (-1
  * for none) can be read, and then yields true. */
 bool dns_client_poll(struct dns_client *client, int other);
+
+/* ---- The answers that one check has seen, and those that it lacks.
+ *
+ * An evaluator calls dns_view_get and unwinds with OUTCOME_WAIT when an answer is missing. Its
+ * driver calls dns_view_wait or dns_view_fetch, then evaluates again. Answers stay pinned until
+ * dns_view_release, so every attempt gets further, whatever the cache drops. */
+
+struct dns_view;
+
+typedef void dns_ready_fn(void *context);
+
+/* NULL when memory runs out. */
+struct dns_view *dns_view_new(struct dns_client *client);
+void dns_view_free(struct dns_view *view);
+
+/* Starts a decision: from its first wait, its checks have `limit_ms` between them. For 0 that is 25
+ * seconds, or a little more than the longest time limit of a check. */
+void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms);
+/* Whether OUTCOME_FAILED means that earlier checks left this one no fair time. */
+bool dns_view_is_starved(const struct dns_view *view);
+
+/* Starts an attempt. The time limit runs from the first wait until dns_view_release; after it,
+ * every missing answer is DNS_DEADLINE. Until then at most `ahead_limit` questions are fetched
+ * ahead, apart from those that have a hint. */
+void dns_view_begin(struct dns_view *view, unsigned timeout_ms, unsigned ahead_limit);
+
+/* The first answer that an attempt lacks is the one it waits for; later ones are fetched ahead.
+ * A name that DNS cannot carry does not exist. */
+enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
+                          const struct dns_answer **answer);
+
+/* The same for an answer that the check can do without. It is waited for only half the time limit
+ * (but at least 5 seconds), and is then DNS_FAILED. */
+enum outcome dns_view_get_optional(struct dns_view *view, struct dns_question question,
+                                   const struct dns_answer **answer);
+
+/* What the cache last knew, however old, or NULL. It tells which questions are likely to follow,
+ * and must decide nothing. It lasts until the view sends or is released. */
+const struct dns_answer *dns_view_hint(struct dns_view *view, struct dns_question question);
+
+/* For an evaluation beside the check that waits, whose result is thrown away. Gives the answer, or
+ * else a hint, or NULL; they last as hints do. With `may_ask`, a missing answer is fetched along
+ * with the check's, wakes the view, and is there for later checks until dns_view_end_scouting. */
+const struct dns_answer *dns_view_scout(struct dns_view *view, struct dns_question question,
+                                        bool may_ask, bool *is_hint);
+void dns_view_end_scouting(struct dns_view *view);
+
+/* Keeps a block from malloc with an answer of this view, for as long as the answer lives. */
+void dns_view_attach(struct dns_view *view, const struct dns_answer *answer, void *compiled,
+                     size_t size);
+
+/* Sends what the last attempt lacked. True if the check now has to wait. */
+bool dns_view_send(struct dns_view *view);
+/* Sends likewise. OUTCOME_DONE: evaluate again now. OUTCOME_WAIT: do so when `ready` is called,
+ * once, from dns_client_process. */
+enum outcome dns_view_fetch(struct dns_view *view, dns_ready_fn *ready, void *context);
+/* The same, but blocks. False when memory ran out. */
+bool dns_view_wait(struct dns_view *view);
+
+/* For work that is done in slices: has `ready` called from the next dns_client_process. */
+void dns_view_pause(struct dns_view *view, dns_ready_fn *ready, void *context);
+
+/* Bytes of memory that it holds or keeps alive. */
+size_t dns_view_size(const struct dns_view *view);
+
+/* Ends the check: drops its answers, its deadline, and any wait. */
+void dns_view_release(struct dns_view *view);
 
 #endif

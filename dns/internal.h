@@ -1,4 +1,4 @@
-/* What the client and its views know of each other. */
+/* The inside of the DNS client: its cache, and its views. */
 #ifndef SPFACL_DNS_INTERNAL_H
 #define SPFACL_DNS_INTERNAL_H
 
@@ -7,8 +7,38 @@
 
 #include "base/domain.h"
 #include "base/hash.h"
-#include "dns/cache.h"
-#include "dns/view.h"
+#include "dns/answer.h"
+#include "dns/client.h"
+
+/* ---- Answers by question, within a limit of bytes, each for no longer than its TTL. After that it
+ * stays as a hint, until a new answer or the limit displaces it. */
+
+/* Zeroed, it is empty and keeps nothing. */
+struct dns_cache {
+    struct hash_table answers;
+    size_t hand;
+    size_t bytes;
+    size_t limit;
+};
+
+/* Borrowed: retain it to keep it past the next change to the cache. */
+struct dns_answer *dns_cache_find(const struct dns_cache *cache, struct dns_question question,
+                                  uint64_t hash, uint64_t now_ms);
+
+/* The same whether or not it has expired, but never a failure. */
+struct dns_answer *dns_cache_find_hint(const struct dns_cache *cache, struct dns_question question,
+                                       uint64_t hash);
+
+/* Retains the answer, if the limit and the memory at hand allow. */
+void dns_cache_store(struct dns_cache *cache, struct dns_answer *answer, uint64_t now_ms);
+
+/* Accounts for memory that was attached to an answer, whether cached or not. */
+void dns_cache_charge(struct dns_cache *cache, struct dns_answer *answer, size_t bytes);
+
+void dns_cache_set_limit(struct dns_cache *cache, size_t limit);
+void dns_cache_free(struct dns_cache *cache);
+
+/* ---- What the client and its views know of each other. */
 
 /* Fetching ahead serves ordinary records, and must not add to the cost of others. */
 enum { DNS_LARGEST_AHEAD = 8 << 10 };

@@ -5,7 +5,6 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "dns/packet.h"
 #include "dns/wire.h"
 
 enum {

@@ -1,4 +1,4 @@
-#include "dns/resolv_conf.h"
+#include "dns/servers.h"
 
 #include <errno.h>
 #include <resolv.h>

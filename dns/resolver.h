@@ -1,8 +1,11 @@
-/* A source of DNS answers. Back ends: servers (dns/transport.h) and a file (zone/zone.h). */
+/* Where DNS answers come from. */
 #ifndef SPFACL_DNS_RESOLVER_H
 #define SPFACL_DNS_RESOLVER_H
 
+#include "base/error.h"
 #include "dns/answer.h"
+
+/* ---- A source of DNS answers. Back ends: servers (dns/resolver.h) and a file (zone/zone.h). */
 
 enum { DNS_MAX_SOCKETS = 128 };
 
@@ -23,7 +26,7 @@ struct dns_resolver {
     void (*free)(struct dns_resolver *resolver);
     /* Says what has happened so far to the query that was sent with `context`. May be NULL. */
     void (*describe)(struct dns_resolver *resolver, const void *context, struct buffer *out);
-    /* Takes on a checked list of servers (dns/transport.h), or reads resolv.conf now. May be NULL.
+    /* Takes on a checked list of servers (dns/resolver.h), or reads resolv.conf now. May be NULL.
      */
     void (*reload)(struct dns_resolver *resolver, const char *servers);
     /* Looks for a change of servers, though no query needs them. May be NULL. */
@@ -34,5 +37,12 @@ struct dns_resolver {
     void (*on_new_source)(void *watch_context); /* other servers answer from now on */
     void *watch_context;
 };
+
+/* ---- The resolver that asks real servers: EDNS, TCP after truncation, retries, CNAME chains. */
+
+/* `servers` is a list, with spaces or commas, of ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT; an IPv6
+ * address may have a %zone. NULL means those of /etc/resolv.conf, whenever it changes. */
+struct dns_resolver *dns_transport_new(const char *servers, struct error *error);
+bool dns_transport_check_server(const char *servers, struct error *error);
 
 #endif

@@ -1,5 +1,8 @@
+/* Reading a list of DNS servers, choosing the order in which to ask them, and saying in words
+ * how one failed. */
 #include "dns/servers.h"
 
+#include <arpa/nameser.h>
 #include <net/if.h>
 
 #include "base/ip.h"
@@ -127,4 +130,99 @@ void dns_address_write(struct buffer *out, const union dns_address *address)
         buffer_printf(out, "%%%u", address->v6.sin6_scope_id);
     if (port != DNS_PORT)
         buffer_printf(out, "%s:%u", is_v6 ? "]" : "", port);
+}
+
+enum {
+    PROBE_PAUSE_MS = 5000,
+    PLAIN_MS = 600000,
+};
+
+void dns_roster_order(struct dns_roster *roster, uint8_t order[DNS_MAX_SERVERS])
+{
+    const unsigned count = roster->servers.count;
+    const uint64_t first = roster->servers.rotates ? roster->turn++ : 0;
+    unsigned placed = 0;
+    for (int is_set_back = 0; is_set_back <= 1; is_set_back++) {
+        for (unsigned i = 0; i < count; i++) {
+            const uint8_t server = (uint8_t)((first + i) % count);
+            if ((roster->standings[server].probe_ms != 0) == is_set_back)
+                order[placed++] = server;
+        }
+    }
+}
+
+void dns_roster_set_back(struct dns_roster *roster, unsigned server, uint64_t now_ms)
+{
+    if (!roster->standings[server].probe_ms)
+        roster->standings[server].probe_ms = now_ms + PROBE_PAUSE_MS;
+}
+
+void dns_roster_credit(struct dns_roster *roster, unsigned server, bool asked_with_edns,
+                       bool replied_with_edns, uint64_t now_ms)
+{
+    struct dns_standing *standing = &roster->standings[server];
+    standing->probe_ms = 0;
+    standing->knows_edns |= replied_with_edns;
+    if (!asked_with_edns && !standing->knows_edns && standing->plain_until_ms <= now_ms)
+        standing->plain_until_ms = now_ms + PLAIN_MS;
+}
+
+bool dns_roster_take_probe(struct dns_roster *roster, unsigned server, uint64_t now_ms)
+{
+    struct dns_standing *standing = &roster->standings[server];
+    if (!standing->probe_ms || now_ms < standing->probe_ms)
+        return false;
+    standing->probe_ms = now_ms + PROBE_PAUSE_MS;
+    return true;
+}
+
+static void write_code(struct buffer *out, int code)
+{
+    static const char *const names[] = {
+        [ns_r_formerr] = "FORMERR", [ns_r_servfail] = "SERVFAIL", [ns_r_notimpl] = "NOTIMP",
+        [ns_r_refused] = "REFUSED", [ns_r_notauth] = "NOTAUTH",   [ns_r_badvers] = "BADVERS",
+    };
+    if ((size_t)code < COUNT_OF(names) && names[code])
+        buffer_add_text(out, names[code]);
+    else
+        buffer_printf(out, "with error code %d", code);
+}
+
+void dns_trouble_write(struct buffer *out, struct dns_trouble trouble)
+{
+    static const char *const texts[] = {
+        [DNS_TROUBLE_NONE] = "",
+        [DNS_TROUBLE_SILENCE] = "did not answer in time",
+        [DNS_TROUBLE_SYSTEM] = "could not be reached: ",
+        [DNS_TROUBLE_HUNG_UP] = "closed the connection",
+        [DNS_TROUBLE_MALFORMED] = "sent a malformed reply",
+        [DNS_TROUBLE_CODE] = "answered ",
+        [DNS_TROUBLE_BOGUS] = "answered SERVFAIL because DNSSEC validation failed",
+        [DNS_TROUBLE_NO_RECURSION] = "sent an empty reply without recursion",
+        [DNS_TROUBLE_OFF_TOPIC] = "sent records that do not fit the question",
+        [DNS_TROUBLE_ALIASES] = "found a chain of CNAMEs that loops or is too long",
+    };
+    char room[128];
+    buffer_add_text(out, texts[trouble.kind]);
+    if (trouble.kind == DNS_TROUBLE_SYSTEM)
+        buffer_add_text(out, strerror_r(trouble.code, room, sizeof room));
+    else if (trouble.kind == DNS_TROUBLE_CODE)
+        write_code(out, trouble.code);
+}
+
+bool dns_trouble_shows_life(struct dns_trouble trouble)
+{
+    return trouble.kind == DNS_TROUBLE_BOGUS || trouble.kind == DNS_TROUBLE_ALIASES ||
+           (trouble.kind == DNS_TROUBLE_CODE && trouble.code == ns_r_servfail);
+}
+
+/* A resolver that has lost its own network says SERVFAIL too, and a sound one is silent while it
+ * waits for a domain's servers. */
+enum dns_blame dns_trouble_blame(struct dns_trouble trouble)
+{
+    if (trouble.kind == DNS_TROUBLE_BOGUS || trouble.kind == DNS_TROUBLE_ALIASES)
+        return DNS_BLAME_DOMAIN;
+    return trouble.kind == DNS_TROUBLE_SILENCE || dns_trouble_shows_life(trouble)
+               ? DNS_BLAME_UNKNOWN
+               : DNS_BLAME_RESOLVER;
 }

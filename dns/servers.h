@@ -1,11 +1,15 @@
-/* Which resolvers to ask, and how patiently. */
+/* The DNS servers that the transport asks: their list, what it has learnt about each, and the
+ * ways in which one can fail. */
 #ifndef SPFACL_DNS_SERVERS_H
 #define SPFACL_DNS_SERVERS_H
 
 #include <netinet/in.h>
 
-#include "base/buffer.h"
 #include "base/error.h"
+#include "base/memory.h"
+#include "dns/answer.h"
+
+/* ---- Which resolvers to ask, and how patiently. */
 
 enum { DNS_MAX_SERVERS = 8 };
 
@@ -29,7 +33,7 @@ struct dns_servers {
 /* None yet, and the schedule that holds unless resolv.conf gives one. */
 struct dns_servers dns_servers_none(void);
 
-/* A list as in dns/transport.h. */
+/* A list as in dns/resolver.h. */
 bool dns_servers_parse(struct span list, struct dns_servers *servers, struct error *error);
 
 bool dns_servers_same_addresses(const struct dns_servers *a, const struct dns_servers *b);
@@ -37,5 +41,65 @@ bool dns_servers_equal(const struct dns_servers *a, const struct dns_servers *b)
 
 /* In the form that dns_servers_parse reads; without the port if that is 53. */
 void dns_address_write(struct buffer *out, const union dns_address *address);
+
+/* ---- The system's resolvers, as libc reads them. */
+
+/* Gives 0, or the errno of a passing fault. A missing or empty file names 127.0.0.1. */
+int dns_resolv_conf_read(struct dns_servers *servers);
+
+/* ---- The servers of a transport, with what it has learnt about each. */
+
+struct dns_standing {
+    uint64_t probe_ms;       /* when to test it again; 0 unless it is set back */
+    uint64_t plain_until_ms; /* until then it is asked without EDNS */
+    bool knows_edns;
+};
+
+/* Zeroed but for `servers`, it knows nothing. */
+struct dns_roster {
+    struct dns_servers servers;
+    struct dns_standing standings[DNS_MAX_SERVERS];
+    unsigned turn;
+};
+
+/* Gives the servers' indexes in the order to ask them: those that are set back come last. */
+void dns_roster_order(struct dns_roster *roster, uint8_t order[DNS_MAX_SERVERS]);
+
+/* For a server that failed where another did not. Failing alone proves nothing: a domain whose
+ * own servers are down silences every resolver. */
+void dns_roster_set_back(struct dns_roster *roster, unsigned server, uint64_t now_ms);
+/* For a server that did its work. */
+void dns_roster_credit(struct dns_roster *roster, unsigned server, bool asked_with_edns,
+                       bool replied_with_edns, uint64_t now_ms);
+
+/* True now and then for a server that is set back. */
+bool dns_roster_take_probe(struct dns_roster *roster, unsigned server, uint64_t now_ms);
+
+/* ---- What went wrong between one query and one server. */
+
+enum dns_trouble_kind {
+    DNS_TROUBLE_NONE,
+    DNS_TROUBLE_SILENCE,
+    DNS_TROUBLE_SYSTEM, /* `code` is an errno */
+    DNS_TROUBLE_HUNG_UP,
+    DNS_TROUBLE_MALFORMED,
+    DNS_TROUBLE_CODE,         /* `code` is the reply's, with its extended bits */
+    DNS_TROUBLE_BOGUS,        /* SERVFAIL, with word that DNSSEC failed (RFC 8914) */
+    DNS_TROUBLE_NO_RECURSION, /* a referral, or an empty reply that nobody vouches for */
+    DNS_TROUBLE_OFF_TOPIC,
+    DNS_TROUBLE_ALIASES,
+};
+
+struct dns_trouble {
+    enum dns_trouble_kind kind;
+    int code;
+};
+
+/* Completes a sentence that starts with the server: "answered SERVFAIL". */
+void dns_trouble_write(struct buffer *out, struct dns_trouble trouble);
+enum dns_blame dns_trouble_blame(struct dns_trouble trouble);
+
+/* Whether the server did a resolver's work, even if that came to nothing. */
+bool dns_trouble_shows_life(struct dns_trouble trouble);
 
 #endif

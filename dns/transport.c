@@ -1,4 +1,4 @@
-#include "dns/transport.h"
+#include "dns/resolver.h"
 
 #include <stdlib.h>
 #include <unistd.h>
@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "base/domain.h"
 #include "dns/query.h"
-#include "dns/resolv_conf.h"
+#include "dns/servers.h"
 
 /* How long resolv.conf is trusted, and the longest sleep while a query is out. */
 enum { REVIEW_MS = 1000 };

@@ -1,4 +1,4 @@
-#include "dns/view.h"
+#include "dns/client.h"
 
 #include <stdlib.h>
 

@@ -2,10 +2,10 @@
 #ifndef SPFACL_EXPAND_ENVELOPE_H
 #define SPFACL_EXPAND_ENVELOPE_H
 
-#include "base/arena.h"
 #include "base/error.h"
 #include "base/ip.h"
-#include "base/mail_address.h"
+#include "base/mail.h"
+#include "base/memory.h"
 
 enum envelope_text {
     ENVELOPE_CLIENT,

@@ -1,10 +1,34 @@
+/* Runs compiled templates. Each attempt builds its values in an arena, and changes nothing that
+ * lasts until it is committed. */
 #include "expand/expansion.h"
 
 #include "expand/operation.h"
-#include "expand/variables.h"
 #include "lookup/dns.h"
-#include "lookup/file_cache.h"
+#include "lookup/file.h"
 #include "lookup/limits.h"
+
+/* ---- The success and failure branches that several items end with. */
+
+enum outcome item_choose(const struct call *call, size_t first, const struct lookup_answer *answer,
+                         struct marked *value)
+{
+    struct expansion *expansion = call->expansion;
+    const struct node *node = call->node;
+    if (!answer->found && node->fails) {
+        expansion->attempt.forced = true;
+        return LOOKUP_FAIL(&expansion->lookup, "\"%s\" failed and \"fail\" was requested",
+                           node->operation->name);
+    }
+    if (!answer->found)
+        return expand(expansion, node->arguments[first + 1], value);
+    *value = answer->value;
+    if (node->count == first)
+        return OUTCOME_DONE;
+    expansion->attempt.bindings.value = answer->value;
+    if (answer->captures)
+        expansion->attempt.bindings.captures = answer->captures;
+    return expand(expansion, node->arguments[first], value);
+}
 
 static enum outcome expand_named(struct lookup_context *context, const struct named_list *named,
                                  const struct list **list)

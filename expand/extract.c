@@ -1,6 +1,6 @@
 /* ${extract{key}{pairs}...} and ${extract{number}{separators}{text}...} */
 #include "expand/operation.h"
-#include "lookup/quoting.h"
+#include "lookup/marked.h"
 
 enum { KEYED_BRANCH = 2, NUMBERED_BRANCH = 3, LONGEST_ESCAPE = 3 };
 

@@ -1,4 +1,4 @@
-#include "expand/mailbox.h"
+#include "expand/header.h"
 
 struct reader {
     struct span rest;

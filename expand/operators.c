@@ -1,8 +1,8 @@
 /* ${name:text} */
 #include "base/escape.h"
-#include "expand/mailbox.h"
+#include "expand/header.h"
 #include "expand/operation.h"
-#include "lookup/spelling.h"
+#include "lookup/search.h"
 
 enum { TO_LOWER, TO_UPPER };
 enum { PART_ALL, PART_LOCAL, PART_DOMAIN };

@@ -1,10 +1,9 @@
 /* The template compiler. */
-#include "base/nearest.h"
+#include "base/error.h"
 #include "expand/operation.h"
-#include "expand/variables.h"
 #include "lookup/exim_words.h"
 #include "lookup/limits.h"
-#include "lookup/quoting.h"
+#include "lookup/marked.h"
 
 struct parser {
     const struct template_compiler *compiler;

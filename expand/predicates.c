@@ -4,10 +4,9 @@
 
 #include "base/domain.h"
 #include "expand/operation.h"
-#include "expand/variables.h"
-#include "lookup/file_cache.h"
-#include "lookup/spelling.h"
-#include "lookup/split.h"
+#include "lookup/file.h"
+#include "lookup/marked.h"
+#include "lookup/search.h"
 
 enum { CASEFUL, CASELESS };
 enum { LESS = 1, SAME = 2, MORE = 4 };

@@ -2,9 +2,9 @@
 #include "base/domain.h"
 #include "base/escape.h"
 #include "expand/operation.h"
+#include "lookup/marked.h"
 #include "lookup/spf.h"
-#include "lookup/split.h"
-#include "spf/headers.h"
+#include "spf/texts.h"
 
 /* ---- ${spf_macro}: only what is written in the rule is read for macros ---- */
 

@@ -1,4 +1,4 @@
-#include "expand/store.h"
+#include "expand/expansion.h"
 
 #include <stdlib.h>
 

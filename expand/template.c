@@ -2,9 +2,8 @@
 #include "expand/template.h"
 
 #include "expand/operation.h"
-#include "expand/variables.h"
-#include "lookup/file_cache.h"
-#include "lookup/split.h"
+#include "lookup/file.h"
+#include "lookup/marked.h"
 
 bool template_is_constant(const struct node *template, struct marked *text)
 {

@@ -18,7 +18,7 @@ struct node {
     enum node_kind kind;
     /* A literal's text, or a variable's name: that of the header, for $h_name:. */
     struct marked text;
-    const struct variable *variable;   /* expand/variables.h; also of a def: test */
+    const struct variable *variable;   /* expand/operation.h; also of a def: test */
     const struct operation *operation; /* expand/operation.h */
     size_t count;
     const struct node *arguments[NODE_MAX_ARGUMENTS]; /* branches included */

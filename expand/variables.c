@@ -1,13 +1,11 @@
-#include "expand/variables.h"
+#include "expand/operation.h"
 
 #include <time.h>
 
-#include "base/nearest.h"
+#include "base/error.h"
 #include "lookup/dns.h"
 #include "lookup/exim_words.h"
-#include "lookup/host.h"
 #include "lookup/limits.h"
-#include "spf/headers.h"
 #include "spf/texts.h"
 
 /* ---- The envelope ---- */

@@ -2,7 +2,7 @@
 #ifndef SPFACL_GUESS_GUESS_H
 #define SPFACL_GUESS_GUESS_H
 
-#include "spf/checker.h"
+#include "spf/check.h"
 
 #define GUESS_DEFAULT_RECORD "v=spf1 a/24 mx/24 ptr ?all"
 

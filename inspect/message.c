@@ -1,4 +1,4 @@
-#include "inspect/message.h"
+#include "inspect/rehearsal.h"
 
 #include <unistd.h>
 

@@ -2,8 +2,8 @@
 #ifndef SPFACL_INSPECT_PAGE_H
 #define SPFACL_INSPECT_PAGE_H
 
-#include "base/buffer.h"
-#include "spf/result.h"
+#include "base/memory.h"
+#include "spf/record.h"
 
 enum { PAGE_WIDTH = 80 };
 

@@ -1,8 +1,8 @@
 #include "inspect/pasted.h"
 
 #include "base/ip.h"
-#include "base/mail_address.h"
-#include "base/scan.h"
+#include "base/mail.h"
+#include "base/span.h"
 
 static bool drop_suffix(struct span *text, struct span suffix)
 {

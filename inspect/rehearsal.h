@@ -1,9 +1,27 @@
-/* Stands in for a mail server: takes one message through a transaction, for `acl` and `test`. */
+/* Taking a made-up message through the rules, with no mail server. */
 #ifndef SPFACL_INSPECT_REHEARSAL_H
 #define SPFACL_INSPECT_REHEARSAL_H
 
-#include "inspect/message.h"
+#include "expand/envelope.h"
 #include "transaction/transaction.h"
+
+/* ---- Reading the header of a saved message. */
+
+/* A zeroed struct is a message without headers. Names and values end with a NUL. */
+struct saved_message {
+    struct arena arena;
+    struct header_list headers;
+};
+
+/* "-" is standard input. */
+bool saved_message_read(struct saved_message *message, const char *path, struct error *error);
+/* `text` has LF line ends. `name` stands for the file's name in errors. */
+bool saved_message_parse(struct saved_message *message, const char *name, struct span text,
+                         struct error *error);
+void saved_message_free(struct saved_message *message);
+
+/* ---- Stands in for a mail server: takes one message through a transaction, for `acl` and `test`.
+ */
 
 /* Any text may be NULL. Addresses may have angle brackets. */
 struct rehearsal_script {

@@ -1,9 +1,9 @@
-#include "inspect/repair.h"
+#include "inspect/advice.h"
 
 #include <stdlib.h>
 
+#include "base/error.h"
 #include "base/escape.h"
-#include "base/nearest.h"
 #include "inspect/pasted.h"
 
 /* Longer terms are no typing slip, and trying repairs on them would be slow. */

@@ -1,7 +1,7 @@
-/* The repairs of inspect/repair.h that span more than one term. */
+/* The repairs of inspect/advice.h that span more than one term. */
 #include <stdlib.h>
 
-#include "inspect/repair.h"
+#include "inspect/advice.h"
 
 enum { MOST_ROUNDS = 3 };
 

@@ -1,12 +1,34 @@
-/* The walk through a domain's records for all clients of one family at once: which terms come in
- * which order, what they ask DNS, and what the answers count for. lint follows the client that
- * gets furthest, and networks follows every address. */
+/* Following a domain's records without a client, as lint and networks do. */
 #ifndef SPFACL_INSPECT_WALK_H
 #define SPFACL_INSPECT_WALK_H
 
-#include "base/arena.h"
+#include "base/memory.h"
 #include "dns/answer.h"
-#include "spf/verdict.h"
+#include "dns/client.h"
+#include "spf/check.h"
+#include "spf/record.h"
+
+/* ---- Small helpers for SPF records and DNS answers. */
+
+/* Whether the term counts against the limit of RFC 7208 section 4.6.4. */
+static inline bool term_needs_dns(const struct spf_term *term)
+{
+    return term->kind >= SPF_TERM_A && term->kind <= SPF_TERM_REDIRECT;
+}
+
+/* A record that lives as long as the arena, with its own copy of the text. */
+const struct spf_record *record_parse_into(struct arena *arena, struct span text);
+
+/* One record of an answer, as a zone file would have it but without quotes. */
+void answer_write_record(struct buffer *out, const struct dns_answer *answer, size_t index);
+
+/* Blocks. The answer lasts until the view is released. NULL when memory runs out. */
+const struct dns_answer *answer_wait_for(struct dns_view *view, unsigned timeout_ms,
+                                         struct dns_question question);
+
+/* ---- The walk through a domain's records for all clients of one family at once: which terms come
+ * in which order, what they ask DNS, and what the answers count for. lint follows the client that
+ * gets furthest, and networks follows every address. */
 
 struct walk {
     /* NULL if there is no answer yet, or memory ran out. An answer must outlast the walk. */

@@ -1,6 +1,6 @@
 #include "lookup/context.h"
 
-#include "lookup/file_cache.h"
+#include "lookup/file.h"
 #include "lookup/limits.h"
 
 bool lookup_context_init(struct lookup_context *context, const struct lookup_setup *setup,

@@ -3,7 +3,7 @@
 #define SPFACL_LOOKUP_CONTEXT_H
 
 #include "lookup/pattern.h"
-#include "spf/checker.h"
+#include "spf/check.h"
 
 /* Leaves the calling function unless the call gives OUTCOME_DONE. */
 #define TRY(call)                                                                                  \
@@ -31,7 +31,7 @@ struct lookup_setup {
     struct span default_record; /* empty if there is no default rule */
     struct named_list *named_lists;
     struct hash_table lists_by_name;
-    struct hash_table tables;         /* lookup/table.h */
+    struct hash_table tables;         /* lookup/search.h */
     size_t rule_bytes;                /* the size of the ACL section */
     struct hash_table rcpt_variables; /* the spans that name what the RCPT rules can set */
     struct span folder;               /* of the configuration; relative file names start here */

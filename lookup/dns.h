@@ -1,11 +1,14 @@
-/* Every DNS question that rules ask themselves, outside SPF checks, goes through here.
- *
- * They use the checker's view, and so its cache and the decision's deadline. A check releases that
- * view, so answers are moved out of it, and then stay the same until the message ends. */
+/* What rules ask of DNS themselves, outside SPF checks: plain questions, host names and DNS
+ * lists. */
 #ifndef SPFACL_LOOKUP_DNS_H
 #define SPFACL_LOOKUP_DNS_H
 
 #include "lookup/context.h"
+
+/* ---- Every DNS question that rules ask themselves, outside SPF checks, goes through here.
+ *
+ * They use the checker's view, and so its cache and the decision's deadline. A check releases that
+ * view, so answers are moved out of it, and then stay the same until the message ends. */
 
 /* A failure of DNS is an answer too. The name need not outlast the call. */
 enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question question,
@@ -30,5 +33,47 @@ enum outcome lookup_dns_name(struct lookup_context *context, struct span key, st
                              struct span *name);
 enum outcome lookup_dns_reverse_name(struct lookup_context *context,
                                      const struct ip_address *address, struct span *name);
+
+/* ---- Host names: those of an address, and the addresses of a name. */
+
+struct host_names {
+    size_t count;
+    struct span names[SPF_MAX_HOSTS]; /* in lower case; each leads back to the address */
+    const struct dns_answer *failure; /* which may hide further names; or NULL */
+};
+
+/* An address of no family has no names. */
+enum outcome host_find_names(struct lookup_context *context, const struct ip_address *address,
+                             struct host_names *names);
+
+struct host_comparison {
+    bool has_address;
+    bool is_unknown; /* the name has no address at all */
+    const struct dns_answer *failure;
+};
+
+enum outcome host_compare(struct lookup_context *context, struct span name,
+                          const struct ip_address *address, struct host_comparison *comparison);
+
+/* What host_compare asks first. */
+struct dns_question host_question(struct span name, const struct ip_address *address);
+
+/* ---- DNS block and allow lists (RFC 5782), as the dnslists condition writes them. */
+
+struct dnslist_match {
+    bool found;
+    struct marked domain;
+    struct marked key;
+    struct span addresses;
+    struct span name;                 /* whose TXT record tells why; empty if DNS failed */
+    const struct dns_answer *failure; /* that was passed over or counted as a match; or NULL */
+};
+
+/* Leaves out items that hold SPLIT_UNKNOWN. */
+bool dnslist_check(struct marked sketch, struct error *error);
+
+/* `client` is the key of lists that name none; empty for a local submission. */
+enum outcome dnslist_match(struct lookup_context *context, struct marked text, struct span client,
+                           struct dnslist_match *match);
 
 #endif

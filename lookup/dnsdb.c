@@ -1,10 +1,10 @@
 /* ${lookup dnsdb{[>SEPARATOR] [OPTION,]... [TYPE=]NAMES}} */
-#include "base/nearest.h"
+#include "base/error.h"
 #include "lookup/dns.h"
 #include "lookup/exim_words.h"
 #include "lookup/limits.h"
+#include "lookup/marked.h"
 #include "lookup/search.h"
-#include "lookup/split.h"
 
 enum on_failure { DEFER_IF_NOTHING_FOUND, DEFER_ALWAYS, DEFER_NEVER };
 

@@ -1,9 +1,8 @@
-#include "lookup/dnslist.h"
+#include "lookup/dns.h"
 
 #include "base/domain.h"
-#include "base/nearest.h"
-#include "lookup/dns.h"
-#include "lookup/split.h"
+#include "base/error.h"
+#include "lookup/marked.h"
 
 enum on_failure { EXCLUDE, INCLUDE, DEFER };
 

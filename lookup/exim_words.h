@@ -2,7 +2,7 @@
 #ifndef SPFACL_LOOKUP_EXIM_WORDS_H
 #define SPFACL_LOOKUP_EXIM_WORDS_H
 
-#include "base/nearest.h"
+#include "base/error.h"
 
 enum exim_kind {
     EXIM_RULE_WORD,

@@ -1,7 +1,6 @@
-#include "lookup/keyed.h"
+#include "lookup/file.h"
 
-#include "lookup/key.h"
-#include "lookup/spelling.h"
+#include "lookup/search.h"
 
 /* What a file's unindexed entries are. */
 struct slow_key {

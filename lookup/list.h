@@ -1,9 +1,15 @@
-/* Domain, host, address, local part and string lists. */
+/* The lists that rules write: of domains, hosts, addresses, local parts, strings and SPF
+ * results. */
 #ifndef SPFACL_LOOKUP_LIST_H
 #define SPFACL_LOOKUP_LIST_H
 
-#include "lookup/key.h"
+#include "base/error.h"
+#include "lookup/file.h"
+#include "lookup/marked.h"
 #include "lookup/search.h"
+#include "spf/record.h"
+
+/* ---- Domain, host, address, local part and string lists. */
 
 enum list_kind {
     LIST_DOMAINS,
@@ -108,5 +114,35 @@ enum outcome list_match(struct lookup_context *context, const struct list *list,
 /* An address of no family is a local submission. */
 enum outcome list_match_host(struct lookup_context *context, const struct list *list,
                              const struct ip_address *address, struct lookup_answer *answer);
+
+/* ---- Files that a list names: an item a line. */
+
+/* The item that the index found. Indexed items are not kept, to save memory. */
+enum outcome list_file_item(struct lookup_context *context, enum list_kind kind,
+                            const struct list_item *naming, struct span text_at_rank,
+                            struct list_item *item);
+
+/* ---- Result lists, such as "fail:!neutral". */
+
+struct result_item {
+    const struct result_item *next;
+    const char *word; /* without the "!" */
+    bool negated;
+    unsigned results; /* a bit for each result that the item, with its sign, matches */
+};
+
+struct result_list {
+    const struct result_item *first;
+    unsigned results; /* of all the items */
+};
+
+/* With `skips_unknown`, items that hold SPLIT_UNKNOWN are left out. */
+bool result_list_compile(struct arena *arena, struct marked text, bool skips_unknown,
+                         struct result_list *list, struct error *error);
+
+static inline bool result_list_has(const struct result_list *list, enum spf_result result)
+{
+    return list->results >> result & 1;
+}
 
 #endif

@@ -1,10 +1,10 @@
 #include "base/domain.h"
-#include "base/mail_address.h"
-#include "base/nearest.h"
+#include "base/error.h"
+#include "base/mail.h"
 #include "lookup/exim_words.h"
-#include "lookup/file_cache.h"
+#include "lookup/file.h"
 #include "lookup/list.h"
-#include "lookup/split.h"
+#include "lookup/marked.h"
 
 const char *list_kind_name(enum list_kind kind)
 {

@@ -1,7 +1,6 @@
 /* The lookups that read "key: value" files. */
-#include "lookup/key.h"
-#include "lookup/keyed.h"
-#include "lookup/quoting.h"
+#include "lookup/file.h"
+#include "lookup/marked.h"
 #include "lookup/search.h"
 
 static bool starts_entry(struct span line)

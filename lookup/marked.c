@@ -1,3 +1,5 @@
+/* Text whose bytes are marked as the rule's own or as foreign (from a sender or from DNS), and
+ * the syntax of lists and quoted strings. */
 #include "lookup/marked.h"
 
 bool marked_has_foreign(struct marked text)
@@ -147,4 +149,120 @@ void marked_free(struct marked_buffer *buffer)
 {
     buffer_free(&buffer->bytes);
     buffer_free(&buffer->marks);
+}
+
+static bool can_separate(char byte)
+{
+    return byte > 0 && byte != ' ' && !ascii_is_alnum(byte);
+}
+
+struct splitter split_begin(struct marked list, struct arena *arena)
+{
+    struct splitter splitter = {.arena = arena, .separator = ':'};
+    splitter.rest = list;
+    while (ascii_is_space(marked_syntax(splitter.rest, 0)))
+        splitter.rest = marked_drop(splitter.rest, 1);
+    if (marked_syntax(splitter.rest, 0) == '<' && can_separate(marked_syntax(splitter.rest, 1))) {
+        splitter.separator = marked_syntax(splitter.rest, 1);
+        splitter.rest = marked_drop(splitter.rest, 2);
+    }
+    return splitter;
+}
+
+/* Takes the text before the next separator. If that is doubled, one copy is taken too. */
+static bool take_piece(struct splitter *splitter, struct marked *piece)
+{
+    const size_t end = marked_find(splitter->rest, splitter->separator);
+    const bool doubled = ascii_is_printable(splitter->separator) &&
+                         marked_syntax(splitter->rest, end + 1) == splitter->separator;
+    *piece = marked_take(splitter->rest, end + doubled);
+    splitter->rest = marked_drop(splitter->rest, end + doubled + 1);
+    return doubled;
+}
+
+static bool join_pieces(struct splitter *splitter, struct marked *item)
+{
+    struct marked_buffer joined = {0};
+    marked_add(&joined, *item);
+    for (bool more = true; more;) {
+        more = take_piece(splitter, item);
+        marked_add(&joined, *item);
+    }
+    const bool complete = marked_finish(&joined, 0, splitter->arena, item);
+    marked_free(&joined);
+    return complete;
+}
+
+bool split_next(struct splitter *splitter, struct marked *item)
+{
+    if (marked_find(splitter->rest, splitter->separator) == splitter->rest.bytes.length &&
+        marked_trim_own(splitter->rest).bytes.length == 0)
+        return false;
+    if (take_piece(splitter, item) && !join_pieces(splitter, item)) {
+        splitter->failed = true;
+        return false;
+    }
+    *item = marked_trim_own(*item);
+    return true;
+}
+
+bool split_is_unknown(struct marked item)
+{
+    return span_find(item.bytes, SPLIT_UNKNOWN[0]) < item.bytes.length;
+}
+
+static const char letters[] = "bfnrtv";
+static const char controls[] = "\b\f\n\r\t\v";
+
+static char take_number(struct span *text, unsigned base, unsigned most_digits)
+{
+    const struct span digits = span_take(SPAN("0123456789abcdef"), base);
+    unsigned value = 0;
+    for (; most_digits && text->length; most_digits--) {
+        const size_t digit = span_find(digits, ascii_lower(text->data[0]));
+        if (digit == base)
+            break;
+        value = value * base + (unsigned)digit;
+        *text = span_drop(*text, 1);
+    }
+    return (char)value;
+}
+
+char quoting_take_escape(struct span *text)
+{
+    const char first = text->data[0];
+    if (first >= '0' && first <= '7')
+        return take_number(text, 8, 3);
+    *text = span_drop(*text, 1);
+    if (first == 'x')
+        return take_number(text, 16, 2);
+    if (ascii_is_one_of(first, letters))
+        return controls[span_find(span_of(letters), first)];
+    return first;
+}
+
+bool quoting_take_string(struct span *text, struct buffer *out)
+{
+    *text = span_drop(*text, 1);
+    while (text->length && text->data[0] != '"') {
+        char byte = text->data[0];
+        *text = span_drop(*text, 1);
+        if (byte == '\\' && text->length)
+            byte = quoting_take_escape(text);
+        buffer_add_char(out, byte);
+    }
+    return span_consume(text, SPAN("\""));
+}
+
+void quoting_add_printable(struct buffer *out, struct span text)
+{
+    for (size_t i = 0; i < text.length; i++) {
+        const char byte = text.data[i];
+        if (ascii_is_printable(byte) || byte == '\t')
+            buffer_add_char(out, (char)(byte == '\t' ? ' ' : byte));
+        else if (ascii_is_one_of(byte, controls))
+            buffer_printf(out, "\\%c", letters[span_find(span_of(controls), byte)]);
+        else
+            buffer_printf(out, "\\%03o", (unsigned char)byte);
+    }
 }

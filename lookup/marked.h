@@ -1,11 +1,12 @@
-/* Text that remembers, byte by byte, what came from a sender or from DNS.
- *
- * Such bytes are foreign. No parser of the language takes a foreign byte for syntax. */
+/* Text as rules handle it: marked by origin, cut into list items, and quoted. */
 #ifndef SPFACL_LOOKUP_MARKED_H
 #define SPFACL_LOOKUP_MARKED_H
 
-#include "base/arena.h"
-#include "base/buffer.h"
+#include "base/memory.h"
+
+/* ---- Text that remembers, byte by byte, what came from a sender or from DNS.
+ *
+ * Such bytes are foreign. No parser of the language takes a foreign byte for syntax. */
 
 struct marked {
     struct span bytes;
@@ -71,5 +72,33 @@ void marked_truncate(struct marked_buffer *buffer, size_t length);
 bool marked_failed(const struct marked_buffer *buffer);
 void marked_clear(struct marked_buffer *buffer);
 void marked_free(struct marked_buffer *buffer);
+
+/* ---- Cutting a list into items: changed and doubled separators, and white space. */
+
+struct splitter {
+    struct marked rest;
+    struct arena *arena; /* for items that hold a doubled separator */
+    char separator;
+    bool failed; /* memory ran out, which ended the list early */
+};
+
+struct splitter split_begin(struct marked list, struct arena *arena);
+bool split_next(struct splitter *splitter, struct marked *item);
+
+/* In a list that is checked at load, this foreign byte stands for text that is not yet known. */
+#define SPLIT_UNKNOWN "\x01"
+bool split_is_unknown(struct marked item);
+
+/* ---- Exim's backslash escapes and double-quoted strings. */
+
+/* Takes what follows a backslash from `text`, which is not empty, and gives the byte meant. */
+char quoting_take_escape(struct span *text);
+
+/* `text` starts with a quote. Takes the string from it and adds its content, unescaped. False if
+ * the closing quote is missing; the string then runs to the end. */
+bool quoting_take_string(struct span *text, struct buffer *out);
+
+/* Adds the text as printable ASCII, with a space for a tab and those escapes for other bytes. */
+void quoting_add_printable(struct buffer *out, struct span text);
 
 #endif

@@ -1,7 +1,7 @@
-#include "lookup/results.h"
+#include "lookup/list.h"
 
-#include "base/nearest.h"
-#include "lookup/split.h"
+#include "base/error.h"
+#include "lookup/marked.h"
 
 enum { ALL_RESULTS = (1 << SPF_RESULT_COUNT) - 1 };
 

@@ -1,11 +1,10 @@
 #include "lookup/search.h"
 
 #include "base/domain.h"
-#include "base/mail_address.h"
-#include "base/nearest.h"
+#include "base/error.h"
+#include "base/mail.h"
 #include "lookup/exim_words.h"
-#include "lookup/key.h"
-#include "lookup/spelling.h"
+#include "lookup/file.h"
 
 enum {
     USUAL_FEWEST_LABELS = 2,

@@ -1,8 +1,10 @@
-/* Keyed lookups: the types, and partial and default keys. */
+/* Keyed lookups, in files, in tables and in DNS. */
 #ifndef SPFACL_LOOKUP_SEARCH_H
 #define SPFACL_LOOKUP_SEARCH_H
 
 #include "lookup/context.h"
+
+/* ---- Keyed lookups: the types, and partial and default keys. */
 
 /* `source` is a file's name, a query or, for spf, an IP address. Only a query has no key. */
 typedef enum outcome search_fn(struct lookup_context *context, struct span key,
@@ -47,5 +49,32 @@ search_fn search_dnsdb;
 search_check_fn search_check_dnsdb;
 /* lookup/spf.c */
 search_fn search_spf;
+
+/* ---- Tables: keys and values that are written in the configuration itself. */
+
+/* Does nothing if the table exists. The arena owns it. False when memory runs out. */
+bool table_declare(struct lookup_setup *setup, struct arena *arena, struct span name);
+
+/* The table must have been declared, and `value` must outlive it. */
+bool table_add_row(struct lookup_setup *setup, struct span name, struct span key, struct span value,
+                   struct error *error);
+
+search_check_fn table_check_name;
+search_fn search_table;
+
+/* ---- Comparing a domain or an address that a sender may spell in several ways. */
+
+/* The name with its domain undisguised (base/domain.h), and without final dots. */
+enum outcome spelling_undisguise(struct lookup_context *context, struct marked name,
+                                 struct marked *plain);
+
+/* The name with its domain in A-labels and without final dots; ASCII keeps its case. */
+enum outcome spelling_in_ascii(struct lookup_context *context, struct marked name,
+                               struct marked *ascii);
+
+/* Tries the name as it is, then undisguised, then in the kind of label that the pattern holds.
+ * `search` tells of the last try. */
+enum outcome spelling_match(struct lookup_context *context, const struct pattern *pattern,
+                            struct marked name, struct pattern_search *search);
 
 #endif

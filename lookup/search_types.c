@@ -1,6 +1,5 @@
 /* The lookup types. To add one, add a row. */
 #include "lookup/search.h"
-#include "lookup/table.h"
 
 const struct search_type search_types[] = {
     {"lsearch", search_lsearch, .reads_file = true},

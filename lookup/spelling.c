@@ -1,8 +1,8 @@
-#include "lookup/spelling.h"
+#include "lookup/search.h"
 
 #include "base/domain.h"
-#include "base/mail_address.h"
-#include "lookup/key.h"
+#include "base/mail.h"
+#include "lookup/file.h"
 
 typedef void add_domain_fn(struct buffer *out, struct span domain);
 

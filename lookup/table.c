@@ -1,8 +1,7 @@
-#include "lookup/table.h"
+#include "lookup/search.h"
 
-#include "lookup/key.h"
-#include "lookup/keyed.h"
-#include "lookup/split.h"
+#include "lookup/file.h"
+#include "lookup/marked.h"
 
 struct table {
     struct span name; /* first, as the key among the tables */

@@ -1,6 +1,5 @@
 /* The rules for one set of settings: exemptions, the HELO name, the sender, then the header. */
-#include "policyd/row.h"
-#include "policyd/values.h"
+#include "policyd/settings.h"
 #include "policyd/writer.h"
 
 #define EXPLAINING_URL "https://www.rfc-editor.org/rfc/rfc7208"

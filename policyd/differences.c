@@ -1,9 +1,8 @@
 #include "policyd/differences.h"
 
-#include "base/mail_address.h"
-#include "policyd/list_differences.h"
-#include "policyd/row.h"
-#include "policyd/values.h"
+#include "base/mail.h"
+#include "policyd/settings.h"
+#include "policyd/writer.h"
 
 #define GIVEN(text) SPAN_ARGS(span_take(text, 80))
 

@@ -1,9 +1,11 @@
-/* Where policyd-spf 3.0 reads a file otherwise than we do, so that other mail is refused. It takes
- * names and words only as its manual spells them, and trims far less. */
+/* Warnings for the lines that policyd-spf reads differently from spfacl. */
 #ifndef SPFACL_POLICYD_DIFFERENCES_H
 #define SPFACL_POLICYD_DIFFERENCES_H
 
 #include "policyd/settings.h"
+
+/* ---- Where policyd-spf 3.0 reads a file otherwise than we do, so that other mail is refused. It
+ * takes names and words only as its manual spells them, and trims far less. */
 
 /* Both readings of the main file, or of one recipient's line. Points into that text. */
 struct policyd_readings {
@@ -41,5 +43,11 @@ void policyd_compare_user_syntax(struct policyd_reader *reader, struct span reci
 void policyd_compare_recipient(struct policyd_reader *reader, struct span recipient,
                                bool follows_mark, const struct policyd_settings *own,
                                const struct policyd_settings *main);
+
+/* ---- The part of policyd/differences.h for lists. Each takes a list as it is written, and is true
+ * if it has set `difference`. policyd-spf cuts a list at its commas, and trims no item. */
+
+bool policyd_networks_differ(struct span list, struct error *difference);
+bool policyd_domains_differ(enum policyd_option option, struct span list, struct error *difference);
 
 #endif

@@ -4,10 +4,10 @@
 #include <unistd.h>
 
 #include "base/text_file.h"
-#include "lookup/key.h"
+#include "lookup/file.h"
 #include "lookup/pattern.h"
 #include "policyd/differences.h"
-#include "policyd/row.h"
+#include "policyd/writer.h"
 
 enum {
     LARGEST_USER_FILE = 16 << 20,

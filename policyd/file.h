@@ -1,9 +1,12 @@
-/* A policyd-spf.conf with its Per_User file, read. */
+/* A whole policyd-spf.conf, and the ACL file that it becomes. */
 #ifndef SPFACL_POLICYD_FILE_H
 #define SPFACL_POLICYD_FILE_H
 
-#include "base/hash_table.h"
+#include "base/hash.h"
+#include "base/memory.h"
 #include "policyd/settings.h"
+
+/* ---- A policyd-spf.conf with its Per_User file, read. */
 
 /* Settings that one or more recipients share. */
 struct policyd_profile {
@@ -15,7 +18,7 @@ struct policyd_profile {
 struct policyd_user {
     struct span recipient; /* an address, or a regular expression after "^" */
     const struct policyd_profile *profile;
-    struct span row;           /* the values that its profile leaves open (policyd/row.h) */
+    struct span row;           /* the values that its profile leaves open (policyd/writer.h) */
     struct policyd_user *next; /* in the order of the file */
 };
 
@@ -38,5 +41,9 @@ bool policyd_recognize(const char *path, struct span text);
 bool policyd_file_parse(struct policyd_file *file, const char *path, struct span text,
                         struct policyd_listener listener);
 void policyd_file_free(struct policyd_file *file);
+
+/* ---- The ACL file that decides as a policyd-spf.conf does. */
+
+void policyd_convert(struct buffer *out, const struct policyd_file *file);
 
 #endif

@@ -1,6 +1,6 @@
-#include "policyd/list_differences.h"
+#include "policyd/differences.h"
 
-#include "policyd/values.h"
+#include "policyd/settings.h"
 
 #define ITEM(item) SPAN_ARGS(span_take(span_trim(item), 80))
 

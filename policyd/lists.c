@@ -4,7 +4,7 @@
 #include "base/domain.h"
 #include "base/ip.h"
 #include "base/text_file.h"
-#include "policyd/values.h"
+#include "policyd/settings.h"
 #include "spf/record.h"
 
 enum {

@@ -1,6 +1,6 @@
-#include "policyd/row.h"
+#include "policyd/writer.h"
 
-#include "policyd/values.h"
+#include "policyd/settings.h"
 
 /* Each use of a field reads the whole row, so a long value stays in rules of its own. */
 enum { LONGEST_FIELD = 4096 };

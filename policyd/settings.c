@@ -3,8 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "base/nearest.h"
-#include "policyd/values.h"
+#include "base/error.h"
 
 enum { MOST_SLIPS = 2 }; /* in a name that was meant as an option */
 

@@ -1,8 +1,49 @@
-/* The options of a policyd-spf.conf, as of version 3.0. */
+/* The options of a policyd-spf.conf, and how their values are read. */
 #ifndef SPFACL_POLICYD_SETTINGS_H
 #define SPFACL_POLICYD_SETTINGS_H
 
-#include "policyd/reader.h"
+#include "base/error.h"
+#include "base/ip.h"
+#include "base/memory.h"
+
+/* ---- The place in a policyd-spf.conf that is being read. */
+
+enum policyd_concern {
+    POLICYD_MISTAKE, /* the line cannot do what it was written for */
+    POLICYD_DOUBT,
+    POLICYD_UNREAD_FILE,
+    POLICYD_DIFFERENCE, /* policyd-spf reads it otherwise, and so refuses other mail */
+};
+
+/* Its texts last for the call. */
+struct policyd_warning {
+    enum policyd_concern concern;
+    const char *path;
+    unsigned line;
+    const char *cause; /* safe for a log */
+    const char *text;  /* "PATH:LINE: CAUSE" */
+};
+
+struct policyd_listener {
+    void (*warn)(void *context, const struct policyd_warning *warning);
+    void *context;
+};
+
+/* Where values are kept, and who hears of those that cannot be used. */
+struct policyd_reader {
+    struct arena *arena;
+    struct policyd_listener listener;
+    const char *path;
+    unsigned line;
+    unsigned differences; /* found so far */
+    bool out_of_memory;
+};
+
+/* Warns with the reader's file and line. */
+void policyd_warn(const struct policyd_reader *reader, enum policyd_concern concern,
+                  const char *format, ...) __attribute__((format(printf, 3, 4)));
+
+/* ---- The options of a policyd-spf.conf, as of version 3.0. */
 
 enum policyd_option {
     /* A recipient may have its own of these. */
@@ -60,7 +101,7 @@ enum policyd_header { POLICYD_HEADER_SPF, POLICYD_HEADER_AR, POLICYD_HEADER_NONE
 struct policyd_value {
     struct span text;
     int number;
-    bool is_in_row; /* `text` is a template that fetches the value; see policyd/row.h */
+    bool is_in_row; /* `text` is a template that fetches the value; see policyd/writer.h */
 };
 
 struct policyd_settings {
@@ -76,5 +117,38 @@ void policyd_set_defaults(struct policyd_reader *reader, struct policyd_settings
  * that it is for, or POLICYD_OPTION_COUNT. */
 enum policyd_option policyd_assign(struct policyd_reader *reader, struct policyd_settings *settings,
                                    struct span assignment, bool for_one_user);
+
+/* ---- Readers for the kinds of value in a policyd-spf.conf. Each warns and returns false if the
+ * value cannot be used; a list only loses its bad items. */
+
+struct policyd_field {
+    struct policyd_reader *reader;
+    const char *name;
+    struct span given;
+    struct policyd_value *value;
+};
+
+typedef bool policyd_read_fn(const struct policyd_field *field);
+
+policyd_read_fn policyd_read_text, policyd_read_truth, policyd_read_level, policyd_read_count,
+    policyd_read_seconds, policyd_read_umask, policyd_read_helo_policy, policyd_read_policy,
+    policyd_read_header_type, policyd_read_address, policyd_read_host_name, policyd_read_action,
+    policyd_read_hiding, policyd_read_socket, policyd_read_user_file;
+
+policyd_read_fn policyd_read_networks, policyd_read_domains, policyd_read_ptr_domains,
+    policyd_read_internal_hosts, policyd_read_macros;
+
+struct policyd_network {
+    struct ip_address address;
+    unsigned prefix;
+    bool was_mapped; /* written as ::ffff:a.b.c.d */
+};
+
+bool policyd_parse_network(struct span item, struct policyd_network *network);
+/* Whether it is written like 192.0.2.0/255.255.255.0, which only policyd-spf takes. */
+bool policyd_has_netmask(struct span item);
+
+/* The next item of a list in the form that these readers store. */
+struct span policyd_next_item(struct span *list);
 
 #endif

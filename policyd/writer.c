@@ -1,6 +1,6 @@
 #include "policyd/writer.h"
 
-#include "policyd/values.h"
+#include "policyd/settings.h"
 
 enum { LIST_WIDTH = 76 };
 

@@ -1,9 +1,30 @@
-/* Writing an ACL file for people to read. */
+/* The parts that write the ACL file for a policyd-spf.conf. */
 #ifndef SPFACL_POLICYD_WRITER_H
 #define SPFACL_POLICYD_WRITER_H
 
-#include "base/buffer.h"
+#include "base/memory.h"
 #include "policyd/file.h"
+#include "policyd/settings.h"
+
+/* ---- Users whose settings differ only in lists, texts and numbers can share one ACL. Those values
+ * move to the user's row in a table, and the settings get templates that fetch them from there. */
+
+/* Holds the row while the rules run. Its fields end with "|", and the first names the ACL. */
+#define POLICYD_ROW_VARIABLE "acl_m_user"
+
+/* Adds the fields after the first to `row`. The templates live in `arena`. False when memory runs
+ * out. */
+bool policyd_move_to_row(struct policyd_settings *settings, const struct policyd_settings *main,
+                         struct arena *arena, struct buffer *row);
+
+bool policyd_same_value(const struct policyd_value *a, const struct policyd_value *b);
+
+/* The length of the {rejectdefer}, {spf} or {url} that starts a Reason_Message, or 0. */
+size_t policyd_placeholder_length(struct span text);
+/* Takes plain text from a Reason_Message that does not start with a placeholder. */
+struct span policyd_take_plain_text(struct span *text);
+
+/* ---- Writing an ACL file for people to read. */
 
 /* The first clause of a rule, and the further ones. */
 void write_rule(struct buffer *out, const char *verb, const char *format, ...)
@@ -42,8 +63,5 @@ const char *policyd_call_record(struct policyd_calls *calls,
                                 enum policyd_record record);
 void policyd_write_header_macros(struct buffer *out, const struct policyd_file *file);
 void policyd_write_header_acls(struct buffer *out, const struct policyd_calls *calls);
-
-/* milter_rules.c: the ACL internal_host, and listed_macro if there is a MacroList. */
-void policyd_write_milter_acls(struct buffer *out, const struct policyd_settings *settings);
 
 #endif

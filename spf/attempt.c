@@ -1,6 +1,10 @@
+/* What both engines do within one attempt at a check: ask for DNS answers, note a problem, and
+ * keep their place in each record for the next attempt. */
 #include "spf/attempt.h"
 
-#include "spf/counting.h"
+#include <stdlib.h>
+
+#include "spf/check.h"
 
 /* Looking ahead starts afresh in every attempt, so it is only for checks of ordinary weight. */
 enum { MOST_WEIGHT_AHEAD = 64 << 10 };
@@ -143,4 +147,35 @@ void spf_attempt_report(const struct spf_attempt *attempt, struct spf_event even
     event.dns_terms = verdict->dns_terms;
     event.void_lookups = verdict->void_lookups;
     verdict->request.tracer->observe(verdict->request.tracer->context, &event);
+}
+
+struct spf_progress *spf_progress_new(unsigned max_dns_terms)
+{
+    const size_t count = (size_t)max_dns_terms + 1;
+    struct spf_progress *progress =
+        malloc(sizeof *progress + count * sizeof progress->bookmarks[0]);
+    if (!progress)
+        return NULL;
+    progress->count = count;
+    for (size_t i = 0; i < count; i++)
+        memset(&progress->bookmarks[i], 0, offsetof(struct spf_bookmark, term));
+    return progress;
+}
+
+size_t spf_progress_size(const struct spf_progress *progress)
+{
+    if (!progress)
+        return 0;
+    size_t size = sizeof *progress + progress->count * sizeof progress->bookmarks[0];
+    for (size_t i = 0; i < progress->count; i++)
+        if (progress->bookmarks[i].owned)
+            size += spf_record_size(progress->bookmarks[i].owned);
+    return size;
+}
+
+void spf_progress_free(struct spf_progress *progress)
+{
+    for (size_t i = 0; progress && i < progress->count; i++)
+        free(progress->bookmarks[i].owned);
+    free(progress);
 }

@@ -2,8 +2,8 @@
 #include <stdlib.h>
 
 #include "spf/attempt.h"
-#include "spf/counting.h"
-#include "spf/selection.h"
+#include "spf/check.h"
+#include "spf/record.h"
 
 enum { MOST_SENDER_ID_AHEAD = 1024 };
 

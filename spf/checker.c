@@ -1,9 +1,43 @@
-#include "spf/checker.h"
+/* The checker: it works out the identity, runs an engine on the DNS answers at hand, and keeps
+ * each finished verdict for the rest of the message. */
+#include "spf/check.h"
 
+#include "base/error.h"
 #include "base/escape.h"
-#include "base/mail_address.h"
+#include "base/mail.h"
 #include "spf/attempt.h"
-#include "spf/selection.h"
+#include "spf/libspf2_loader.h"
+#include "spf/record.h"
+
+struct spf_options spf_default_options(void)
+{
+    /* RFC 7208 section 4.6.4. */
+    return (struct spf_options){
+        .engine = SPF_ENGINE_NATIVE,
+        .max_dns_terms = 10,
+        .max_void_lookups = 2,
+        .timeout_ms = 20000,
+        .fetch_ahead = true,
+    };
+}
+
+bool spf_engine_parse(struct span name, enum spf_engine *engine, struct error *error)
+{
+    if (span_equal(name, SPAN("native"))) {
+        *engine = SPF_ENGINE_NATIVE;
+        return true;
+    }
+    if (span_equal(name, SPAN("libspf2"))) {
+        if (!libspf2_is_usable(error))
+            return false;
+        *engine = SPF_ENGINE_LIBSPF2;
+        return true;
+    }
+    struct nearest nearest = {.word = name};
+    nearest_offer(&nearest, "native");
+    nearest_offer(&nearest, "libspf2");
+    return nearest_error(&nearest, "engine", error);
+}
 
 enum { MOST_IDLE_SCRATCH = 4096, MOST_SCOUTED_CHECKS = 32 };
 

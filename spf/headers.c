@@ -1,10 +1,9 @@
-#include "spf/headers.h"
+#include "spf/texts.h"
 
 #include "base/domain.h"
 #include "base/escape.h"
-#include "base/fold.h"
-#include "base/scan.h"
-#include "spf/texts.h"
+#include "base/mail.h"
+#include "base/span.h"
 
 enum {
     /* RFC 5321 section 4.5.3.1.3: no real address is longer. */

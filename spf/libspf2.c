@@ -1,7 +1,7 @@
 /* The second engine: libspf2 itself, reading DNS through our view. */
 #include "spf/attempt.h"
 #include "spf/libspf2_loader.h"
-#include "spf/selection.h"
+#include "spf/record.h"
 
 #ifndef HAVE_LIBSPF2
 

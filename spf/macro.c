@@ -1,4 +1,4 @@
-#include "spf/macro.h"
+#include "spf/record.h"
 
 #include <time.h>
 

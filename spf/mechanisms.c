@@ -1,6 +1,6 @@
 /* The mechanisms that look up hosts: a, mx, ptr and exists (RFC 7208 section 5). */
 #include "spf/attempt.h"
-#include "spf/counting.h"
+#include "spf/check.h"
 
 /* The client chooses its own names, so their weight must not end the check. Once their large
  * answers weigh this much, further names are passed over, as after a DNS error. */

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "base/domain.h"
-#include "spf/macro.h"
 
 /* A fault, with a pointer to the offending character. */
 struct finding {

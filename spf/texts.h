@@ -1,8 +1,11 @@
-/* What is said about a verdict. All of it is printable ASCII, apart from the LFs of folding. */
+/* The texts and header fields that tell of a verdict. */
 #ifndef SPFACL_SPF_TEXTS_H
 #define SPFACL_SPF_TEXTS_H
 
-#include "spf/verdict.h"
+#include "spf/check.h"
+
+/* ---- What is said about a verdict. All of it is printable ASCII, apart from the LFs of folding.
+ */
 
 /* Leaves room in a 512-byte reply line for codes and an administrator's own words. */
 enum { SPF_MAX_REPLY_TEXT = 400 };
@@ -20,5 +23,17 @@ void spf_write_header_comment(struct buffer *out, const struct spf_verdict *verd
 void spf_write_public_problem(struct buffer *out, const struct spf_verdict *verdict);
 /* The same with what the site's resolvers did: for its log, and never for a reply or a header. */
 void spf_write_problem(struct buffer *out, const struct spf_verdict *verdict);
+
+/* ---- The header fields that record a verdict. */
+
+/* Received-SPF (RFC 7208 section 9.1), or X-SPF-Guess for a guess. Folded, with no final LF, and
+ * short enough for one line of 998 bytes when unfolded. A trusted host gets none, since a DMARC
+ * filter would believe a pass. */
+void spf_write_received(struct buffer *out, const struct spf_verdict *verdict);
+
+/* One result for Authentication-Results (RFC 8601), such as `spf=pass smtp.mailfrom=example.org`.
+ * A guess or a trusted host is reported as none.
+ * For a PRA the caller adds the property, which names the header. */
+void spf_write_authentication_result(struct buffer *out, const struct spf_verdict *verdict);
 
 #endif

@@ -1,6 +1,6 @@
-#include "transaction/envelope_address.h"
+#include "transaction/front_end.h"
 
-#include "base/mail_address.h"
+#include "base/mail.h"
 
 /* An argument without its comments, spaces and quoting. */
 struct tokens {

@@ -1,6 +1,7 @@
+/* The table of what differs between the mail servers that can ask us. */
 #include "transaction/front_end.h"
 
-#include "base/nearest.h"
+#include "base/error.h"
 
 const struct mta_front_end mta_no_front_end = {.name = "", .sees_header = true};
 

@@ -1,11 +1,15 @@
-/* How the ways into a mail server differ. Everything else about a message is the same for all. */
+/* What differs between the mail servers, as data, and their ways to write an address. */
 #ifndef SPFACL_TRANSACTION_FRONT_END_H
 #define SPFACL_TRANSACTION_FRONT_END_H
 
 #include "base/error.h"
+#include "base/memory.h"
 #include "base/span.h"
 
-/* How addresses arrive; transaction/envelope_address.h turns each into what is queued. */
+/* ---- How the ways into a mail server differ. Everything else about a message is the same for all.
+ */
+
+/* How addresses arrive; transaction/front_end.h turns each into what is queued. */
 enum mta_address_form {
     MTA_ADDRESS_VERBATIM, /* for the rules alone, with no mail server */
     MTA_ADDRESS_PARSED,
@@ -40,5 +44,20 @@ extern const struct mta_front_end mta_no_front_end, mta_postfix_front_end, mta_m
 
 /* NULL for an unknown name. */
 const struct mta_front_end *mta_front_end_find(struct span name, struct error *error);
+
+/* ---- Envelope addresses as the mail server will queue them. Postfix accepts comments, routes,
+ * groups and much else in MAIL and RCPT, and a forger must not gain by that. */
+
+struct mta_given_address {
+    struct span text;
+    struct span resolved; /* where the server would deliver to it, or the name that OpenSMTPD gives
+                             an address without a domain; empty if it did not say */
+    struct span qualify_domain;
+    bool is_recipient;
+};
+
+/* Replaces the content of `out`. */
+void mta_address_as_queued(struct buffer *out, enum mta_address_form form,
+                           struct mta_given_address given);
 
 #endif

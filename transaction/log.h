@@ -1,9 +1,17 @@
-/* The log: whole lines, on standard error or through syslog. For one thread. */
+/* What a process reports of its work: the log and the metrics. */
 #ifndef SPFACL_TRANSACTION_LOG_H
 #define SPFACL_TRANSACTION_LOG_H
 
-#include "base/buffer.h"
+#include "base/memory.h"
+#include "base/span.h"
 #include "transaction/settings.h"
+
+/* ---- Writing to a descriptor that the event loop does not watch. */
+
+/* Blocks until all is written, also on a non-blocking descriptor. False leaves errno set. */
+bool mta_write_all(int descriptor, struct span bytes);
+
+/* ---- The log: whole lines, on standard error or through syslog. For one thread. */
 
 struct mta_log {
     enum mta_log_level level;
@@ -36,5 +44,37 @@ void mta_log_as(struct mta_log *log, const char *program, const char *text);
 
 /* Ended lines wait for this, so that many decisions cost one system call. */
 void mta_log_flush(struct mta_log *log);
+
+/* ---- systemd's journal, which names each line's program itself and reads a priority from its
+ * start. */
+
+bool mta_stderr_is_journal(void);
+
+/* What a line on standard error starts with: its priority for the journal, or else our name. */
+const char *mta_line_start(bool for_journal, enum mta_log_level level);
+
+/* ---- What the daemon counts, and its Prometheus text. A zeroed struct has counted nothing. */
+
+enum {
+    MTA_RESULT_COUNT = SPFACL_PERMERROR + 1,
+    MTA_ACTION_COUNT = SPFACL_DROP + 1,
+    MTA_LATENCY_BUCKETS = 12,
+};
+
+struct mta_metrics {
+    uint64_t results[MTA_RESULT_COUNT];
+    uint64_t actions[MTA_ACTION_COUNT];
+    uint64_t latencies[MTA_LATENCY_BUCKETS];
+    uint64_t latency_sum_us;
+    uint64_t connections;
+    uint64_t connections_refused;
+    uint64_t bad_requests;
+    uint64_t reloads;
+    uint64_t reloads_failed;
+};
+
+void mta_metrics_add_latency(struct mta_metrics *metrics, uint64_t microseconds);
+void mta_metrics_write(struct buffer *out, const struct mta_metrics *metrics,
+                       const spfacl_resolver *resolver);
 
 #endif

@@ -1,8 +1,8 @@
-#include "transaction/metrics.h"
+#include "transaction/log.h"
 
 #include <inttypes.h>
 
-#include "transaction/reply.h"
+#include "transaction/transaction.h"
 
 static const struct {
     uint64_t microseconds;

@@ -1,4 +1,4 @@
-#include "transaction/own_results.h"
+#include "transaction/transaction.h"
 
 #include "base/domain.h"
 

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "base/hash_table.h"
+#include "base/hash.h"
 
 struct mta_parking {
     struct mta_service *service;

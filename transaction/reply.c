@@ -1,6 +1,6 @@
-#include "transaction/reply.h"
+#include "transaction/transaction.h"
 
-#include "base/fold.h"
+#include "base/mail.h"
 
 const char *mta_action_name(spfacl_action action)
 {

@@ -1,11 +1,12 @@
-/* What all the connections of a process share. For one thread. */
+/* The service: the rules, resolver, log and counts of one process. */
 #ifndef SPFACL_TRANSACTION_SERVICE_H
 #define SPFACL_TRANSACTION_SERVICE_H
 
 #include <sys/stat.h>
 
 #include "transaction/log.h"
-#include "transaction/metrics.h"
+
+/* ---- What all the connections of a process share. For one thread. */
 
 struct mta_service {
     spfacl_config *config;
@@ -40,5 +41,12 @@ bool mta_has_rules(const spfacl_config *config);
 /* Of the current rules. */
 bool mta_service_needs(struct mta_service *service, spfacl_need need);
 void mta_service_free(struct mta_service *service);
+
+/* ---- Warnings at load about a configuration that will not do what it seems to. */
+
+/* Logs a warning, with file and line, for the first rule that meets each limit. */
+void mta_report_postfix_limits(struct mta_service *service);
+/* Warns if no stage has an ACL. Exim needs none, since its own rules call the conditions. */
+void mta_report_missing_rules(struct mta_service *service);
 
 #endif

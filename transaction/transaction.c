@@ -3,8 +3,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "transaction/envelope_address.h"
-#include "transaction/report.h"
+#include "transaction/front_end.h"
 
 /* Ordinary checks hold a few kB while they wait. */
 enum { LARGE_WAIT_BYTES = 128 * 1024 };

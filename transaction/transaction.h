@@ -1,14 +1,55 @@
-/* A message as every front end sees it: stages run when first needed, a refused MAIL stands, and
- * header fields wait until the mail server can take them. */
+/* The transaction: one message on its way through MAIL, RCPT and DATA. Every mail server's
+ * adapter drives one. */
 #ifndef SPFACL_TRANSACTION_TRANSACTION_H
 #define SPFACL_TRANSACTION_TRANSACTION_H
 
+#include <spfacl.h>
 #include <sys/queue.h>
 
-#include "base/outcome.h"
+#include "base/error.h"
+#include "base/memory.h"
 #include "transaction/front_end.h"
-#include "transaction/reply.h"
 #include "transaction/service.h"
+
+/* ---- A decision, kept beyond the session's next call and taken apart for a mail server. */
+
+struct mta_reply {
+    spfacl_action action;
+    spfacl_action observed; /* the action, but for observe_only */
+    int code;
+    bool defer_if_permit;
+    struct buffer message; /* as spfacl_decision_message gives it */
+    struct buffer rule;
+};
+
+/* A refusal in pieces that agree with each other. */
+struct mta_refusal {
+    int code;           /* 4xx for a deferral, otherwise 5xx; 521 asks the server to disconnect */
+    struct span status; /* an enhanced status code of that class, or empty */
+    struct span text;   /* never empty; may have several lines */
+};
+
+/* In lower case, as logs and tables spell them. */
+const char *mta_action_name(spfacl_action action);
+const char *mta_stage_name(spfacl_stage stage);
+
+void mta_reply_copy(struct mta_reply *reply, const spfacl_decision *decision);
+/* A reply with no text or rule, which needs no memory. */
+void mta_reply_set(struct mta_reply *reply, spfacl_action action, int code);
+void mta_reply_free(struct mta_reply *reply);
+
+/* For any action but accept. The spans point into the reply. */
+struct mta_refusal mta_reply_refusal(const struct mta_reply *reply);
+/* The status of the refusal or, where it has none, the general one of its class. */
+struct span mta_refusal_status(const struct mta_refusal *refusal);
+
+/* The code and the text of a refusal, as that front end hands them over. */
+int mta_reply_code_for(const struct mta_front_end *front_end, const struct mta_reply *reply);
+void mta_reply_write_for(struct buffer *out, const struct mta_front_end *front_end,
+                         const struct mta_reply *reply);
+
+/* ---- A message as every front end sees it: stages run when first needed, a refused MAIL stands,
+ * and header fields wait until the mail server can take them. */
 
 /* The spans may hold any bytes. */
 struct mta_envelope {
@@ -78,7 +119,7 @@ struct mta_transaction {
     size_t taken_before_reply;
     bool reply_has_header;
     bool reply_may_be_lost;  /* so that the same question gets the same field again */
-    struct buffer own_names; /* for transaction/own_results.h */
+    struct buffer own_names; /* for transaction/transaction.h */
     struct buffer scratch;
 
     /* For transaction/parking.h. */
@@ -165,5 +206,26 @@ static inline unsigned mta_port(struct span text)
 /* Replaces the buffer's content with a C string in which '?' stands for each NUL, so that a name
  * is never cut down to another one. NULL when memory runs out. */
 const char *mta_text(struct buffer *buffer, struct span text);
+
+/* ---- Authentication-Results fields that claim our name, which must not come from outside (RFC
+ * 8601 section 5). */
+
+#define MTA_RESULTS_FIELD "Authentication-Results"
+
+/* Once DATA is decided. Our names are the host's, the setting, and any that the rules just used.
+ * Where memory runs out, every such field counts as forged. */
+bool mta_is_forged_result(struct mta_transaction *transaction, struct span name, struct span value);
+
+/* ---- The log line and the counts for each decision. */
+
+/* What the rules of one run logged themselves. */
+void mta_report_rule_lines(struct mta_transaction *transaction, const spfacl_decision *decision);
+
+/* The transaction's reply to the question. */
+void mta_report_decision(struct mta_transaction *transaction, const struct mta_question *question);
+
+/* A condition or lookup that a mail server's own rule asked for. */
+void mta_report_call(struct mta_transaction *transaction, const char *function,
+                     struct span argument, struct span value);
 
 #endif

@@ -1,4 +1,4 @@
-#include "zone/entry.h"
+#include "zone/master_file.h"
 
 #include "base/text_file.h"
 

@@ -1,8 +1,6 @@
-#include "zone/generate.h"
+#include "zone/master_file.h"
 
 #include <inttypes.h>
-
-#include "zone/entry.h"
 
 enum {
     WIDEST_NUMBER = 127,

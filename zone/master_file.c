@@ -3,8 +3,6 @@
 #include <ldns/ldns.h>
 
 #include "base/text_file.h"
-#include "zone/generate.h"
-#include "zone/record_data.h"
 
 enum {
     LARGEST_FILE = 1 << 30,

@@ -1,4 +1,4 @@
-#include "zone/names.h"
+#include "zone/master_file.h"
 
 #include <ldns/ldns.h>
 

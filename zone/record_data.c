@@ -1,10 +1,10 @@
 /* ldns parses the data that SPF can ask for. That of other types is not read, so that neither a
  * provider's spelling nor the age of ldns can stop a file. */
-#include "zone/record_data.h"
+#include "zone/master_file.h"
 
 #include <ldns/ldns.h>
 
-#include "base/nearest.h"
+#include "base/error.h"
 
 enum { LONGEST_STRING = 255 };
 

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "base/arena.h"
+#include "base/memory.h"
 #include "dns/wire.h"
 
 /* The type of an entry that only says that a name has descendants. */

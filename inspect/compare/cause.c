@@ -1,6 +1,6 @@
 /* libspf2 does not report its steps, but its DNS questions show how far it kept to ours. The cause
  * is the first of its known departures from RFC 7208 after the last answer that both read. */
-#include "inspect/compare/cause.h"
+#include "inspect/compare/compare.h"
 
 /* RFC 7208 section 4.6.4. */
 enum { MOST_PTR_NAMES = 10 };

@@ -1,4 +1,4 @@
-#include "inspect/compare/comparison.h"
+#include "inspect/compare/compare.h"
 
 #include <search.h>
 

@@ -1,4 +1,4 @@
-#include "inspect/compare/mail_log.h"
+#include "inspect/compare/compare.h"
 
 #include <search.h>
 #include <stdlib.h>
@@ -94,7 +94,7 @@ static bool is_exim_delivery_flag(struct span word)
            ascii_is_one_of(word.data[1], "=*>");
 }
 
-enum log_line exim_log_read(struct span line, struct spf_request *request)
+enum mail_log_line exim_log_read(struct span line, struct spf_request *request)
 {
     for (int i = 0; i < MOST_LEADING_WORDS; i++) {
         line = span_trim_start(line);
@@ -136,8 +136,8 @@ static bool forget_client(struct postfix_log *log, struct queued_client *client)
     return true;
 }
 
-static enum log_line remember_client(struct postfix_log *log, struct queued_client client,
-                                     struct span rest, struct spf_request *request)
+static enum mail_log_line remember_client(struct postfix_log *log, struct queued_client client,
+                                          struct span rest, struct spf_request *request)
 {
     forget_client(log, &client);
     if (!skip_past(&rest, SPAN("[")) || !take_client(&rest, request))
@@ -221,8 +221,8 @@ static bool take_postfix_prefix(struct span *rest, struct span *tag, struct queu
     return true;
 }
 
-enum log_line postfix_log_read(struct postfix_log *log, struct span line,
-                               struct spf_request *request)
+enum mail_log_line postfix_log_read(struct postfix_log *log, struct span line,
+                                    struct spf_request *request)
 {
     struct queued_client client = {0};
     struct span tag;

@@ -1,4 +1,4 @@
-#include "inspect/compare/peer.h"
+#include "inspect/compare/compare.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -7,8 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "dns/view.h"
-#include "inspect/compare/peer_protocol.h"
+#include "dns/client.h"
 
 /* The highest term limit, with ten hosts a term, stays below this. */
 enum { MOST_QUESTIONS = 2000 };

@@ -1,9 +1,8 @@
-#include "inspect/compare/queue.h"
+#include "inspect/compare/compare.h"
 
 #include <stdlib.h>
 
-#include "inspect/compare/peer.h"
-#include "spf/checker.h"
+#include "spf/check.h"
 
 /* With what each fetches ahead, more would overflow a socket buffer and lose queries. */
 enum { QUEUE_LENGTH = 32 };

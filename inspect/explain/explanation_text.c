@@ -1,6 +1,5 @@
 /* What `explain` says around the tree. */
-#include "inspect/explain/explanation.h"
-
+#include "inspect/explain/explain.h"
 #include "spf/texts.h"
 
 static void add_buffer(struct page *page, struct buffer *text)

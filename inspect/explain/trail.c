@@ -1,4 +1,4 @@
-#include "inspect/explain/trail.h"
+#include "inspect/explain/explain.h"
 
 static bool enter_domain(struct trail *trail, struct span name)
 {

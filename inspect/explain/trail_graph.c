@@ -1,8 +1,7 @@
 /* Drawing a trail's includes and redirects in Graphviz's language. */
-#include "inspect/explain/explanation.h"
-
 #include "base/domain.h"
 #include "base/escape.h"
+#include "inspect/explain/explain.h"
 
 /* One check enters at most one domain more than it may have terms. */
 enum { MOST_NODES = SPF_MAX_DNS_TERMS_CEILING + 1 };

@@ -1,5 +1,5 @@
 /* Drawing a trail as a tree. */
-#include "inspect/explain/explanation.h"
+#include "inspect/explain/explain.h"
 
 enum {
     OUTCOME_COLUMN = 43,

@@ -2,7 +2,7 @@
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
 #include "inspect/pasted.h"
-#include "spf/counting.h"
+#include "spf/check.h"
 
 /* Past any limit that can be set. It bounds the time, the depth and the queries of a walk. */
 enum { MOST_TERMS_WALKED = SPF_MAX_DNS_TERMS_CEILING + 20 };

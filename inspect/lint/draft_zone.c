@@ -1,8 +1,8 @@
-#include "inspect/lint/draft_zone.h"
+#include "inspect/lint/lint.h"
 
 #include <stdlib.h>
 
-#include "dns/transport.h"
+#include "dns/resolver.h"
 #include "dns/wire.h"
 #include "inspect/advice.h"
 

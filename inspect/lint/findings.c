@@ -1,4 +1,7 @@
+/* The findings of lint: their kinds and codes, where each one points, and how they are shown. */
 #include "inspect/lint/findings.h"
+
+#include "inspect/lint/lint.h"
 
 static const struct {
     const char *code;
@@ -255,4 +258,38 @@ void findings_write(struct page *page, const struct findings *findings)
     if (findings->has_left_out)
         buffer_printf(&page->out, "\nOnly the first %d findings of each kind are shown.\n",
                       MOST_FINDINGS_OF_A_KIND);
+}
+
+/* ---- Pointing at a word in a rule. */
+
+struct place place_of_clause(const struct acl_clause *clause, struct span word)
+{
+    struct span value = clause->written;
+    span_split(&value, '=');
+    value = span_trim_start(value);
+    const size_t found = word.length ? span_find_nocase(value, word) : value.length;
+    const bool is_found = found < value.length;
+    const size_t start = clause->written.length - value.length + (is_found ? found : 0);
+    struct place place = place_of_location(clause->location);
+    place.mark =
+        (struct page_mark){clause->written, start, is_found ? word.length : value.length, start};
+    return place;
+}
+
+static void add_finding(void *findings, const struct policyd_warning *warning)
+{
+    static const enum finding_kind by_concern[] = {
+        [POLICYD_MISTAKE] = FINDING_INVALID_SETTING,
+        [POLICYD_DOUBT] = FINDING_DOUBTFUL_SETTING,
+        [POLICYD_UNREAD_FILE] = FINDING_UNREADABLE_FILE,
+        [POLICYD_DIFFERENCE] = FINDING_POLICYD_DIFFERS,
+    };
+    findings_add(findings, by_concern[warning->concern],
+                 findings_place(findings, span_of(warning->path), warning->line), "%s",
+                 warning->cause);
+}
+
+struct policyd_listener lint_policyd_listener(struct findings *findings)
+{
+    return (struct policyd_listener){add_finding, findings};
 }

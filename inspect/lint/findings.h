@@ -2,8 +2,8 @@
 #ifndef SPFACL_INSPECT_LINT_FINDINGS_H
 #define SPFACL_INSPECT_LINT_FINDINGS_H
 
-#include "base/arena.h"
 #include "base/error.h"
+#include "base/memory.h"
 #include "inspect/advice.h"
 
 enum severity {

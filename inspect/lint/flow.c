@@ -2,11 +2,10 @@
  * check_slot that a check may have filled by then. */
 #include <stdlib.h>
 
-#include "acl/config.h"
-#include "acl/keyword.h"
+#include "acl/rules.h"
+#include "acl/run.h"
 #include "expand/operation.h"
-#include "expand/variables.h"
-#include "inspect/lint/rules.h"
+#include "inspect/lint/lint.h"
 
 enum { ALL_SLOTS = (1 << SLOT_COUNT) - 1 };
 

@@ -1,10 +1,10 @@
 /* After a guess, $spf_received is an X-SPF-Guess field. If the message gets no Received-SPF
  * besides, later filters believe one that the sender wrote. A guess is made only where the true
  * result is none, so the question is whether a true field is added for that result. */
-#include "acl/config.h"
-#include "acl/keyword.h"
-#include "expand/variables.h"
-#include "inspect/lint/rules.h"
+#include "acl/rules.h"
+#include "acl/run.h"
+#include "expand/operation.h"
+#include "inspect/lint/lint.h"
 #include "lookup/limits.h"
 
 /* A clause that adds one of the two fields. */

@@ -2,8 +2,8 @@
 #ifndef SPFACL_INSPECT_LINT_INTERNAL_H
 #define SPFACL_INSPECT_LINT_INTERNAL_H
 
-#include "dns/view.h"
-#include "inspect/lint/domain.h"
+#include "dns/client.h"
+#include "inspect/lint/lint.h"
 #include "inspect/walk.h"
 
 /* A domain's record, read and checked once however often the tree leads to it. */

@@ -1,6 +1,6 @@
-#include "inspect/lint/items.h"
+#include "inspect/lint/lint.h"
 
-#include "lookup/index.h"
+#include "lookup/file.h"
 
 struct flaw {
     const char *bytes;

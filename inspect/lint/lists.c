@@ -1,9 +1,8 @@
 /* Finds each list and each lookup in a configuration, as far as they are known at load. */
-#include "acl/config.h"
-#include "acl/keyword.h"
+#include "acl/rules.h"
+#include "acl/run.h"
 #include "expand/operation.h"
-#include "inspect/lint/named_file.h"
-#include "inspect/lint/rules.h"
+#include "inspect/lint/lint.h"
 
 struct list_search {
     struct named_files files;

@@ -1,7 +1,7 @@
 /* The DNS lookups of single terms, and what they count for. */
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
-#include "spf/counting.h"
+#include "spf/check.h"
 
 static const char *meaning_of(char letter)
 {

@@ -1,8 +1,7 @@
-#include "inspect/lint/named_file.h"
+#include "inspect/lint/lint.h"
 
 #include "expand/expansion.h"
-#include "inspect/lint/items.h"
-#include "lookup/list_file.h"
+#include "lookup/list.h"
 
 struct reading {
     struct expansion expansion; /* first, so that the callbacks can find the rest */

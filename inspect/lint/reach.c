@@ -1,8 +1,8 @@
 /* Rules that can never take effect. Only what is certain is reported: a condition whose value is
  * not known at load may go either way, each time. */
-#include "acl/keyword.h"
+#include "acl/run.h"
 #include "expand/operation.h"
-#include "inspect/lint/rules.h"
+#include "inspect/lint/lint.h"
 
 enum {
     MOST_KINDS_OF_CHECK = 8,

@@ -1,9 +1,9 @@
 /* The findings that a single rule shows. */
-#include "inspect/lint/rules.h"
+#include "inspect/lint/lint.h"
 
-#include "acl/config.h"
-#include "acl/keyword.h"
-#include "expand/variables.h"
+#include "acl/rules.h"
+#include "acl/run.h"
+#include "expand/operation.h"
 
 static void add_results(struct buffer *out, unsigned results, const char *separator)
 {

@@ -2,8 +2,8 @@
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
 #include "inspect/pasted.h"
-#include "inspect/records.h"
-#include "zone/entry.h"
+#include "inspect/walk.h"
+#include "zone/master_file.h"
 
 /* RFC 1035 section 4, and the size that resolvers commonly offer with EDNS. */
 enum {

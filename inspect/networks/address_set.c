@@ -1,4 +1,4 @@
-#include "inspect/networks/address_set.h"
+#include "inspect/networks/networks.h"
 
 struct address_range address_range_of(struct ip_address address, unsigned prefix)
 {

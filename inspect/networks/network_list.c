@@ -1,4 +1,4 @@
-#include "inspect/networks/network_list.h"
+#include "inspect/networks/networks.h"
 
 #include "base/domain.h"
 #include "inspect/walk.h"

@@ -5,10 +5,10 @@
  * At a term whose answer depends on the client, the set goes both ways. Where ways meet again the
  * higher counts hold, as those are the first to pass a limit. A client is sure to pass if none of
  * its ways ends otherwise. */
-#include "inspect/networks/survey.h"
+#include "inspect/networks/networks.h"
 
 #include "inspect/walk.h"
-#include "spf/counting.h"
+#include "spf/check.h"
 
 enum {
     /* Each client has its limit, but a hostile tree can give every client a path of its own. */

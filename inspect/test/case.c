@@ -1,6 +1,6 @@
-#include "inspect/test/case.h"
+#include "inspect/test/table.h"
 
-#include "base/fold.h"
+#include "base/mail.h"
 
 static void record_step(void *context, const struct rehearsal_step *step)
 {

@@ -1,9 +1,9 @@
 #include "inspect/test/table.h"
 
+#include "base/error.h"
 #include "base/escape.h"
 #include "base/ip.h"
-#include "base/mail_address.h"
-#include "base/nearest.h"
+#include "base/mail.h"
 #include "base/text_file.h"
 #include "inspect/pasted.h"
 #include "transaction/front_end.h"

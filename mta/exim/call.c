@@ -1,8 +1,8 @@
-#include "mta/exim/call.h"
+#include "mta/exim/exim.h"
 
-#include "base/nearest.h"
-#include "transaction/report.h"
-#include "transaction/rule_limits.h"
+#include "base/error.h"
+#include "transaction/service.h"
+#include "transaction/transaction.h"
 
 struct invocation {
     struct mta_transaction *transaction;

@@ -1,7 +1,7 @@
 /* The plug-in for Exim's ${dlfunc}. One Exim process serves one SMTP connection, on one thread. */
 #include <unistd.h>
 
-#include "mta/exim/call.h"
+#include "mta/exim/exim.h"
 
 #define DLFUNC_IMPL
 #include <local_scan.h>

@@ -1,9 +1,8 @@
 /* Exim's ${readsocket} requests, mapped to transactions. Each comes on a connection of its own. */
-#include "mta/exim/socket.h"
+#include "mta/exim/exim.h"
+
 #include <inttypes.h>
 #include <stdio.h>
-
-#include "mta/exim/wire.h"
 
 struct dialogue {
     struct mta_transaction *transaction; /* set once the request has been parsed */

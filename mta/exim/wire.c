@@ -1,4 +1,4 @@
-#include "mta/exim/wire.h"
+#include "mta/exim/exim.h"
 
 #include <resolv.h>
 

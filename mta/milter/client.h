@@ -4,7 +4,7 @@
 #define SPFACL_MTA_MILTER_CLIENT_H
 
 #include "mta/milter/host.h"
-#include "transaction/own_results.h"
+#include "transaction/transaction.h"
 
 struct milter_client {
     struct milter_guest guest; /* first, so that the job finds the client */

@@ -11,7 +11,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "daemon/socket.h"
+#include "daemon/process.h"
 
 enum { START_PATIENCE_MS = 30 * 1000 };
 

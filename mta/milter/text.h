@@ -4,7 +4,7 @@
 
 #include <spfacl.h>
 
-#include "base/buffer.h"
+#include "base/memory.h"
 
 /* Cuts a reply into lines for libmilter, with each % doubled. They point into `room`, and a NULL
  * follows the last. False when memory runs out. */

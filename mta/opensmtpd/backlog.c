@@ -1,4 +1,4 @@
-#include "mta/opensmtpd/backlog.h"
+#include "mta/opensmtpd/opensmtpd.h"
 
 #include <errno.h>
 #include <limits.h>

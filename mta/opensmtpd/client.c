@@ -1,8 +1,8 @@
-#include "mta/opensmtpd/client.h"
+#include "mta/opensmtpd/opensmtpd.h"
 
 #include <stdlib.h>
 
-#include "transaction/own_results.h"
+#include "transaction/transaction.h"
 
 struct smtpd_client {
     struct mta_transaction *transaction;

@@ -1,10 +1,7 @@
-#include "mta/opensmtpd/filter.h"
+#include "mta/opensmtpd/opensmtpd.h"
 
 #include <errno.h>
 #include <stdlib.h>
-
-#include "mta/opensmtpd/backlog.h"
-#include "mta/opensmtpd/client.h"
 
 enum { LINES_A_TURN = 1000 };
 

@@ -1,14 +1,13 @@
-#include "mta/opensmtpd/loop.h"
+#include "mta/opensmtpd/opensmtpd.h"
 
 #include <errno.h>
 #include <signal.h>
 #include <unistd.h>
 
-#include "daemon/dns_events.h"
+#include "daemon/connection.h"
 #include "daemon/process.h"
-#include "mta/opensmtpd/filter.h"
-#include "transaction/rule_limits.h"
-#include "transaction/write_all.h"
+#include "transaction/log.h"
+#include "transaction/service.h"
 
 enum { READ_SIZE = 64 * 1024 };
 

@@ -1,4 +1,4 @@
-#include "mta/opensmtpd/wire.h"
+#include "mta/opensmtpd/opensmtpd.h"
 
 /* What is left of OpenSMTPD's buffers beside an answer's other fields. Version 0.6 cuts a longer
  * line in silence. One that passes the larger limit stops all its filters for good. */

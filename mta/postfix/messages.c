@@ -1,4 +1,4 @@
-#include "mta/postfix/messages.h"
+#include "mta/postfix/postfix.h"
 
 #include <time.h>
 

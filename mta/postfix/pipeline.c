@@ -1,9 +1,8 @@
-#include "mta/postfix/pipeline.h"
+#include "mta/postfix/postfix.h"
 
 #include <stdlib.h>
 
-#include "daemon/framing.h"
-#include "mta/postfix/wire.h"
+#include "daemon/protocol.h"
 
 enum {
     LANES = 64,

@@ -1,12 +1,11 @@
 /* Postfix policy requests, mapped to transactions. */
-#include "mta/postfix/policy.h"
+#include "mta/postfix/postfix.h"
+
 #include <event2/event.h>
 #include <stdlib.h>
 
-#include "daemon/framing.h"
-#include "mta/postfix/messages.h"
-#include "mta/postfix/wire.h"
-#include "transaction/rule_limits.h"
+#include "daemon/protocol.h"
+#include "transaction/service.h"
 
 enum {
     /* Under spawn(8) there is one message at a time; a file of requests may interleave some. */

@@ -1,4 +1,4 @@
-#include "mta/postfix/stdio_loop.h"
+#include "mta/postfix/postfix.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,9 +9,8 @@
 #include <syslog.h>
 #include <unistd.h>
 
-#include "mta/postfix/pipeline.h"
-#include "transaction/rule_limits.h"
-#include "transaction/write_all.h"
+#include "transaction/log.h"
+#include "transaction/service.h"
 
 enum { READ_SIZE = 256 * 1024 };
 

@@ -1,9 +1,9 @@
-#include "mta/postfix/wire.h"
+#include "mta/postfix/postfix.h"
 
 #include <stddef.h>
 
-#include "base/fold.h"
-#include "base/scan.h"
+#include "base/mail.h"
+#include "base/span.h"
 
 enum {
     /* RFC 5321 allows 512. Postfix adds the codes, an address and "Recipient address rejected". */

@@ -4,8 +4,8 @@
 #include <sys/socket.h>
 
 #include "daemon/connection.h"
-#include "daemon/framing.h"
-#include "daemon/socket.h"
+#include "daemon/process.h"
+#include "daemon/protocol.h"
 
 static enum mta_step answer(void *searched, const struct mta_link *link, struct span *input,
                             struct buffer *output)

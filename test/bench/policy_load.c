@@ -12,10 +12,10 @@
 #include <sys/epoll.h>
 #include <sys/socket.h>
 
-#include "base/arena.h"
 #include "base/clock.h"
+#include "base/memory.h"
 #include "base/text_file.h"
-#include "daemon/framing.h"
+#include "daemon/protocol.h"
 
 enum {
     MAX_CONNECTIONS = 1000,

@@ -1,5 +1,5 @@
 /* Input: a configuration, a form feed, then text for the sender to use in every place. */
-#include "acl/reply.h"
+#include "acl/run.h"
 #include "test/fuzz/language.h"
 
 static void check_step(void *context, const struct rehearsal_step *step)

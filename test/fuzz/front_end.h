@@ -2,9 +2,9 @@
 #ifndef SPFACL_TEST_FUZZ_FRONT_END_H
 #define SPFACL_TEST_FUZZ_FRONT_END_H
 
-#include "acl/resolver.h"
-#include "mta/exim/socket.h"
-#include "mta/postfix/policy.h"
+#include "acl/session.h"
+#include "mta/exim/exim.h"
+#include "mta/postfix/postfix.h"
 #include "test/fuzz/fuzz.h"
 #include "zone/zone.h"
 

@@ -4,7 +4,7 @@
 
 #include <stdlib.h>
 
-#include "base/fold.h"
+#include "base/mail.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

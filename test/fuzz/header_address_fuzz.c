@@ -1,8 +1,7 @@
 /* Input: a message, whose purported responsible address is sought. */
-#include "acl/pra.h"
-#include "expand/encoded_word.h"
-#include "expand/mailbox.h"
-#include "inspect/message.h"
+#include "acl/origin.h"
+#include "expand/header.h"
+#include "inspect/rehearsal.h"
 #include "test/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -2,7 +2,7 @@
 #ifndef SPFACL_TEST_FUZZ_LANGUAGE_H
 #define SPFACL_TEST_FUZZ_LANGUAGE_H
 
-#include "acl/resolver.h"
+#include "acl/session.h"
 #include "inspect/rehearsal.h"
 #include "test/fuzz/fuzz.h"
 #include "zone/zone.h"

@@ -1,5 +1,5 @@
 /* Input: a macro string, then the values of its letters, a line each. */
-#include "spf/macro.h"
+#include "spf/record.h"
 #include "test/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

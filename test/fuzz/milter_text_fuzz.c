@@ -1,7 +1,7 @@
 /* Input: a text, taken as an address and as a reply. */
 #include "mta/milter/text.h"
 #include "test/fuzz/fuzz.h"
-#include "transaction/envelope_address.h"
+#include "transaction/front_end.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

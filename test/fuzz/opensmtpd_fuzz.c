@@ -1,6 +1,5 @@
 /* Input: lines from OpenSMTPD. */
-#include "mta/opensmtpd/filter.h"
-#include "mta/opensmtpd/wire.h"
+#include "mta/opensmtpd/opensmtpd.h"
 #include "test/fuzz/front_end.h"
 
 /* OpenSMTPD ends itself at any line that it does not expect. */

@@ -2,7 +2,7 @@
 #include <spfacl.h>
 
 #include "base/text_file.h"
-#include "policyd/convert.h"
+#include "policyd/file.h"
 #include "test/fuzz/fuzz.h"
 
 static void check_warning(void *context, const struct policyd_warning *warning)

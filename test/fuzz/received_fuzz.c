@@ -1,6 +1,6 @@
 /* Input: a client's HELO name. Whatever it is, the fields that Postfix and Exim write for that
  * client give its true address or none. The input is also read as a whole field. */
-#include "acl/received.h"
+#include "acl/origin.h"
 #include "test/fuzz/fuzz.h"
 
 static void check_form(const char *before, struct span helo, const char *after)

@@ -1,6 +1,5 @@
 /* Input: a sender, a HELO name, then texts that DNS serves in turn for every name. */
-#include "spf/checker.h"
-#include "spf/headers.h"
+#include "spf/check.h"
 #include "spf/texts.h"
 #include "test/fuzz/fuzz.h"
 

@@ -1,8 +1,8 @@
 /* Input: a message, a table of cases, a mail server's log, or batch lines. It is read as each. */
-#include "cli/check_request.h"
-#include "inspect/compare/mail_log.h"
-#include "inspect/message.h"
+#include "cli/check.h"
+#include "inspect/compare/compare.h"
 #include "inspect/pasted.h"
+#include "inspect/rehearsal.h"
 #include "inspect/test/table.h"
 #include "test/fuzz/fuzz.h"
 
@@ -28,7 +28,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         const struct span line = span_split(&text, '\n');
         struct spf_request request = {0};
         require_client(exim_log_read(line, &request) == LOG_LINE_ENVELOPE, &request);
-        const enum log_line kind = postfix_log_read(&log, line, &request);
+        const enum mail_log_line kind = postfix_log_read(&log, line, &request);
         require_client(kind == LOG_LINE_ENVELOPE || kind == LOG_LINE_JOINED, &request);
         require(pasted_domain(line).length <= line.length);
         require(pasted_record_strings(line).length <= line.length);

@@ -1,9 +1,9 @@
 /* Input: a master file, in any encoding. What it publishes for b.test is linted and listed. */
 #include "base/text_file.h"
-#include "inspect/lint/domain.h"
-#include "inspect/networks/network_list.h"
+#include "inspect/lint/lint.h"
+#include "inspect/networks/networks.h"
 #include "test/fuzz/fuzz.h"
-#include "zone/generate.h"
+#include "zone/master_file.h"
 #include "zone/zone.h"
 
 static void drop(void *context, struct dns_answer *answer)

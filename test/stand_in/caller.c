@@ -15,7 +15,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "compat/abi.h"
+#include "compat/compat.h"
 
 enum { THREADS = 24, ROUNDS = 10, MOST_RESPONSES = 16, MOST_DESCRIPTORS = 64 };
 

@@ -2,9 +2,8 @@
 
 #include <time.h>
 
-#include "dns/packet.h"
 #include "dns/wire.h"
-#include "spf/checker.h"
+#include "spf/check.h"
 #include "test/support/decode_reply.h"
 
 #define FIVE_MX "mx:a.test mx:b.test mx:c.test mx:d.test mx:e.test "

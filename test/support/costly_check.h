@@ -2,7 +2,7 @@
 #ifndef SPFACL_TEST_COSTLY_CHECK_H
 #define SPFACL_TEST_COSTLY_CHECK_H
 
-#include "spf/verdict.h"
+#include "spf/check.h"
 
 /* The first `depth` records are `head`, `unit` so many times, and `tail`, which goes on to the next
  * record. The last holds `last`. */

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "dns/transport.h"
+#include "dns/resolver.h"
 
 static void watch(void *context, int socket, int events)
 {

@@ -2,7 +2,6 @@
 
 #include <stdio.h>
 
-#include "spf/headers.h"
 #include "spf/texts.h"
 #include "test/support/held_dns.h"
 #include "test/support/running_check.h"

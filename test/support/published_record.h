@@ -2,7 +2,7 @@
 #ifndef SPFACL_TEST_PUBLISHED_RECORD_H
 #define SPFACL_TEST_PUBLISHED_RECORD_H
 
-#include "spf/verdict.h"
+#include "spf/check.h"
 
 struct published_verdict {
     enum spf_result result;

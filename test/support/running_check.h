@@ -2,7 +2,7 @@
 #ifndef SPFACL_TEST_RUNNING_CHECK_H
 #define SPFACL_TEST_RUNNING_CHECK_H
 
-#include "spf/checker.h"
+#include "spf/check.h"
 
 struct running_check {
     struct spf_checker checker;

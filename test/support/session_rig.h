@@ -2,7 +2,6 @@
 #ifndef SPFACL_TEST_SESSION_RIG_H
 #define SPFACL_TEST_SESSION_RIG_H
 
-#include "acl/resolver.h"
 #include "acl/session.h"
 #include "test/support/held_dns.h"
 

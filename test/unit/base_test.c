@@ -1,13 +1,13 @@
 #include <arpa/inet.h>
 
-#include "base/arena.h"
 #include "base/domain.h"
+#include "base/error.h"
 #include "base/escape.h"
-#include "base/fold.h"
-#include "base/hash_table.h"
+#include "base/hash.h"
 #include "base/ip.h"
-#include "base/nearest.h"
-#include "base/scan.h"
+#include "base/mail.h"
+#include "base/memory.h"
+#include "base/span.h"
 #include "base/text_file.h"
 #include "test/support/unit.h"
 

@@ -1,6 +1,6 @@
 #include <stdio.h>
 
-#include "dns/cache.h"
+#include "dns/internal.h"
 #include "test/support/unit.h"
 
 enum { NOW = 1000000 };

@@ -1,5 +1,4 @@
 /* The bytes of a query, which message replies to it, and what each kind of reply means. */
-#include "dns/packet.h"
 #include "dns/wire.h"
 #include "test/support/decode_reply.h"
 #include "test/support/unit.h"

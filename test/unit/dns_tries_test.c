@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "dns/packet.h"
+#include "dns/wire.h"
 #include "test/support/loopback_dns.h"
 #include "test/support/stopped_clock.h"
 #include "test/support/unit.h"

@@ -1,9 +1,9 @@
 /* When an allocation fails, a mail server gets the right answer, a deferral, or none. */
 #include <stdlib.h>
 
-#include "acl/resolver.h"
-#include "mta/exim/socket.h"
-#include "mta/postfix/policy.h"
+#include "acl/session.h"
+#include "mta/exim/exim.h"
+#include "mta/postfix/postfix.h"
 #include "test/support/failing_malloc.h"
 #include "test/support/held_dns.h"
 #include "test/support/unit.h"

@@ -1,11 +1,10 @@
 /* Each allocation fails in turn: the job then gives an error or its right answer. */
 #include <stdlib.h>
 
-#include "dns/transport.h"
+#include "dns/resolver.h"
 #include "dns/wire.h"
 #include "guess/guess.h"
-#include "policyd/convert.h"
-#include "spf/headers.h"
+#include "policyd/file.h"
 #include "spf/texts.h"
 #include "test/support/decode_reply.h"
 #include "test/support/failing_malloc.h"

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "acl/config.h"
+#include "acl/rules.h"
 #include "test/support/session_rig.h"
 #include "test/support/unit.h"
 

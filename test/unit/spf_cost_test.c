@@ -1,5 +1,5 @@
 /* No record makes a check hold much memory, or do its work again for each answer. */
-#include "dns/view.h"
+#include "dns/client.h"
 #include "test/support/costly_check.h"
 #include "test/support/unit.h"
 

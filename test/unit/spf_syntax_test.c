@@ -1,6 +1,5 @@
 #include <stdlib.h>
 
-#include "spf/macro.h"
 #include "spf/record.h"
 #include "test/support/unit.h"
 

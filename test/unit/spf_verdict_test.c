@@ -1,5 +1,5 @@
 /* What a verdict says besides its result, and the requests that go beyond RFC 7208. */
-#include "spf/headers.h"
+#include "spf/texts.h"
 #include "test/support/published_record.h"
 #include "test/support/running_check.h"
 #include "test/support/unit.h"

@@ -1,0 +1,149 @@
+/* `spfacl lint`: judging a domain's records, a zone file, or a configuration. */
+#ifndef SPFACL_INSPECT_LINT_LINT_H
+#define SPFACL_INSPECT_LINT_LINT_H
+
+#include "acl/rules.h"
+#include "base/hash.h"
+#include "base/memory.h"
+#include "dns/client.h"
+#include "dns/resolver.h"
+#include "inspect/lint/findings.h"
+#include "lookup/list.h"
+#include "policyd/settings.h"
+#include "zone/master_file.h"
+
+/* ---- A zone file that is about to be published. */
+
+struct draft_name {
+    struct span name;
+    struct draft_name *next;
+    struct span target;  /* of an alias; the text of a TXT record */
+    struct span written; /* the data as the file has it */
+};
+
+/* A zeroed struct is empty. */
+struct draft_zone {
+    struct arena arena;
+    /* In the order of the file, each once: those with an SPF record, or an attempt at one. */
+    struct draft_name *spf_names;
+    struct draft_name *last_spf_name;
+    struct hash_table spf_by_name;
+    struct draft_name *apexes;
+    struct draft_name *aliases;
+};
+
+/* Fills the draft while the file is read. */
+struct master_sink draft_zone_sink(struct draft_zone *draft);
+/* How the file writes the name's SPF record, if that is `text`. Otherwise empty. */
+struct span draft_zone_written(const struct draft_zone *draft, struct span name, struct span text);
+void draft_zone_free(struct draft_zone *draft);
+
+/* Answers as DNS will once the file is published: from the file for its own names and all below
+ * its SOA records, and from `server` (NULL for the system's) for the rest. `draft` must outlive
+ * the resolver, which takes `file`, also when it fails. */
+struct dns_resolver *draft_zone_resolver(const struct draft_zone *draft, struct dns_resolver *file,
+                                         const char *server, struct error *error);
+
+/* ---- Judging a domain's record, and all that it leads to, for every client at once. */
+
+/* The most that any one client of a family can use. */
+struct lookup_counts {
+    unsigned dns_terms;
+    unsigned void_lookups;
+};
+
+struct domain_report {
+    struct span domain; /* in A-labels; empty if only a record was given */
+    struct span record; /* empty if there is not exactly one */
+    struct lookup_counts ipv4;
+    struct lookup_counts ipv6;
+    bool is_lower_bound; /* a part of the tree could not be followed */
+    struct spf_options limits;
+    struct findings findings;
+};
+
+struct lint_request {
+    struct span domain; /* may be empty if there is a record */
+    /* Unless empty, stands in for what the domain publishes. It may be in quoted strings. */
+    struct span record;
+    const struct draft_zone *draft; /* of the zone file that answers; empty if there is none */
+};
+
+/* Blocks. False when memory runs out. Free the report's findings in either case. */
+bool lint_domain(struct dns_client *client, const struct spf_options *limits,
+                 const struct lint_request *request, struct domain_report *report);
+
+static inline unsigned domain_report_terms(const struct domain_report *report)
+{
+    return report->ipv4.dns_terms > report->ipv6.dns_terms ? report->ipv4.dns_terms
+                                                           : report->ipv6.dns_terms;
+}
+
+void domain_report_write(struct page *page, const struct domain_report *report);
+
+/* ---- Judging a configuration's rules. */
+
+/* The findings point into the configuration. */
+void lint_rules(struct findings *findings, const spfacl_config *config);
+
+/* Its parts. lint_reach.c: rules that the ones before them leave nothing to do. */
+void lint_reach(struct findings *findings, const struct acl *acl);
+/* lint_flow.c: variables that are read before their check, and ACLs that nothing calls. */
+void lint_flow(struct findings *findings, const spfacl_config *config);
+/* guess_header.c: X-SPF-Guess where Received-SPF should be. */
+void lint_guess_header(struct findings *findings, const spfacl_config *config);
+/* lists.c: list items that never match, and the files that lists and lookups name. */
+void lint_lists(struct findings *findings, const spfacl_config *config);
+
+/* Marks the first `word` in the clause's value, in any case, or else the whole value. */
+struct place place_of_clause(const struct acl_clause *clause, struct span word);
+
+static inline struct place place_of_location(struct location location)
+{
+    return (struct place){span_of(location.file), .line = location.line};
+}
+
+enum { ALL_RESULT_BITS = (1 << SPF_RESULT_COUNT) - 1 };
+
+/* ---- List items and keys that load, but that no real name or address can match. */
+
+void lint_item(struct findings *findings, struct place place, enum list_kind kind,
+               const struct list_item *item);
+
+/* A line of a lookup file that starts with its key. `kind` is that of the list with the lookup, or
+ * LIST_STRINGS. */
+void lint_key(struct findings *findings, struct place place, enum list_kind kind,
+              const struct search *search, struct span line);
+
+/* ---- Judging a file that a list or a lookup names. */
+
+struct named_file {
+    struct named_file *next;
+    struct span name;
+    struct place place;   /* of what names it */
+    enum list_kind kind;  /* LIST_STRINGS for ${lookup} */
+    struct search search; /* with no type for a list file */
+    bool caseful;
+};
+
+/* A zeroed struct with its first two members set is empty. All lives in the findings' arena. */
+struct named_files {
+    struct findings *findings;
+    const struct lookup_setup *setup;
+    struct named_file *first;
+    struct named_file *optional; /* those that the rules test with "exists" */
+};
+
+/* Adds a copy, unless it is known. */
+void named_files_add(struct named_files *files, struct named_file **list, struct named_file file);
+/* Judges the item, and adds the file that it names, if any. */
+void named_files_take_item(struct named_files *files, struct place place, enum list_kind kind,
+                           const struct list_item *item);
+/* Reads each file as a decision would, and those that they name in turn. */
+void named_files_read(struct named_files *files);
+
+/* ---- The warnings about a policyd-spf.conf, as findings. */
+
+struct policyd_listener lint_policyd_listener(struct findings *findings);
+
+#endif

@@ -1,0 +1,150 @@
+/* Lookup and list files in memory: their keys, the index over those, and the cache that follows
+ * each file on disk. */
+#ifndef SPFACL_LOOKUP_FILE_H
+#define SPFACL_LOOKUP_FILE_H
+
+#include "base/error.h"
+#include "base/hash.h"
+#include "base/ip.h"
+#include "base/memory.h"
+#include "base/text_file.h"
+#include "lookup/context.h"
+
+/* ---- The form in which keys, list items and their subjects are compared. */
+
+enum key_form {
+    KEY_AS_GIVEN = 0,
+    KEY_LOWER_CASE = 1,
+    /* The text, or what follows its last @, gets lower case, A-labels and no final dot. */
+    KEY_DOMAIN = 2,
+    KEY_USUAL = KEY_LOWER_CASE | KEY_DOMAIN,
+};
+
+/* The key is `text` itself if that needs no change. False when memory runs out. */
+bool key_make(struct arena *arena, struct span text, enum key_form form, struct span *key);
+
+/* Refuses a key in a legacy code page, which would silently never match. */
+bool key_check_encoding(struct span text, struct error *error);
+
+/* ---- Finds the first of many keys, suffixes or networks that matches, in time that does not
+ * depend on their number. A rank is an entry's place in its file; entries are added in that order.
+ */
+
+#define INDEX_ABSENT UINT32_MAX
+
+enum { INDEX_LENGTH_CLASSES = 256 };
+
+/* A zeroed struct is empty. */
+struct index {
+    struct hash_table entries;
+    struct arena arena;
+    /* What is worth probing for. */
+    size_t suffix_bound;
+    bool suffix_lengths[INDEX_LENGTH_CLASSES];
+    bool prefixes[2][129];
+};
+
+/* False when memory runs out. */
+bool index_add_key(struct index *index, struct span key, uint32_t rank);
+bool index_add_suffix(struct index *index, struct span suffix, uint32_t rank);
+bool index_add_network(struct index *index, const struct ip_network *network, uint32_t rank);
+
+/* The lowest rank that matches, or INDEX_ABSENT. */
+uint32_t index_find_key(const struct index *index, struct span subject); /* no suffixes */
+uint32_t index_find_text(const struct index *index, struct span subject);
+uint32_t index_find_address(const struct index *index, const struct ip_address *address);
+
+void index_free(struct index *index);
+
+/* Clears the bits past the prefix. */
+struct ip_address index_mask(struct ip_address address, unsigned prefix);
+/* ADDRESS or ADDRESS/PREFIX, with a mapped network as IPv4, since clients are unmapped too. */
+bool index_parse_network(struct span text, struct ip_network *network);
+
+/* ---- A lookup or list file in memory, and the reading of one, which can be done in slices. */
+
+/* An entry that the index cannot hold, such as a regular expression. */
+struct file_entry {
+    struct file_entry *next;
+    uint32_t rank;
+    const void *compiled;
+};
+
+/* An entry's rank is the offset of its line in `text`. */
+struct indexed_file {
+    struct buffer text;
+    struct index index;
+    struct file_entry *unindexed; /* in order */
+    struct file_entry *last_unindexed;
+    struct arena arena;
+    bool ends_negated; /* the last entry of a list file starts with "!" */
+};
+
+struct file_line {
+    struct span text; /* not empty, and without white space at its end */
+    uint32_t rank;
+    unsigned variant;
+    struct arena *scratch; /* reset after each line */
+};
+
+/* Adds what one line holds. Sets the context's error if it fails. */
+typedef bool file_reader_fn(struct lookup_context *context, struct indexed_file *file,
+                            const struct file_line *line);
+
+bool file_add_unindexed(struct indexed_file *file, uint32_t rank, const void *compiled);
+/* The file from that entry's line on. */
+struct span file_text_at(const struct indexed_file *file, uint32_t rank);
+
+struct file_reading {
+    const char *path;
+    file_reader_fn *reader;
+    unsigned variant;
+    struct indexed_file content;
+    struct text_source source;
+    bool has_text;
+    size_t line_count;
+    size_t indexed_bytes;
+    unsigned indexed_lines;
+};
+
+/* ---- Text keys in an indexed file or a table: plain ones and, if wanted, *suffix and ^pattern. */
+
+/* Both use `scratch` only during the call. */
+bool keyed_add_plain(struct indexed_file *file, struct arena *scratch, struct span key,
+                     uint32_t rank, struct error *error);
+bool keyed_add_wild(struct indexed_file *file, struct arena *scratch, struct span key,
+                    uint32_t rank, struct error *error);
+/* A wild key that is expanded at each use. */
+bool keyed_add_template(struct indexed_file *file, struct span text, uint32_t rank,
+                        struct error *error);
+
+/* The lowest rank that fits, or INDEX_ABSENT. */
+enum outcome keyed_find(struct lookup_context *context, const struct indexed_file *file,
+                        struct span key, uint32_t *rank);
+
+/* ---- Lookup and list files, read and indexed once, and again when they change. */
+
+/* A zeroed struct is empty. */
+struct file_cache {
+    struct hash_table by_name;
+    struct cached_file *newest, *oldest; /* in order of use */
+    uint64_t attempt;
+};
+
+/* Within an attempt a file is looked at once, and what was read from it stays valid. */
+static inline void file_cache_begin_attempt(struct file_cache *cache)
+{
+    cache->attempt++;
+}
+
+/* The file as `reader` sees it; `variant` is handed to the reader. If the context `shares_thread`,
+ * a large file gives OUTCOME_WAIT with `awaits_file` set until it has been read. */
+enum outcome file_cache_open(struct lookup_context *context, struct marked name,
+                             file_reader_fn *reader, unsigned variant,
+                             const struct indexed_file **file);
+void file_cache_free(struct file_cache *cache);
+
+/* Refuses a name that is empty or that a sender had a part in. */
+bool file_check_name(struct marked name, struct error *error);
+
+#endif
