@@ -5,14 +5,14 @@
 #include "lookup/spf.h"
 
 static enum outcome check(struct expansion *expansion, struct span sender, enum spf_scope scope,
-                          struct spf_stand_in stand_in, enum check_slot slot)
+                          struct spf_fallback fallback, enum check_slot slot)
 {
     struct lookup_context *lookup = &expansion->lookup;
     struct spf_request request = {.ip = expansion->attempt.spf_client,
                                   .sender = sender,
                                   .helo = lookup->helo,
                                   .scope = scope};
-    return lookup_spf_for_client(lookup, &request, stand_in, &lookup->conclusions.slots[slot]);
+    return lookup_spf_for_client(lookup, &request, fallback, &lookup->conclusions.slots[slot]);
 }
 
 static enum outcome need_message(struct expansion *expansion)
@@ -23,19 +23,19 @@ static enum outcome need_message(struct expansion *expansion)
 }
 
 static enum outcome check_sender(struct expansion *expansion, enum spf_scope scope,
-                                 struct spf_stand_in stand_in, enum check_slot slot)
+                                 struct spf_fallback fallback, enum check_slot slot)
 {
     struct spf_conclusion *slots = expansion->lookup.conclusions.slots;
     TRY(need_message(expansion));
-    TRY(check(expansion, envelope_text(&expansion->envelope, ENVELOPE_SENDER), scope, stand_in,
+    TRY(check(expansion, envelope_text(&expansion->envelope, ENVELOPE_SENDER), scope, fallback,
               slot));
     slots[scope == SPF_SCOPE_SPF ? SLOT_LAST : SLOT_SENDERID] = slots[slot];
     return OUTCOME_DONE;
 }
 
-static struct spf_stand_in default_rule(struct span record)
+static struct spf_fallback default_rule(struct span record)
 {
-    return (struct spf_stand_in){record, .needs_domain = true};
+    return (struct spf_fallback){record, .needs_domain = true};
 }
 
 enum outcome acl_check_spf(struct expansion *expansion, const spfacl_config *config)
@@ -47,7 +47,7 @@ enum outcome acl_check_spf(struct expansion *expansion, const spfacl_config *con
 enum outcome acl_check_guess(struct expansion *expansion, const spfacl_config *config)
 {
     return check_sender(expansion, SPF_SCOPE_SPF,
-                        (struct spf_stand_in){.record = config->guess_record}, SLOT_SENDER);
+                        (struct spf_fallback){.record = config->guess_record}, SLOT_SENDER);
 }
 
 /* Most HELO names have no record, so a default rule for mail domains does not cover them. */

@@ -192,19 +192,19 @@ static const struct acl *compile_inline(struct loader *loader, struct span text)
     return acl;
 }
 
-static bool check_name(void *context, struct marked sketch)
+static bool check_name(void *context, struct marked known_text)
 {
     struct loader *loader = context;
-    const struct span name = span_trim(sketch.bytes);
+    const struct span name = span_trim(known_text.bytes);
     struct span rest = name;
     enum acl_verb verb;
     if (acl_verb_parse(span_take_name(&rest), &verb))
         return rest.length == 0 ||
                error_set(loader->error, "give these rules a name: with expansions, they cannot "
                                         "be written in place");
-    if (split_is_unknown(sketch))
+    if (split_is_unknown(known_text))
         return true;
-    if (marked_has_foreign(sketch))
+    if (marked_has_foreign(known_text))
         return error_set(loader->error, "text from the sender cannot name an ACL");
     return acl_require(loader->config, name, loader->error) != NULL;
 }
@@ -216,7 +216,7 @@ static bool compile_target(struct loader *loader, struct span text, struct acl_c
     if (!template_compile(&loader->templates, marked_own(text), &call->name))
         return false;
     if (!template_is_constant(call->name, &constant))
-        return template_check_sketches(call->name, check_name, loader, loader->error);
+        return template_check_known_text(call->name, check_name, loader, loader->error);
     text = span_trim(constant.bytes);
     call->target = !acl_find(loader->config, text) && starts_with_verb(text)
                        ? compile_inline(loader, text)

@@ -6,16 +6,16 @@
 
 /* ---- The dnslists condition. */
 
-static bool check_dns_lists(void *error, struct marked sketch)
+static bool check_dns_lists(void *error, struct marked known_text)
 {
-    return dnslist_check(sketch, error);
+    return dnslist_check(known_text, error);
 }
 
 static bool acl_prepare_dns_lists(const struct template_compiler *compiler,
                                   struct acl_clause *clause)
 {
-    return template_check_sketches(clause->template, check_dns_lists, compiler->error,
-                                   compiler->error);
+    return template_check_known_text(clause->template, check_dns_lists, compiler->error,
+                                     compiler->error);
 }
 
 static enum outcome record_listing(struct expansion *expansion, const struct dnslist_match *match)
@@ -95,11 +95,11 @@ static enum acl_answer answer_of(bool holds)
 
 /* ---- Checks against a result list ---- */
 
-static bool check_results(void *error, struct marked sketch)
+static bool check_results(void *error, struct marked known_text)
 {
     struct arena scratch = {0};
     struct result_list list;
-    const bool valid = result_list_compile(&scratch, sketch, true, &list, error);
+    const bool valid = result_list_compile(&scratch, known_text, true, &list, error);
     arena_free(&scratch);
     return valid;
 }
@@ -108,8 +108,8 @@ static bool prepare_results(const struct template_compiler *compiler, struct acl
 {
     struct marked text;
     if (!template_is_constant(clause->template, &text))
-        return template_check_sketches(clause->template, check_results, compiler->error,
-                                       compiler->error);
+        return template_check_known_text(clause->template, check_results, compiler->error,
+                                         compiler->error);
     struct result_list *list = arena_alloc(compiler->arena, sizeof *list);
     clause->results = list;
     return list ? result_list_compile(compiler->arena, text, false, list, compiler->error)

@@ -107,9 +107,9 @@ static bool check_own(struct marked text, struct error *error)
            error_set(error, "text from the sender cannot be part of a control");
 }
 
-static bool check_sketch(void *error, struct marked sketch)
+static bool check_known_text(void *error, struct marked known_text)
 {
-    return split_is_unknown(sketch) || check_own(sketch, error);
+    return split_is_unknown(known_text) || check_own(known_text, error);
 }
 
 bool acl_prepare_control(const struct template_compiler *compiler, struct acl_clause *clause)
@@ -132,9 +132,10 @@ bool acl_prepare_control(const struct template_compiler *compiler, struct acl_cl
     for (size_t i = 0; i < COUNT_OF(kinds); i++) {
         control->kind = &kinds[i];
         if (span_equal(nearest.word, span_of(kinds[i].name)))
-            return control->is_expanded ? template_check_sketches(first, check_sketch,
-                                                                  compiler->error, compiler->error)
-                                        : read_value(control, compiler->error);
+            return control->is_expanded
+                       ? template_check_known_text(first, check_known_text, compiler->error,
+                                                   compiler->error)
+                       : read_value(control, compiler->error);
         nearest_offer(&nearest, kinds[i].name);
     }
     return exim_or_nearest(EXIM_CONTROL, &nearest, "control", compiler->error);

@@ -19,15 +19,15 @@ static bool drop_log_names(struct marked *text, struct error *error)
     return true;
 }
 
-static bool check_log_text(void *error, struct marked sketch)
+static bool check_log_text(void *error, struct marked known_text)
 {
-    return split_is_unknown(sketch) || drop_log_names(&sketch, error);
+    return split_is_unknown(known_text) || drop_log_names(&known_text, error);
 }
 
 static bool prepare_logwrite(const struct template_compiler *compiler, struct acl_clause *clause)
 {
-    return template_check_sketches(clause->template, check_log_text, compiler->error,
-                                   compiler->error);
+    return template_check_known_text(clause->template, check_log_text, compiler->error,
+                                     compiler->error);
 }
 
 static enum outcome write_log(struct acl_run *run, const struct acl_clause *clause,
@@ -40,8 +40,8 @@ static enum outcome write_log(struct acl_run *run, const struct acl_clause *clau
 
 static bool prepare_header(const struct template_compiler *compiler, struct acl_clause *clause)
 {
-    return template_check_sketches(clause->template, acl_check_header_text, compiler->error,
-                                   compiler->error);
+    return template_check_known_text(clause->template, acl_check_header_text, compiler->error,
+                                     compiler->error);
 }
 
 static enum outcome add_header(struct acl_run *run, const struct acl_clause *clause,

@@ -175,20 +175,21 @@ static enum outcome settle_messages(struct acl_run *run, const struct acl_rule *
 
 /* ---- Rules ---- */
 
-static void set_bookmark(struct acl_run *run)
+static void set_resume_point(struct acl_run *run)
 {
     /* A tracer is told of whole attempts. */
     if (lookup_of(run)->steps > SHORT_ATTEMPT_STEPS && !run->tracer)
-        run->bookmark = (struct acl_bookmark){run->frame, expansion_mark(run->expansion),
-                                              run->message, run->log_message, run->last_log};
+        run->resume_point =
+            (struct acl_resume_point){run->frame, expansion_mark(run->expansion), run->message,
+                                      run->log_message, run->last_log};
 }
 
-static void return_to_bookmark(struct acl_run *run)
+static void return_to_resume_point(struct acl_run *run)
 {
-    expansion_rewind(run->expansion, &run->bookmark.expansion);
-    run->message = run->bookmark.message;
-    run->log_message = run->bookmark.log_message;
-    run->last_log = run->bookmark.last_log;
+    expansion_rewind(run->expansion, &run->resume_point.expansion);
+    run->message = run->resume_point.message;
+    run->log_message = run->resume_point.log_message;
+    run->last_log = run->resume_point.last_log;
     *(run->last_log ? &run->last_log->next : &run->log) = NULL;
     run->resumes = false;
 }
@@ -229,7 +230,7 @@ static enum outcome run_clauses(struct acl_run *run, struct acl_frame *frame)
             frame->past_endpass = true;
         } else {
             if (!run->resumes)
-                set_bookmark(run);
+                set_resume_point(run);
             const enum outcome outcome = run_clause(run, clause, &frame->answer);
             if (outcome != OUTCOME_DONE)
                 TRY(take_detour(run, frame, outcome));
@@ -240,7 +241,7 @@ static enum outcome run_clauses(struct acl_run *run, struct acl_frame *frame)
         frame->messages.user = NULL; /* It is the text of the refusal. */
     if (frame->is_passed_over || !has_outcome(frame->rule->verb, frame->answer))
         return OUTCOME_DONE;
-    set_bookmark(run);
+    set_resume_point(run);
     return settle_messages(run, frame->rule, frame->messages, frame->answer);
 }
 
@@ -287,8 +288,8 @@ static enum outcome run_rules(struct acl_run *run, struct acl_frame *frame, enum
     for (; frame->rule; frame->rule = frame->rule->next) {
         if (!run->resumes)
             TRY(begin_rule(run, frame));
-        else if (frame == run->bookmark.frame)
-            return_to_bookmark(run);
+        else if (frame == run->resume_point.frame)
+            return_to_resume_point(run);
         TRY(run_clauses(run, frame));
         if (frame->past_endpass ||
             (!frame->is_passed_over && decides(frame->rule->verb, &frame->answer)))

@@ -56,7 +56,7 @@ struct log_line {
 };
 
 /* What controls ask of the Postfix front end. */
-struct postfix_wishes {
+struct postfix_controls {
     struct span action; /* in place of an acceptance; lasts as long as the session */
     bool defer_if_permit;
 };
@@ -81,7 +81,7 @@ struct acl_frame {
 };
 
 /* The run as it was before the latest clause or message. */
-struct acl_bookmark {
+struct acl_resume_point {
     const struct acl_frame *frame; /* NULL while the attempt is short */
     struct expansion_mark expansion;
     struct marked message;
@@ -99,12 +99,12 @@ struct acl_run {
 
     struct acl_frame *outermost;
     struct acl_frame *frame; /* the current one */
-    struct acl_bookmark bookmark;
-    bool resumes; /* the next call goes straight to the bookmark */
+    struct acl_resume_point resume_point;
+    bool resumes; /* the next call goes straight to the resume point */
 
     /* Set by controls. */
     bool observe_only;
-    struct postfix_wishes postfix;
+    struct postfix_controls postfix;
 
     /* What it collects, in the attempt's arena. */
     const struct acl_rule *rule; /* the latest of the outermost ACL; NULL past its end */
@@ -211,7 +211,7 @@ struct spfacl_decision {
     struct acl_reply observed;
     bool broken; /* a fault deferred it; the last lines of the log have the cause */
     bool rests_on_recipients;
-    struct postfix_wishes postfix;
+    struct postfix_controls postfix;
     const char *rule;
     const struct log_line *log;
     /* For callers that ask by number. */

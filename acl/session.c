@@ -161,7 +161,7 @@ static void begin_decision(spfacl_session *session)
 {
     dns_view_begin_decision(session->expansion.lookup.checker.view,
                             session->config->decision_timeout_ms);
-    session->expansion.lookup.dns.is_starved = false;
+    session->expansion.lookup.dns.is_out_of_time = false;
     session->expansion.decision_time = 0;
 }
 

@@ -97,7 +97,7 @@ static enum outcome attempt_stage(spfacl_session *session, void *data)
         run, wanted->name ? &named : session->config->stages[wanted->stage], &session->decision);
     if (lookup_is_scouting(lookup))
         return outcome;
-    run->resumes = outcome == OUTCOME_WAIT && run->bookmark.frame;
+    run->resumes = outcome == OUTCOME_WAIT && run->resume_point.frame;
     TRY(outcome);
     return lookup_allocated(lookup, apply_effects(session, run));
 }

@@ -16,10 +16,10 @@ static enum cli_status report_on(struct rehearsal *rehearsal, const struct argum
     struct error error;
     struct acl_report report;
     const struct acl_tracer tracer = {acl_report_event, &report};
-    const struct rehearsal_audience audience = {acl_report_step, acl_report_header, &report};
+    const struct rehearsal_observer observer = {acl_report_step, acl_report_header, &report};
     acl_report_begin(&report, rehearsal->session, given->trace);
     rehearsal->session->tracer = given->trace ? &tracer : NULL;
-    const enum cli_status status = rehearsal_run(rehearsal, audience, &error)
+    const enum cli_status status = rehearsal_run(rehearsal, observer, &error)
                                        ? acl_report_print(&report, given->json)
                                        : cli_fail("%s", error.text);
     rehearsal->session->tracer = NULL;

@@ -51,7 +51,7 @@ struct acl_report {
 };
 
 void acl_report_begin(struct acl_report *report, const spfacl_session *session, bool with_trace);
-/* An audience's functions, and a tracer's; the context is the report. */
+/* The callbacks of a rehearsal_observer and of an acl_tracer; the context is the report. */
 void acl_report_step(void *context, const struct rehearsal_step *step);
 void acl_report_header(void *context, const char *field, bool at_start);
 void acl_report_event(void *context, const struct acl_event *event);

@@ -69,9 +69,9 @@ static void override(const char **setting, const char *given)
 static bool apply_flags(const struct cli_serving *flags, struct mta_settings *settings,
                         struct error *error)
 {
-    struct mta_address address;
+    struct mta_socket_address address;
     for (size_t i = 0; i < MTA_FRONT_COUNT; i++) {
-        if (flags->sockets[i] && !mta_address_parse(flags->sockets[i], &address, error))
+        if (flags->sockets[i] && !mta_socket_address_parse(flags->sockets[i], &address, error))
             return false;
         override(&settings->sockets[i], flags->sockets[i]);
     }

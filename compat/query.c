@@ -87,7 +87,7 @@ static enum outcome check(struct lookup_context *context, struct spf_request req
     if (request.record.length)
         context->spf.max_void_lookups = UINT_MAX;
     struct spf_conclusion conclusion;
-    TRY(lookup_spf_for_client(context, &request, (struct spf_stand_in){0}, &conclusion));
+    TRY(lookup_spf_for_client(context, &request, (struct spf_fallback){0}, &conclusion));
     *verdict = conclusion.verdict;
     return OUTCOME_DONE;
 }

@@ -11,7 +11,7 @@
 
 /* ---- Listening sockets, from the text that names them. */
 
-struct mta_address {
+struct mta_socket_address {
     struct sockaddr_un path; /* its family is set only for a Unix socket */
     int family;              /* of the host: AF_INET6 or AF_UNSPEC */
     char host[256];
@@ -20,7 +20,8 @@ struct mta_address {
 
 /* unix:PATH or inet:HOST:PORT, or as milters spell them: local:PATH, inet:PORT@HOST and
  * inet6:PORT@HOST. An IPv6 host may stand in square brackets. */
-bool mta_address_parse(const char *text, struct mta_address *address, struct error *error);
+bool mta_socket_address_parse(const char *text, struct mta_socket_address *address,
+                              struct error *error);
 
 /* Who may use a Unix socket. An owner or group of -1 is left as it comes. */
 struct mta_socket_access {
@@ -31,7 +32,7 @@ struct mta_socket_access {
 
 struct mta_socket {
     int descriptor; /* non-blocking; -1 when closed */
-    struct mta_address address;
+    struct mta_socket_address address;
     ino_t inode; /* of the file that we made, or 0 */
 };
 

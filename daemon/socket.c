@@ -20,7 +20,7 @@ static bool copy_text(char *room, size_t size, struct span text)
     return true;
 }
 
-static bool parse_host_and_port(struct span text, struct mta_address *address)
+static bool parse_host_and_port(struct span text, struct mta_socket_address *address)
 {
     struct span host = text;
     struct span port = span_split(&host, '@');
@@ -36,10 +36,11 @@ static bool parse_host_and_port(struct span text, struct mta_address *address)
            copy_text(address->host, sizeof address->host, host);
 }
 
-bool mta_address_parse(const char *text, struct mta_address *address, struct error *error)
+bool mta_socket_address_parse(const char *text, struct mta_socket_address *address,
+                              struct error *error)
 {
     struct span rest = span_of(text);
-    *address = (struct mta_address){0};
+    *address = (struct mta_socket_address){0};
     if (span_consume(&rest, SPAN("unix:")) || span_consume(&rest, SPAN("local:"))) {
         address->path.sun_family = AF_UNIX;
         return copy_text(address->path.sun_path, sizeof address->path.sun_path, rest) ||
@@ -138,7 +139,7 @@ bool mta_socket_listen(struct mta_socket *listener, const char *text,
                        const struct mta_socket_access *access, struct error *error)
 {
     *listener = (struct mta_socket){.descriptor = -1};
-    if (!mta_address_parse(text, &listener->address, error))
+    if (!mta_socket_address_parse(text, &listener->address, error))
         return false;
     const bool bound = listener->address.path.sun_family == AF_UNIX
                            ? bind_path(listener, access, error)

@@ -59,7 +59,7 @@ void dns_view_free(struct dns_view *view);
  * seconds, or a little more than the longest time limit of a check. */
 void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms);
 /* Whether OUTCOME_FAILED means that earlier checks left this one no fair time. */
-bool dns_view_is_starved(const struct dns_view *view);
+bool dns_view_is_out_of_time(const struct dns_view *view);
 
 /* Starts an attempt. The time limit runs from the first wait until dns_view_release; after it,
  * every missing answer is DNS_DEADLINE. Until then at most `ahead_limit` questions are fetched

@@ -18,7 +18,7 @@ enum {
 };
 
 /* A query's dealings with one server. Over UDP it stays open, so that a late reply counts. */
-struct leg {
+struct target {
     struct dns_exchange exchange;
     struct dns_query *query;
     struct dns_trouble trouble; /* the latest */
@@ -34,8 +34,8 @@ struct dns_query {
     struct dns_question question;
     dns_answered_fn *answered; /* NULL in a probe, which only tests one server */
     void *context;
-    struct leg *legs; /* in the order of asking; NULL before the first try for a name */
-    unsigned leg_count;
+    struct target *targets; /* in the order of asking; NULL before the first try for a name */
+    unsigned target_count;
     unsigned tries; /* that are over */
     unsigned probed;
     uint64_t sent_ms;
@@ -52,9 +52,9 @@ static uint64_t hash_of(const void *context)
     return hash_mix((uintptr_t)context, UINT64_C(0x9e3779b97f4a7c15));
 }
 
-static struct leg *current_leg(const struct dns_query *query)
+static struct target *current_target(const struct dns_query *query)
 {
-    return &query->legs[query->tries % query->leg_count];
+    return &query->targets[query->tries % query->target_count];
 }
 
 static struct dns_question current_question(const struct dns_query *query)
@@ -83,11 +83,11 @@ static void move_to(struct dns_query *query, struct dns_query_queue *queue)
 
 static void start_over(struct dns_query *query)
 {
-    for (unsigned i = 0; i < query->leg_count; i++)
-        dns_channels_leave(&query->owner->channels, &query->legs[i].exchange);
-    free(query->legs);
-    query->legs = NULL;
-    query->leg_count = query->tries = 0;
+    for (unsigned i = 0; i < query->target_count; i++)
+        dns_channels_leave(&query->owner->channels, &query->targets[i].exchange);
+    free(query->targets);
+    query->targets = NULL;
+    query->target_count = query->tries = 0;
     move_to(query, &query->owner->unsent);
 }
 
@@ -107,19 +107,19 @@ static void describe(const struct dns_query *query, struct buffer *out)
 {
     const struct dns_queries *queries = query->owner;
     const size_t start = out->length;
-    for (unsigned i = 0; i < query->leg_count; i++) {
-        const struct leg *leg = &query->legs[i];
-        if (!leg->trouble.kind && !leg->exchange.channel)
+    for (unsigned i = 0; i < query->target_count; i++) {
+        const struct target *target = &query->targets[i];
+        if (!target->trouble.kind && !target->exchange.channel)
             continue;
         buffer_add_text(out, out->length > start ? "; " : "");
-        dns_address_write(out, &queries->roster.servers.addresses[leg->server]);
-        buffer_add_text(out, leg->over_tcp ? " over TCP " : " ");
-        dns_trouble_write(out, leg->trouble.kind ? leg->trouble
-                                                 : (struct dns_trouble){DNS_TROUBLE_SILENCE, 0});
+        dns_address_write(out, &queries->upstreams.servers.addresses[target->server]);
+        buffer_add_text(out, target->over_tcp ? " over TCP " : " ");
+        dns_trouble_write(out, target->trouble.kind ? target->trouble
+                                                    : (struct dns_trouble){DNS_TROUBLE_SILENCE, 0});
     }
-    if (!queries->roster.servers.count) {
+    if (!queries->upstreams.servers.count) {
         buffer_add_text(out, "/etc/resolv.conf ");
-        dns_trouble_write(out, (struct dns_trouble){DNS_TROUBLE_SYSTEM, queries->roster_error});
+        dns_trouble_write(out, (struct dns_trouble){DNS_TROUBLE_SYSTEM, queries->upstreams_error});
     } else if (out->length == start) {
         buffer_add_text(out, "not sent yet, behind other queries");
     }
@@ -128,9 +128,9 @@ static void describe(const struct dns_query *query, struct buffer *out)
 static void fail(struct dns_query *query)
 {
     enum dns_blame blame = DNS_BLAME_RESOLVER;
-    for (unsigned i = 0; i < query->leg_count; i++)
-        if (query->legs[i].trouble.kind && dns_trouble_blame(query->legs[i].trouble) < blame)
-            blame = dns_trouble_blame(query->legs[i].trouble);
+    for (unsigned i = 0; i < query->target_count; i++)
+        if (query->targets[i].trouble.kind && dns_trouble_blame(query->targets[i].trouble) < blame)
+            blame = dns_trouble_blame(query->targets[i].trouble);
     struct buffer cause = {0};
     describe(query, &cause);
     struct dns_answer *answer =
@@ -143,24 +143,24 @@ static void fail(struct dns_query *query)
 /* Once a live server has failed too, one that is known to be down gets no second wait. */
 static bool is_futile(const struct dns_query *query)
 {
-    const struct leg *leg = current_leg(query);
-    if (leg->trouble.kind != DNS_TROUBLE_SILENCE ||
-        !query->owner->roster.standings[leg->server].probe_ms)
+    const struct target *target = current_target(query);
+    if (target->trouble.kind != DNS_TROUBLE_SILENCE ||
+        !query->owner->upstreams.states[target->server].probe_ms)
         return false;
-    for (unsigned i = 0; i < query->leg_count; i++)
-        if (dns_trouble_shows_life(query->legs[i].trouble))
+    for (unsigned i = 0; i < query->target_count; i++)
+        if (dns_trouble_shows_life(query->targets[i].trouble))
             return true;
     return false;
 }
 
-static void end_try(struct leg *leg, struct dns_trouble trouble)
+static void end_try(struct target *target, struct dns_trouble trouble)
 {
-    struct dns_query *query = leg->query;
-    const unsigned rounds = query->answered ? query->owner->roster.servers.rounds : 1;
-    leg->trouble = trouble;
-    if (leg != current_leg(query))
+    struct dns_query *query = target->query;
+    const unsigned rounds = query->answered ? query->owner->upstreams.servers.rounds : 1;
+    target->trouble = trouble;
+    if (target != current_target(query))
         return;
-    while (++query->tries < rounds * query->leg_count) {
+    while (++query->tries < rounds * query->target_count) {
         if (!is_futile(query)) {
             move_to(query, &query->owner->unsent);
             return;
@@ -170,85 +170,87 @@ static void end_try(struct leg *leg, struct dns_trouble trouble)
 }
 
 /* The same try in another way. After a late reply, its server gets the turn back. */
-static void repeat_try(struct leg *leg)
+static void repeat_try(struct target *target)
 {
-    struct dns_query *query = leg->query;
-    dns_channels_leave(&query->owner->channels, &leg->exchange);
-    leg->trouble.kind = DNS_TROUBLE_NONE;
-    while (current_leg(query) != leg)
+    struct dns_query *query = target->query;
+    dns_channels_leave(&query->owner->channels, &target->exchange);
+    target->trouble.kind = DNS_TROUBLE_NONE;
+    while (current_target(query) != target)
         query->tries--;
     move_to(query, &query->owner->unsent);
 }
 
 static void on_broken(struct dns_exchange *exchange, int cause)
 {
-    struct leg *leg = (struct leg *)exchange;
-    const bool is_last_round =
-        leg->query->tries / leg->query->leg_count + 1 >= leg->query->owner->roster.servers.rounds;
+    struct target *target = (struct target *)exchange;
+    const bool is_last_round = target->query->tries / target->query->target_count + 1 >=
+                               target->query->owner->upstreams.servers.rounds;
     if (cause == ENOMEM)
-        finish(leg->query, NULL);
-    else if (leg == current_leg(leg->query) &&
+        finish(target->query, NULL);
+    else if (target == current_target(target->query) &&
              (cause == DNS_HUNG_UP_AFTER_WORK ||
-              (leg->over_tcp && ++leg->connections < LEAST_CONNECTIONS && is_last_round)))
-        repeat_try(leg);
+              (target->over_tcp && ++target->connections < LEAST_CONNECTIONS && is_last_round)))
+        repeat_try(target);
     else
-        end_try(leg,
+        end_try(target,
                 (struct dns_trouble){cause < 0 ? DNS_TROUBLE_HUNG_UP : DNS_TROUBLE_SYSTEM, cause});
 }
 
-static void credit(const struct leg *leg, const struct dns_reading *reading)
+static void credit(const struct target *target, const struct dns_reading *reading)
 {
-    const struct dns_query *query = leg->query;
-    struct dns_roster *roster = &query->owner->roster;
+    const struct dns_query *query = target->query;
+    struct dns_upstreams *upstreams = &query->owner->upstreams;
     const uint64_t now_ms = clock_now_us() / 1000;
-    for (unsigned i = 0; i < query->leg_count; i++)
-        if (query->legs[i].trouble.kind &&
-            (!dns_trouble_shows_life(query->legs[i].trouble) ||
-             (query->legs[i].failed_slowly && !reading->trouble.kind)))
-            dns_roster_set_back(roster, query->legs[i].server, now_ms);
+    for (unsigned i = 0; i < query->target_count; i++)
+        if (query->targets[i].trouble.kind &&
+            (!dns_trouble_shows_life(query->targets[i].trouble) ||
+             (query->targets[i].failed_slowly && !reading->trouble.kind)))
+            dns_upstreams_set_back(upstreams, query->targets[i].server, now_ms);
     /* Only a real answer shows that leaving EDNS out was what helped. */
-    dns_roster_credit(roster, leg->server, leg->with_edns || reading->trouble.kind,
-                      reading->has_edns, now_ms);
+    dns_upstreams_credit(upstreams, target->server, target->with_edns || reading->trouble.kind,
+                         reading->has_edns, now_ms);
 }
 
 /* RFC 6891 section 7, and what old servers say in its place. */
-static bool may_lack_edns(const struct leg *leg, const struct dns_reading *reading)
+static bool may_lack_edns(const struct target *target, const struct dns_reading *reading)
 {
     const int code = reading->trouble.kind == DNS_TROUBLE_CODE ? reading->trouble.code : 0;
-    return leg->with_edns && (code == ns_r_formerr || code == ns_r_notimpl ||
-                              (code == ns_r_servfail && !reading->has_edns &&
-                               !leg->query->owner->roster.standings[leg->server].knows_edns));
+    return target->with_edns &&
+           (code == ns_r_formerr || code == ns_r_notimpl ||
+            (code == ns_r_servfail && !reading->has_edns &&
+             !target->query->owner->upstreams.states[target->server].knows_edns));
 }
 
 static void on_message(struct dns_exchange *exchange, struct span message)
 {
-    struct leg *leg = (struct leg *)exchange;
-    struct dns_query *query = leg->query;
+    struct target *target = (struct target *)exchange;
+    struct dns_query *query = target->query;
     if (!dns_packet_replies_to(message, current_question(query)))
         return;
     dns_channels_leave(&query->owner->channels, exchange);
     struct dns_reading reading;
     const enum dns_reply reply = dns_read_reply(message, query->question, &query->chain, &reading);
-    if (reply == DNS_REPLY_UNREADABLE && !leg->over_tcp) {
-        leg->over_tcp = true;
-        repeat_try(leg);
+    if (reply == DNS_REPLY_UNREADABLE && !target->over_tcp) {
+        target->over_tcp = true;
+        repeat_try(target);
         return;
     }
-    if (may_lack_edns(leg, &reading)) {
-        leg->with_edns = false;
-        repeat_try(leg);
+    if (may_lack_edns(target, &reading)) {
+        target->with_edns = false;
+        repeat_try(target);
         return;
     }
-    leg->failed_slowly =
-        reading.trouble.kind &&
-        (leg != current_leg(query) || clock_now_us() / 1000 - query->sent_ms >= SLOW_FAILURE_MS);
-    if (!reading.trouble.kind || (dns_trouble_shows_life(reading.trouble) && !leg->failed_slowly))
-        credit(leg, &reading);
+    target->failed_slowly =
+        reading.trouble.kind && (target != current_target(query) ||
+                                 clock_now_us() / 1000 - query->sent_ms >= SLOW_FAILURE_MS);
+    if (!reading.trouble.kind ||
+        (dns_trouble_shows_life(reading.trouble) && !target->failed_slowly))
+        credit(target, &reading);
     if (reading.trouble.kind == DNS_TROUBLE_ALIASES) {
-        leg->trouble = reading.trouble;
+        target->trouble = reading.trouble;
         fail(query);
     } else if (reading.trouble.kind) {
-        end_try(leg, reading.trouble);
+        end_try(target, reading.trouble);
     } else if (reply == DNS_REPLY_ALIAS && query->answered) {
         start_over(query);
     } else {
@@ -286,8 +288,8 @@ void dns_queries_add(struct dns_queries *queries, struct dns_question question,
 static void add_probes(const struct dns_query *query, uint64_t now_ms)
 {
     struct dns_queries *queries = query->owner;
-    for (unsigned server = 0; server < queries->roster.servers.count; server++) {
-        struct dns_query *probe = dns_roster_take_probe(&queries->roster, server, now_ms)
+    for (unsigned server = 0; server < queries->upstreams.servers.count; server++) {
+        struct dns_query *probe = dns_upstreams_take_probe(&queries->upstreams, server, now_ms)
                                       ? add_query(queries, current_question(query), NULL, NULL)
                                       : NULL;
         if (probe) {
@@ -297,25 +299,25 @@ static void add_probes(const struct dns_query *query, uint64_t now_ms)
     }
 }
 
-static bool plan_legs(struct dns_query *query, uint64_t now_ms)
+static bool plan_targets(struct dns_query *query, uint64_t now_ms)
 {
-    struct dns_roster *roster = &query->owner->roster;
-    const unsigned count = query->answered ? roster->servers.count : 1;
+    struct dns_upstreams *upstreams = &query->owner->upstreams;
+    const unsigned count = query->answered ? upstreams->servers.count : 1;
     uint8_t order[DNS_MAX_SERVERS] = {(uint8_t)query->probed};
-    query->legs = malloc(count * sizeof *query->legs);
-    if (!query->legs)
+    query->targets = malloc(count * sizeof *query->targets);
+    if (!query->targets)
         return false;
     if (query->answered) {
-        dns_roster_order(roster, order);
+        dns_upstreams_order(upstreams, order);
         add_probes(query, now_ms);
     }
-    query->leg_count = count;
+    query->target_count = count;
     for (unsigned i = 0; i < count; i++)
-        query->legs[i] = (struct leg){
+        query->targets[i] = (struct target){
             .query = query,
             .server = order[i],
-            .over_tcp = roster->servers.only_tcp,
-            .with_edns = roster->standings[order[i]].plain_until_ms <= now_ms,
+            .over_tcp = upstreams->servers.only_tcp,
+            .with_edns = upstreams->states[order[i]].plain_until_ms <= now_ms,
         };
     return true;
 }
@@ -323,9 +325,9 @@ static bool plan_legs(struct dns_query *query, uint64_t now_ms)
 static void begin_try(struct dns_query *query, uint64_t now_ms)
 {
     struct dns_queries *queries = query->owner;
-    const struct dns_servers *servers = &queries->roster.servers;
-    struct leg *leg = current_leg(query);
-    const unsigned round = query->tries / query->leg_count;
+    const struct dns_servers *servers = &queries->upstreams.servers;
+    struct target *target = current_target(query);
+    const unsigned round = query->tries / query->target_count;
     const unsigned doublings = !servers->doubles_wait     ? 0
                                : round < DNS_WAIT_LENGTHS ? round
                                                           : DNS_WAIT_LENGTHS - 1;
@@ -337,20 +339,21 @@ static void begin_try(struct dns_query *query, uint64_t now_ms)
     queries->recent_count++;
 
     /* Some firewalls drop whatever has EDNS. */
-    if (round + 1 == servers->rounds && leg->trouble.kind == DNS_TROUBLE_SILENCE &&
-        !queries->roster.standings[leg->server].knows_edns)
-        leg->with_edns = false;
-    const int cause = leg->exchange.channel
-                          ? 0
-                          : dns_channels_join(&queries->channels, &leg->exchange,
-                                              &servers->addresses[leg->server], leg->over_tcp);
+    if (round + 1 == servers->rounds && target->trouble.kind == DNS_TROUBLE_SILENCE &&
+        !queries->upstreams.states[target->server].knows_edns)
+        target->with_edns = false;
+    const int cause =
+        target->exchange.channel
+            ? 0
+            : dns_channels_join(&queries->channels, &target->exchange,
+                                &servers->addresses[target->server], target->over_tcp);
     char room[DNS_LONGEST_QUERY];
     if (cause)
-        on_broken(&leg->exchange, cause);
+        on_broken(&target->exchange, cause);
     else
-        dns_channels_send(
-            &queries->channels, &leg->exchange,
-            dns_packet_write(room, current_question(query), leg->exchange.id, leg->with_edns));
+        dns_channels_send(&queries->channels, &target->exchange,
+                          dns_packet_write(room, current_question(query), target->exchange.id,
+                                           target->with_edns));
 }
 
 /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see that a finished query leaves its queue.
@@ -361,9 +364,9 @@ void dns_queries_advance(struct dns_queries *queries, uint64_t now_ms)
     while ((query = TAILQ_FIRST(&queries->recent)) && query->sent_ms + BURST_MS <= now_ms)
         end_recency(query);
     while (queries->recent_count < BURST && (query = TAILQ_FIRST(&queries->unsent))) {
-        if (!queries->roster.servers.count)
+        if (!queries->upstreams.servers.count)
             fail(query);
-        else if (query->legs || plan_legs(query, now_ms))
+        else if (query->targets || plan_targets(query, now_ms))
             begin_try(query, now_ms);
         else
             finish(query, NULL);
@@ -375,10 +378,10 @@ void dns_queries_expire(struct dns_queries *queries, uint64_t now_ms)
     for (size_t i = 0; i < DNS_WAIT_LENGTHS; i++) {
         for (struct dns_query *query;
              (query = TAILQ_FIRST(&queries->waiting[i])) && query->due_ms <= now_ms;) {
-            struct leg *leg = current_leg(query);
-            if (leg->over_tcp)
-                dns_channels_give_up(&queries->channels, &leg->exchange);
-            end_try(leg, (struct dns_trouble){DNS_TROUBLE_SILENCE, 0});
+            struct target *target = current_target(query);
+            if (target->over_tcp)
+                dns_channels_give_up(&queries->channels, &target->exchange);
+            end_try(target, (struct dns_trouble){DNS_TROUBLE_SILENCE, 0});
         }
     }
 }

@@ -62,8 +62,8 @@ enum { DNS_WAIT_LENGTHS = 3 };
 TAILQ_HEAD(dns_query_queue, dns_query);
 
 struct dns_queries {
-    struct dns_roster roster;
-    int roster_error; /* an errno, while there are no servers */
+    struct dns_upstreams upstreams;
+    int upstreams_error; /* an errno, while there are no servers */
     struct dns_channels channels;
     struct hash_table by_context; /* every query */
     struct dns_query_queue unsent;
@@ -86,7 +86,8 @@ void dns_queries_expire(struct dns_queries *queries, uint64_t now_ms);
 /* When one of those two has work; UINT64_MAX for never. */
 uint64_t dns_queries_due_ms(const struct dns_queries *queries);
 
-/* Closes every socket and puts every query back at its start, so that the roster can change. */
+/* Closes every socket and puts every query back at its start, so that the list of servers can
+ * change. */
 void dns_queries_restart(struct dns_queries *queries);
 
 /* Says what each server has done so far with the query that was added with this context. */

@@ -49,31 +49,31 @@ int dns_resolv_conf_read(struct dns_servers *servers);
 
 /* ---- The servers of a transport, with what it has learnt about each. */
 
-struct dns_standing {
+struct dns_server_state {
     uint64_t probe_ms;       /* when to test it again; 0 unless it is set back */
     uint64_t plain_until_ms; /* until then it is asked without EDNS */
     bool knows_edns;
 };
 
 /* Zeroed but for `servers`, it knows nothing. */
-struct dns_roster {
+struct dns_upstreams {
     struct dns_servers servers;
-    struct dns_standing standings[DNS_MAX_SERVERS];
+    struct dns_server_state states[DNS_MAX_SERVERS];
     unsigned turn;
 };
 
 /* Gives the servers' indexes in the order to ask them: those that are set back come last. */
-void dns_roster_order(struct dns_roster *roster, uint8_t order[DNS_MAX_SERVERS]);
+void dns_upstreams_order(struct dns_upstreams *upstreams, uint8_t order[DNS_MAX_SERVERS]);
 
 /* For a server that failed where another did not. Failing alone proves nothing: a domain whose
  * own servers are down silences every resolver. */
-void dns_roster_set_back(struct dns_roster *roster, unsigned server, uint64_t now_ms);
+void dns_upstreams_set_back(struct dns_upstreams *upstreams, unsigned server, uint64_t now_ms);
 /* For a server that did its work. */
-void dns_roster_credit(struct dns_roster *roster, unsigned server, bool asked_with_edns,
-                       bool replied_with_edns, uint64_t now_ms);
+void dns_upstreams_credit(struct dns_upstreams *upstreams, unsigned server, bool asked_with_edns,
+                          bool replied_with_edns, uint64_t now_ms);
 
 /* True now and then for a server that is set back. */
-bool dns_roster_take_probe(struct dns_roster *roster, unsigned server, uint64_t now_ms);
+bool dns_upstreams_take_probe(struct dns_upstreams *upstreams, unsigned server, uint64_t now_ms);
 
 /* ---- What went wrong between one query and one server. */
 

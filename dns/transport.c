@@ -21,14 +21,14 @@ struct transport {
 
 static void take_servers(struct transport *self, const struct dns_servers *servers)
 {
-    struct dns_roster *roster = &self->queries.roster;
-    if (dns_servers_equal(&roster->servers, servers))
+    struct dns_upstreams *upstreams = &self->queries.upstreams;
+    if (dns_servers_equal(&upstreams->servers, servers))
         return;
-    if (roster->servers.count && !dns_servers_same_addresses(&roster->servers, servers) &&
+    if (upstreams->servers.count && !dns_servers_same_addresses(&upstreams->servers, servers) &&
         self->resolver.on_new_source)
         self->resolver.on_new_source(self->resolver.watch_context);
     dns_queries_restart(&self->queries);
-    *roster = (struct dns_roster){.servers = *servers};
+    *upstreams = (struct dns_upstreams){.servers = *servers};
 }
 
 /* A parent and a child that shared sockets would take each other's replies. */
@@ -48,8 +48,8 @@ static void review_servers(struct transport *self, uint64_t now_ms)
     if (!self->follows_system || now_ms < self->review_ms)
         return;
     struct dns_servers servers;
-    self->queries.roster_error = dns_resolv_conf_read(&servers);
-    if (self->queries.roster_error)
+    self->queries.upstreams_error = dns_resolv_conf_read(&servers);
+    if (self->queries.upstreams_error)
         return;
     self->review_ms = now_ms + REVIEW_MS;
     take_servers(self, &servers);
@@ -59,7 +59,7 @@ static void review_servers(struct transport *self, uint64_t now_ms)
 static void review(struct dns_resolver *resolver)
 {
     struct transport *self = (struct transport *)resolver;
-    if (self->queries.roster.servers.count && !self->queries.by_context.count)
+    if (self->queries.upstreams.servers.count && !self->queries.by_context.count)
         review_servers(self, clock_now_us() / 1000);
 }
 
@@ -165,7 +165,7 @@ struct dns_resolver *dns_transport_new(const char *servers, struct error *error)
                                            .review = review,
                                            .free = free_transport};
     dns_queries_init(&self->queries, &self->resolver);
-    self->queries.roster.servers = given;
+    self->queries.upstreams.servers = given;
     self->follows_system = !servers;
     self->process = getpid();
     return &self->resolver;

@@ -95,7 +95,7 @@ void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms)
     view->decision = (struct dns_decision){.is_limited = true, .limit_ms = limit_ms};
 }
 
-bool dns_view_is_starved(const struct dns_view *view)
+bool dns_view_is_out_of_time(const struct dns_view *view)
 {
     return view->expired && view->is_late;
 }
@@ -181,7 +181,7 @@ enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
         *answer = cached;
         return dns_view_pin(view, cached, hash) ? OUTCOME_DONE : OUTCOME_FAILED;
     }
-    if (view->out_of_memory || dns_view_is_starved(view))
+    if (view->out_of_memory || dns_view_is_out_of_time(view))
         return OUTCOME_FAILED;
     if (!domain_is_queryable(question.name))
         return answer_locally(view, dns_answer_new(question, DNS_NO_DOMAIN, 0), hash, answer);

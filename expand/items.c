@@ -17,17 +17,17 @@ struct source_check {
     const struct search_type *type;
 };
 
-static bool check_source(void *context, struct marked sketch)
+static bool check_source(void *context, struct marked known_text)
 {
     const struct source_check *check = context;
-    return check->type->check(check->compiler->setup, sketch, check->compiler->error);
+    return check->type->check(check->compiler->setup, known_text, check->compiler->error);
 }
 
 static bool prepare_lookup(const struct template_compiler *compiler, struct node *node)
 {
     struct source_check check = {compiler, node->search.type};
     if (check.type->check)
-        return template_check_sketches(node->arguments[1], check_source, &check, compiler->error);
+        return template_check_known_text(node->arguments[1], check_source, &check, compiler->error);
     return !node->search.type->reads_file ||
            template_check_file_name(node->arguments[1], compiler->error);
 }

@@ -78,15 +78,15 @@ static bool check_record_text(struct marked record, struct error *error)
     return record.bytes.length > 0 || error_set(error, "the SPF record is empty");
 }
 
-static bool check_record_sketch(void *error, struct marked sketch)
+static bool check_record_known_text(void *error, struct marked known_text)
 {
-    return split_is_unknown(sketch) || check_record_text(sketch, error);
+    return split_is_unknown(known_text) || check_record_text(known_text, error);
 }
 
 bool prepare_check_record(const struct template_compiler *compiler, struct node *node)
 {
-    return template_check_sketches(node->arguments[0], check_record_sketch, compiler->error,
-                                   compiler->error);
+    return template_check_known_text(node->arguments[0], check_record_known_text, compiler->error,
+                                     compiler->error);
 }
 
 enum outcome item_check_record(const struct call *call, struct marked *value)

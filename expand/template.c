@@ -31,55 +31,55 @@ static bool comes_from_sender(const struct node *node)
            node->arguments[0]->kind != NODE_LITERAL && comes_from_sender(node->arguments[0]);
 }
 
-static bool check_sketch(const struct node *template, template_sketch_fn *check, void *context,
-                         struct error *error)
+static bool check_known_text(const struct node *template, template_known_text_fn *check,
+                             void *context, struct error *error)
 {
-    struct marked_buffer sketch = {0};
+    struct marked_buffer known_text = {0};
     for (const struct node *node = template; node; node = node->next) {
         if (node->kind == NODE_LITERAL)
-            marked_add(&sketch, node->text);
+            marked_add(&known_text, node->text);
         else
-            marked_add(&sketch,
+            marked_add(&known_text,
                        marked_foreign(comes_from_sender(node) ? SPAN("x") : SPAN(SPLIT_UNKNOWN)));
     }
-    const bool valid =
-        marked_failed(&sketch) ? error_no_memory(error) : check(context, marked_view(&sketch, 0));
-    marked_free(&sketch);
+    const bool valid = marked_failed(&known_text) ? error_no_memory(error)
+                                                  : check(context, marked_view(&known_text, 0));
+    marked_free(&known_text);
     return valid;
 }
 
-bool template_check_sketches(const struct node *template, template_sketch_fn *check, void *context,
-                             struct error *error)
+bool template_check_known_text(const struct node *template, template_known_text_fn *check,
+                               void *context, struct error *error)
 {
     if (!template || template->next || template->kind != NODE_ITEM ||
         template->operation->first_branch == 0)
-        return check_sketch(template, check, context, error);
+        return check_known_text(template, check, context, error);
     for (size_t i = template->operation->first_branch; i < template->count; i++)
-        if (!template_check_sketches(template->arguments[i], check, context, error))
+        if (!template_check_known_text(template->arguments[i], check, context, error))
             return false;
     return true;
 }
 
-static bool check_file_name(void *error, struct marked sketch)
+static bool check_file_name(void *error, struct marked known_text)
 {
-    for (size_t i = 0; i < sketch.bytes.length; i++)
-        if (marked_is_foreign(sketch, i) && sketch.bytes.data[i] != SPLIT_UNKNOWN[0])
-            return file_check_name(sketch, error);
+    for (size_t i = 0; i < known_text.bytes.length; i++)
+        if (marked_is_foreign(known_text, i) && known_text.bytes.data[i] != SPLIT_UNKNOWN[0])
+            return file_check_name(known_text, error);
     return true;
 }
 
 bool template_check_file_name(const struct node *name, struct error *error)
 {
-    return template_check_sketches(name, check_file_name, error, error);
+    return template_check_known_text(name, check_file_name, error, error);
 }
 
-static bool check_list(void *context, struct marked sketch)
+static bool check_list(void *context, struct marked known_text)
 {
     struct list_compiler compiler = *(const struct list_compiler *)context;
     struct arena scratch = {0};
     compiler.arena = &scratch;
     compiler.skips_unknown = true;
-    const bool valid = list_compile(compiler, sketch) != NULL;
+    const bool valid = list_compile(compiler, known_text) != NULL;
     arena_free(&scratch);
     return valid;
 }
@@ -92,7 +92,7 @@ bool list_source_prepare(const struct template_compiler *compiler, struct list_s
                                   .kind = source->kind};
     struct marked text;
     if (!template_is_constant(source->template, &text))
-        return template_check_sketches(source->template, check_list, &lists, compiler->error);
+        return template_check_known_text(source->template, check_list, &lists, compiler->error);
     source->constant = list_compile(lists, text);
     return source->constant != NULL;
 }

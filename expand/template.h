@@ -53,12 +53,12 @@ bool template_is_constant(const struct node *template, struct marked *text);
 typedef void template_visit_fn(void *context, const struct node *node);
 void template_walk(const struct node *template, template_visit_fn *visit, void *context);
 
-/* A sketch is what load time knows of a template's value: its literal text, a foreign "x" for
- * what the sender supplies, and SPLIT_UNKNOWN for the rest. A template that is one ${if} or
- * ${lookup} has a sketch for each branch. Stops when `check` gives false. */
-typedef bool template_sketch_fn(void *context, struct marked sketch);
-bool template_check_sketches(const struct node *template, template_sketch_fn *check, void *context,
-                             struct error *error);
+/* Lets `check` judge a template at load, by the text that is known then: its literals, a foreign
+ * "x" for what the sender supplies, and SPLIT_UNKNOWN for the rest. A template that is one ${if} or
+ * ${lookup} is checked once for each branch. Stops when `check` gives false. */
+typedef bool template_known_text_fn(void *context, struct marked known_text);
+bool template_check_known_text(const struct node *template, template_known_text_fn *check,
+                               void *context, struct error *error);
 
 /* Refuses a file's name that a sender will have a part in. */
 bool template_check_file_name(const struct node *name, struct error *error);

@@ -1,4 +1,4 @@
-/* A stand-in record for domains that publish none: the best guess, and default rules. */
+/* A fallback record for domains that publish none: the best guess, and default rules. */
 #ifndef SPFACL_GUESS_GUESS_H
 #define SPFACL_GUESS_GUESS_H
 

@@ -2,7 +2,7 @@
 
 struct performance {
     struct rehearsal *rehearsal;
-    struct rehearsal_audience audience;
+    struct rehearsal_observer observer;
     const struct mta_question *question;
     spfacl_stage decided; /* the stage of the latest step */
     struct buffer message;
@@ -23,7 +23,7 @@ static bool is_in_order(struct rehearsal *rehearsal, struct error *error)
 bool rehearsal_begin(struct rehearsal *rehearsal, const struct rehearsal_script *script,
                      spfacl_config *config, spfacl_resolver *resolver, struct error *error)
 {
-    /* A zeroed log is silent: the audience shows what rules log. */
+    /* A zeroed log is silent: the observer shows what rules log. */
     *rehearsal = (struct rehearsal){
         script,
         .service = {.config = config, .settings = MTA_DEFAULT_SETTINGS, .resolver = resolver}};
@@ -131,7 +131,7 @@ static void show_step(void *context, spfacl_stage stage, const spfacl_decision *
     step.fault = decision ? NULL : mta_transaction_fault(rehearsal->transaction);
     put_reply(performance, &step);
     performance->decided = stage;
-    performance->audience.step(performance->audience.context, &step);
+    performance->observer.step(performance->observer.context, &step);
 }
 
 static spfacl_action ask(struct performance *performance, spfacl_stage stage, const char *recipient)
@@ -148,7 +148,7 @@ static spfacl_action ask(struct performance *performance, spfacl_stage stage, co
         show_step(performance, stage, NULL);
     bool at_start = false;
     for (const char *field = NULL; (field = mta_transaction_take_header(transaction, &at_start));)
-        performance->audience.header(performance->audience.context, field, at_start);
+        performance->observer.header(performance->observer.context, field, at_start);
     performance->question = NULL;
     return transaction->reply->action;
 }
@@ -176,10 +176,10 @@ static void perform(struct performance *performance)
     (void)ask(performance, SPFACL_STAGE_DATA, delays ? accepted : NULL);
 }
 
-bool rehearsal_run(struct rehearsal *rehearsal, struct rehearsal_audience audience,
+bool rehearsal_run(struct rehearsal *rehearsal, struct rehearsal_observer observer,
                    struct error *error)
 {
-    struct performance performance = {.rehearsal = rehearsal, .audience = audience};
+    struct performance performance = {.rehearsal = rehearsal, .observer = observer};
     perform(&performance);
     const bool is_whole = !performance.message.failed;
     buffer_free(&performance.message);

@@ -20,7 +20,7 @@ bool saved_message_parse(struct saved_message *message, const char *name, struct
                          struct error *error);
 void saved_message_free(struct saved_message *message);
 
-/* ---- Stands in for a mail server: takes one message through a transaction, for `acl` and `test`.
+/* ---- Plays the mail server: takes one message through a transaction, for `acl` and `test`.
  */
 
 /* Any text may be NULL. Addresses may have angle brackets. */
@@ -48,7 +48,7 @@ struct rehearsal_step {
     const char *fault;               /* and then why */
 };
 
-struct rehearsal_audience {
+struct rehearsal_observer {
     /* For MAIL, for each recipient unless MAIL was refused, and for DATA if one was accepted.
      * Nothing follows a drop. */
     void (*step)(void *context, const struct rehearsal_step *step);
@@ -68,7 +68,7 @@ struct rehearsal {
 bool rehearsal_begin(struct rehearsal *rehearsal, const struct rehearsal_script *script,
                      spfacl_config *config, spfacl_resolver *resolver, struct error *error);
 /* A front end defers where something goes wrong. Without one, that is an error. */
-bool rehearsal_run(struct rehearsal *rehearsal, struct rehearsal_audience audience,
+bool rehearsal_run(struct rehearsal *rehearsal, struct rehearsal_observer observer,
                    struct error *error);
 /* In place of a run: gives the session the first recipient and the header, to be asked about. */
 bool rehearsal_fill_session(struct rehearsal *rehearsal, struct error *error);

@@ -65,7 +65,7 @@ enum outcome lookup_keep_captures(struct lookup_context *context, const struct m
     return OUTCOME_DONE;
 }
 
-enum outcome lookup_starved(struct lookup_context *context)
+enum outcome lookup_out_of_time(struct lookup_context *context)
 {
     return LOOKUP_FAIL(context, "earlier DNS lookups used up decision_timeout");
 }

@@ -65,7 +65,7 @@ struct lookup_dns {
     unsigned timeout_ms;
     size_t next; /* the offset in `wanted` of the first that has no answer */
     size_t asked_ahead;
-    bool is_starved; /* until the next decision */
+    bool is_out_of_time; /* until the next decision */
 };
 
 struct lookup_context {
@@ -124,8 +124,8 @@ enum outcome lookup_keep_scratch(struct lookup_context *context, struct span *te
 enum outcome lookup_keep_captures(struct lookup_context *context, const struct marked *items,
                                   size_t count, const struct captures **kept);
 
-/* The failure of a lookup or a check that dns_view_is_starved. */
-enum outcome lookup_starved(struct lookup_context *context);
+/* The failure of a lookup or a check that dns_view_is_out_of_time. */
+enum outcome lookup_out_of_time(struct lookup_context *context);
 
 bool lookup_lacks_memory(const struct lookup_context *context);
 

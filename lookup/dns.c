@@ -77,11 +77,11 @@ enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question 
     dns->asked_ahead = dns->next = 0;
     dns_view_begin(context->checker.view, dns->timeout_ms, MOST_IN_FLIGHT);
     const enum outcome outcome = take(context, question, answer);
-    if (outcome == OUTCOME_WAIT && !dns->is_starved && want(dns, question))
+    if (outcome == OUTCOME_WAIT && !dns->is_out_of_time && want(dns, question))
         return OUTCOME_WAIT;
     lookup_dns_abandon(context);
-    if (outcome == OUTCOME_WAIT && dns->is_starved)
-        return lookup_starved(context);
+    if (outcome == OUTCOME_WAIT && dns->is_out_of_time)
+        return lookup_out_of_time(context);
     return lookup_allocated(context, outcome == OUTCOME_DONE);
 }
 
@@ -144,12 +144,13 @@ enum outcome lookup_dns_collect(struct lookup_context *context)
         outcome = take_wanted(context, &ends);
         if (outcome == OUTCOME_WAIT)
             return outcome;
-        dns->is_starved = outcome == OUTCOME_FAILED && dns_view_is_starved(context->checker.view);
+        dns->is_out_of_time =
+            outcome == OUTCOME_FAILED && dns_view_is_out_of_time(context->checker.view);
         spf_checker_abandon(&context->checker);
         ends |= outcome == OUTCOME_FAILED || !is_large || dns->next == dns->wanted.length;
     }
     lookup_dns_abandon(context);
-    return lookup_allocated(context, outcome == OUTCOME_DONE || dns->is_starved);
+    return lookup_allocated(context, outcome == OUTCOME_DONE || dns->is_out_of_time);
 }
 
 void lookup_dns_forget(struct lookup_dns *dns)

@@ -70,7 +70,7 @@ struct dnslist_match {
 };
 
 /* Leaves out items that hold SPLIT_UNKNOWN. */
-bool dnslist_check(struct marked sketch, struct error *error);
+bool dnslist_check(struct marked known_text, struct error *error);
 
 /* `client` is the key of lists that name none; empty for a local submission. */
 enum outcome dnslist_match(struct lookup_context *context, struct marked text, struct span client,

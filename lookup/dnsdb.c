@@ -115,11 +115,12 @@ static bool read_request(struct marked text, struct request *request, struct err
     return true;
 }
 
-bool search_check_dnsdb(const struct lookup_setup *setup, struct marked sketch, struct error *error)
+bool search_check_dnsdb(const struct lookup_setup *setup, struct marked known_text,
+                        struct error *error)
 {
     (void)setup;
     struct request request;
-    return read_request(sketch, &request, error);
+    return read_request(known_text, &request, error);
 }
 
 static enum outcome add_queries(struct lookup_context *context, const struct record_type *type,

@@ -89,10 +89,10 @@ static bool read_item(struct marked text, struct item *item, struct error *error
            (test == text.bytes.length || read_test(marked_drop(text, test), item, error));
 }
 
-bool dnslist_check(struct marked sketch, struct error *error)
+bool dnslist_check(struct marked known_text, struct error *error)
 {
     struct arena scratch = {0};
-    struct splitter splitter = split_begin(sketch, &scratch);
+    struct splitter splitter = split_begin(known_text, &scratch);
     struct item item = {0};
     bool valid = true;
     for (struct marked text; valid && split_next(&splitter, &text);)

@@ -9,7 +9,7 @@
 
 struct pattern {
     pcre2_code *code;
-    struct pattern_hints hints;
+    struct pattern_spellings spellings;
 };
 
 static void *allocate(size_t size, void *context)
@@ -93,8 +93,8 @@ const struct pattern *pattern_compile(struct arena *arena, struct marked text, b
     struct pattern *pattern = source.failed ? NULL : arena_alloc(arena, sizeof *pattern);
     if (pattern)
         *pattern = (struct pattern){.code = compile(buffer_span(&source), caseless, error),
-                                    .hints = {.a_labels = domain_mentions_a_label(text.bytes),
-                                              .u_labels = !span_is_ascii(text.bytes)}};
+                                    .spellings = {.a_labels = domain_mentions_a_label(text.bytes),
+                                                  .u_labels = !span_is_ascii(text.bytes)}};
     buffer_free(&source);
     if (pattern && !pattern->code)
         return NULL;
@@ -104,9 +104,9 @@ const struct pattern *pattern_compile(struct arena *arena, struct marked text, b
     return NULL;
 }
 
-struct pattern_hints pattern_hints_of(const struct pattern *pattern)
+struct pattern_spellings pattern_spellings_of(const struct pattern *pattern)
 {
-    return pattern->hints;
+    return pattern->spellings;
 }
 
 /* PCRE2's own match limit starts afresh at each position of the subject and does not see long

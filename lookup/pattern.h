@@ -14,12 +14,12 @@ const struct pattern *pattern_compile(struct arena *arena, struct marked text, b
                                       struct error *error);
 
 /* The spellings of international names that a pattern's text holds. */
-struct pattern_hints {
+struct pattern_spellings {
     bool a_labels;
     bool u_labels;
 };
 
-struct pattern_hints pattern_hints_of(const struct pattern *pattern);
+struct pattern_spellings pattern_spellings_of(const struct pattern *pattern);
 
 /* Memory that matches reuse. A zeroed struct is ready. */
 struct pattern_matcher {

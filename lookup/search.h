@@ -10,8 +10,8 @@
 typedef enum outcome search_fn(struct lookup_context *context, struct span key,
                                struct marked source, struct lookup_answer *answer);
 
-/* Looks at what load time knows of a source (see template_check_sketches). */
-typedef bool search_check_fn(const struct lookup_setup *setup, struct marked sketch,
+/* Looks at what load time knows of a source (see template_check_known_text). */
+typedef bool search_check_fn(const struct lookup_setup *setup, struct marked known_text,
                              struct error *error);
 
 struct search_type {

@@ -53,19 +53,19 @@ static enum outcome try_other(struct lookup_context *context, const struct patte
 enum outcome spelling_match(struct lookup_context *context, const struct pattern *pattern,
                             struct marked name, struct pattern_search *search)
 {
-    const struct pattern_hints hints = pattern_hints_of(pattern);
+    const struct pattern_spellings spellings = pattern_spellings_of(pattern);
     pattern_search_begin(search, name);
     TRY(outcome_of(pattern_find(&context->matcher, pattern, search, &context->error)));
     if (search->capture_count)
         return OUTCOME_DONE;
     TRY(spelling_undisguise(context, name, &name));
     TRY(try_other(context, pattern, name, search));
-    if (!hints.a_labels && !hints.u_labels)
+    if (!spellings.a_labels && !spellings.u_labels)
         return OUTCOME_DONE;
     TRY(spelling_in_ascii(context, name, &name));
-    if (hints.a_labels)
+    if (spellings.a_labels)
         TRY(try_other(context, pattern, name, search));
-    if (!hints.u_labels || !domain_mentions_a_label(name.bytes))
+    if (!spellings.u_labels || !domain_mentions_a_label(name.bytes))
         return OUTCOME_DONE;
     TRY(respell(context, name, add_unicode, &name));
     return try_other(context, pattern, name, search);

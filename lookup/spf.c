@@ -7,8 +7,8 @@
 
 enum outcome lookup_spf_outcome(struct lookup_context *context, enum outcome outcome)
 {
-    if (outcome == OUTCOME_FAILED && context->checker.is_starved)
-        return lookup_starved(context);
+    if (outcome == OUTCOME_FAILED && context->checker.is_out_of_time)
+        return lookup_out_of_time(context);
     return outcome == OUTCOME_FAILED ? lookup_allocated(context, false) : outcome;
 }
 
@@ -34,7 +34,7 @@ static enum outcome check(struct lookup_context *context, const struct spf_reque
 }
 
 enum outcome lookup_spf_for_client(struct lookup_context *context, struct spf_request *request,
-                                   struct spf_stand_in stand_in, struct spf_conclusion *conclusion)
+                                   struct spf_fallback fallback, struct spf_conclusion *conclusion)
 {
     struct lookup_answer trusted;
     request->options = context->spf;
@@ -43,10 +43,10 @@ enum outcome lookup_spf_for_client(struct lookup_context *context, struct spf_re
     if (trusted.found)
         request->origin = SPF_ORIGIN_TRUSTED_HOST;
     TRY(check(context, request, conclusion));
-    if (stand_in.record.length == 0 || (stand_in.needs_domain && conclusion->no_domain))
+    if (fallback.record.length == 0 || (fallback.needs_domain && conclusion->no_domain))
         return OUTCOME_DONE;
     return lookup_spf_outcome(
-        context, guess_check(&context->checker, request, stand_in.record, &conclusion->verdict));
+        context, guess_check(&context->checker, request, fallback.record, &conclusion->verdict));
 }
 
 static enum outcome parse_ip(struct lookup_context *context, struct span text,
@@ -75,7 +75,7 @@ enum outcome search_spf(struct lookup_context *context, struct span key, struct 
                         struct lookup_answer *answer)
 {
     struct spf_request request = {.sender = key, .helo = context->helo};
-    const struct spf_stand_in rule = {context->setup->default_record, .needs_domain = true};
+    const struct spf_fallback rule = {context->setup->default_record, .needs_domain = true};
     struct spf_conclusion *conclusion = &context->conclusions.slots[SLOT_LAST];
     /* As in Exim. A local submission has no address, and its mail must not be deferred for that. */
     *answer = (struct lookup_answer){0};

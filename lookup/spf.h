@@ -4,14 +4,14 @@
 
 #include "lookup/context.h"
 
-struct spf_stand_in {
+struct spf_fallback {
     struct span record; /* empty for none */
     bool needs_domain;  /* a default rule does not cover a domain that does not exist */
 };
 
 /* `request` needs no options. An address of no family is a local submission. */
 enum outcome lookup_spf_for_client(struct lookup_context *context, struct spf_request *request,
-                                   struct spf_stand_in stand_in, struct spf_conclusion *conclusion);
+                                   struct spf_fallback fallback, struct spf_conclusion *conclusion);
 
 /* The arguments of check_host(), as text. Empty ones have the defaults of spfacl_check_host. */
 struct spf_arguments {

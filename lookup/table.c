@@ -53,9 +53,10 @@ static const struct table *find_table(const struct lookup_setup *setup, struct m
     return table;
 }
 
-bool table_check_name(const struct lookup_setup *setup, struct marked sketch, struct error *error)
+bool table_check_name(const struct lookup_setup *setup, struct marked known_text,
+                      struct error *error)
 {
-    return split_is_unknown(sketch) || find_table(setup, sketch, error);
+    return split_is_unknown(known_text) || find_table(setup, known_text, error);
 }
 
 enum outcome search_table(struct lookup_context *context, struct span key, struct marked source,

@@ -9,16 +9,17 @@
 /* Looking ahead starts afresh in every attempt, so it is only for checks of ordinary weight. */
 enum { MOST_WEIGHT_AHEAD = 64 << 10 };
 
-struct spf_attempt *spf_attempt_aside(struct spf_aside *aside, const struct spf_attempt *check)
+struct spf_attempt *spf_attempt_on_a_copy(struct spf_attempt_copy *copy,
+                                          const struct spf_attempt *check)
 {
-    aside->verdict =
+    copy->verdict =
         (struct spf_verdict){.request = check->verdict->request, .values = check->verdict->values};
-    aside->verdict.request.tracer = NULL;
-    aside->attempt = (struct spf_attempt){.checker = check->checker,
-                                          .verdict = &aside->verdict,
-                                          .chain = check->chain,
-                                          .subject = aside->subject};
-    return &aside->attempt;
+    copy->verdict.request.tracer = NULL;
+    copy->attempt = (struct spf_attempt){.checker = check->checker,
+                                         .verdict = &copy->verdict,
+                                         .chain = check->chain,
+                                         .subject = copy->subject};
+    return &copy->attempt;
 }
 
 static bool looks_ahead(const struct spf_attempt *attempt)
@@ -153,12 +154,12 @@ struct spf_progress *spf_progress_new(unsigned max_dns_terms)
 {
     const size_t count = (size_t)max_dns_terms + 1;
     struct spf_progress *progress =
-        malloc(sizeof *progress + count * sizeof progress->bookmarks[0]);
+        malloc(sizeof *progress + count * sizeof progress->positions[0]);
     if (!progress)
         return NULL;
     progress->count = count;
     for (size_t i = 0; i < count; i++)
-        memset(&progress->bookmarks[i], 0, offsetof(struct spf_bookmark, term));
+        memset(&progress->positions[i], 0, offsetof(struct spf_position, term));
     return progress;
 }
 
@@ -166,16 +167,16 @@ size_t spf_progress_size(const struct spf_progress *progress)
 {
     if (!progress)
         return 0;
-    size_t size = sizeof *progress + progress->count * sizeof progress->bookmarks[0];
+    size_t size = sizeof *progress + progress->count * sizeof progress->positions[0];
     for (size_t i = 0; i < progress->count; i++)
-        if (progress->bookmarks[i].owned)
-            size += spf_record_size(progress->bookmarks[i].owned);
+        if (progress->positions[i].owned)
+            size += spf_record_size(progress->positions[i].owned);
     return size;
 }
 
 void spf_progress_free(struct spf_progress *progress)
 {
     for (size_t i = 0; progress && i < progress->count; i++)
-        free(progress->bookmarks[i].owned);
+        free(progress->positions[i].owned);
     free(progress);
 }

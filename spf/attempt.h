@@ -16,7 +16,7 @@ struct spf_load {
     size_t client_names; /* of large answers for the client's own names */
 };
 
-struct spf_bookmark {
+struct spf_position {
     const struct spf_record *record; /* NULL until it is chosen */
     struct spf_record *owned;        /* the same, unless it is kept with its answer */
     bool is_set;
@@ -34,10 +34,10 @@ struct spf_bookmark {
     char target[DOMAIN_MAX_LENGTH];
 };
 
-/* A record's bookmark is found by the count of DNS terms at which its evaluation starts. */
+/* A record's position is found by the count of DNS terms at which its evaluation starts. */
 struct spf_progress {
     size_t count;
-    struct spf_bookmark bookmarks[];
+    struct spf_position positions[];
 };
 
 /* NULL when memory runs out. */
@@ -81,13 +81,14 @@ struct spf_attempt {
 enum { SPF_MAX_CHAIN = SPF_MAX_DNS_TERMS_CEILING + 2 };
 
 /* An attempt beside a check, whose problem, counts and trace it must not change. */
-struct spf_aside {
+struct spf_attempt_copy {
     struct spf_attempt attempt;
     struct spf_verdict verdict;
     char subject[DOMAIN_MAX_LENGTH];
 };
 
-struct spf_attempt *spf_attempt_aside(struct spf_aside *aside, const struct spf_attempt *check);
+struct spf_attempt *spf_attempt_on_a_copy(struct spf_attempt_copy *copy,
+                                          const struct spf_attempt *check);
 
 enum spf_match {
     SPF_NO_MATCH,

@@ -60,7 +60,7 @@ struct spf_request {
     struct span sender; /* empty: the HELO identity, postmaster@helo */
     struct span helo;
     struct span domain; /* empty: the identity's own */
-    struct span record; /* unless empty, stands in for what the domain publishes */
+    struct span record; /* unless empty, replaces what the domain publishes */
     enum spf_scope scope;
     enum spf_origin origin; /* SPF_ORIGIN_TRUSTED_HOST passes without a look at DNS */
     /* Only the result, the problem and the counts may be read, and the verdict is not kept for
@@ -227,7 +227,8 @@ static inline void spf_mx_note(struct spf_mx_hosts *walk, const struct dns_answe
 /* ---- The checks of one transaction. Each runs once; asking again gives the kept verdict.
  *
  * On OUTCOME_WAIT, drive `view` (dns/client.h) and make the same call again; a call for another
- * check abandons this one. OUTCOME_FAILED means that memory ran out, unless `is_starved` is set. */
+ * check abandons this one. OUTCOME_FAILED means that memory ran out, unless `is_out_of_time` is
+ * set. */
 
 struct spf_scout {
     struct arena_mark start;
@@ -242,7 +243,7 @@ struct spf_checker {
     struct spf_kept *unfinished;   /* the check that waits, if any */
     struct spf_progress *progress; /* of that check */
     struct spf_scout *scout;       /* NULL unless it is scouting */
-    bool is_starved;               /* the latest check was; see dns_view_is_starved */
+    bool is_out_of_time;           /* the latest check was; see dns_view_is_out_of_time */
 };
 
 /* Free it also when this fails. */

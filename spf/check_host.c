@@ -37,15 +37,15 @@ static void add_to_chain(struct spf_attempt *attempt, struct span term)
 }
 
 /* For the record whose evaluation starts now. What is only looked ahead at is not certain. */
-static struct spf_bookmark *find_bookmark(const struct spf_attempt *attempt)
+static struct spf_position *find_position(const struct spf_attempt *attempt)
 {
     const unsigned index = attempt->verdict->dns_terms;
     return attempt->progress && attempt->outcome == OUTCOME_DONE && index < attempt->progress->count
-               ? &attempt->progress->bookmarks[index]
+               ? &attempt->progress->positions[index]
                : NULL;
 }
 
-static void set_bookmark(const struct spf_attempt *attempt, struct spf_bookmark *mark, size_t term)
+static void set_position(const struct spf_attempt *attempt, struct spf_position *mark, size_t term)
 {
     if (!mark || attempt->outcome != OUTCOME_DONE || (mark->is_set && mark->term == term))
         return;
@@ -58,7 +58,7 @@ static void set_bookmark(const struct spf_attempt *attempt, struct spf_bookmark 
 }
 
 /* Gives the index of the term to go on with. */
-static size_t resume(struct spf_attempt *attempt, const struct spf_bookmark *mark)
+static size_t resume(struct spf_attempt *attempt, const struct spf_position *mark)
 {
     if (!mark || !mark->is_set)
         return 0;
@@ -88,7 +88,7 @@ static bool expand(struct spf_attempt *attempt, struct span text, enum spf_macro
 }
 
 static bool find_target(struct spf_attempt *attempt, const struct spf_term *term,
-                        struct span domain, struct spf_bookmark *mark, struct target *target)
+                        struct span domain, struct spf_position *mark, struct target *target)
 {
     if (!term->has_macros) {
         target->name = term->target.length ? spf_shorten_name(term->target) : domain;
@@ -136,7 +136,7 @@ static enum spf_match match_include(struct spf_attempt *attempt, struct span tar
 
 /* Counts a term that asks DNS and finds its target. SPF_MATCH if it may go on. */
 static enum spf_match begin_dns_term(struct spf_attempt *attempt, const struct spf_term *term,
-                                     struct span domain, struct spf_bookmark *mark,
+                                     struct span domain, struct spf_position *mark,
                                      struct target *target)
 {
     struct spf_verdict *verdict = attempt->verdict;
@@ -155,7 +155,7 @@ static bool network_holds(const struct spf_term *term, const struct ip_address *
 }
 
 static enum spf_match match_mechanism(struct spf_attempt *attempt, const struct spf_term *term,
-                                      struct span domain, struct spf_bookmark *mark)
+                                      struct span domain, struct spf_position *mark)
 {
     if (term->kind == SPF_TERM_ALL)
         return SPF_MATCH;
@@ -201,7 +201,7 @@ static enum spf_result decide(struct spf_attempt *attempt, const struct spf_reco
 }
 
 static enum spf_result follow_redirect(struct spf_attempt *attempt, const struct spf_term *redirect,
-                                       struct span domain, struct spf_bookmark *mark)
+                                       struct span domain, struct spf_position *mark)
 {
     SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = redirect);
     struct target target;
@@ -269,7 +269,7 @@ static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_re
     if (record->error.fault)
         return refuse_syntax(attempt, record, domain);
 
-    struct spf_bookmark *mark = find_bookmark(attempt);
+    struct spf_position *mark = find_position(attempt);
     const struct spf_term *end = record->terms + record->count;
     for (const struct spf_term *term = record->terms + resume(attempt, mark); term < end; term++) {
         if (!verdict->request.tracer &&
@@ -278,7 +278,7 @@ static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_re
         if (term->kind > SPF_TERM_INCLUDE)
             continue;
         SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = term);
-        set_bookmark(attempt, mark, (size_t)(term - record->terms));
+        set_position(attempt, mark, (size_t)(term - record->terms));
         const enum spf_match match = match_mechanism(attempt, term, domain, mark);
         SPF_TRACE(attempt, .kind = SPF_EVENT_TERM_END, .term = term, .matched = match == SPF_MATCH);
         if (match == SPF_NO_MATCH)
@@ -289,7 +289,7 @@ static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_re
         return match == SPF_MATCH ? decide(attempt, record, term, domain)
                                   : result_of_problem(verdict->problem);
     }
-    set_bookmark(attempt, mark, record->count);
+    set_position(attempt, mark, record->count);
     if (record->redirect)
         return follow_redirect(attempt, record->redirect, domain, mark);
     add_to_chain(attempt, SPAN("default"));
@@ -306,7 +306,7 @@ static enum spf_result give_up(struct spf_attempt *attempt, enum spf_problem pro
 /* The parsed record is kept with `cache_with`, or else with `mark`, if there is either. */
 static enum spf_result evaluate_text(struct spf_attempt *attempt, struct span text,
                                      struct span domain, const struct dns_answer *cache_with,
-                                     struct spf_bookmark *mark)
+                                     struct spf_position *mark)
 {
     struct spf_record *record = spf_record_parse(text);
     if (!record) {
@@ -337,7 +337,7 @@ static enum spf_result evaluate_published(struct spf_attempt *attempt,
                                           const struct dns_answer *texts, struct span domain)
 {
     const enum spf_scope scope = attempt->verdict->request.scope;
-    struct spf_bookmark *mark = find_bookmark(attempt);
+    struct spf_position *mark = find_position(attempt);
     if (mark && mark->record)
         return evaluate_parsed(attempt, mark->record, domain);
     /* Looking ahead would choose and parse such a record anew in every attempt. */

@@ -136,7 +136,7 @@ static struct span ascii_name(struct spf_attempt *attempt, struct span name)
     return converted || scratch->failed ? spf_attempt_keep_scratch(attempt) : name;
 }
 
-/* Sections 2.4 and 4.3: postmaster stands in for a missing local part. */
+/* Sections 2.4 and 4.3: a missing local part becomes postmaster. */
 static void identify(struct spf_attempt *attempt)
 {
     const struct spf_request *request = &attempt->verdict->request;
@@ -170,13 +170,13 @@ static bool replies_need_validated_name(const struct spf_verdict *verdict)
 
 static void find_validated_name(struct spf_attempt *attempt)
 {
-    struct spf_aside room;
-    struct spf_attempt *aside = spf_attempt_aside(&room, attempt);
+    struct spf_attempt_copy room;
+    struct spf_attempt *copy = spf_attempt_on_a_copy(&room, attempt);
     struct spf_macro_values *values = &attempt->verdict->values;
     room.verdict.request.options.fetch_ahead = false;
     if (values->ip.family != IP_NONE)
-        spf_find_validated_name(aside, values->domain, &values->validated_name);
-    attempt->outcome = aside->outcome;
+        spf_find_validated_name(copy, values->domain, &values->validated_name);
+    attempt->outcome = copy->outcome;
 }
 
 static void run_engine(struct spf_attempt *attempt)
@@ -303,7 +303,7 @@ static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *ke
         detach(&attempt);
     if (attempt.outcome == OUTCOME_WAIT && !checker->progress)
         attempt.outcome = prepare_to_wait(checker, kept);
-    checker->is_starved = dns_view_is_starved(checker->view);
+    checker->is_out_of_time = dns_view_is_out_of_time(checker->view);
     if (attempt.outcome != OUTCOME_WAIT)
         spf_checker_abandon(checker);
     return attempt.outcome;

@@ -15,7 +15,7 @@ void spf_run_libspf2(struct spf_attempt *attempt)
 
 #include <netdb.h>
 
-/* Stands in for the library's default explanation, which links to a site that is gone. */
+/* Replaces the library's default explanation, which links to a site that is gone. */
 #define UNEXPLAINED "spfacl-unexplained"
 
 /* The library counts terms for each record, so nested includes could keep it busy for years. */
@@ -145,12 +145,12 @@ static enum spf_result translate(SPF_result_t result, bool dns_failed)
 /* Debian's 1.2.10 turns the spaces of an explanation into "%" and skips the macro after each. */
 static void explain_natively(struct spf_attempt *attempt)
 {
-    struct spf_aside aside;
+    struct spf_attempt_copy copy;
     if (attempt->verdict->request.result_only)
         return;
-    spf_run_native(spf_attempt_aside(&aside, attempt));
-    attempt->outcome = aside.attempt.outcome;
-    attempt->verdict->explanation = aside.verdict.explanation;
+    spf_run_native(spf_attempt_on_a_copy(&copy, attempt));
+    attempt->outcome = copy.attempt.outcome;
+    attempt->verdict->explanation = copy.verdict.explanation;
 }
 
 static void read_response(const struct dns_layer *layer, SPF_response_t *response,

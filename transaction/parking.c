@@ -11,7 +11,7 @@ struct mta_parking {
     TAILQ_HEAD(, mta_transaction) by_age;
     size_t count;
     size_t capacity;
-    uint64_t horizon_us;
+    uint64_t forgotten_until_us;
 };
 
 struct mta_parking *mta_parking_new(struct mta_service *service, size_t capacity)
@@ -21,14 +21,14 @@ struct mta_parking *mta_parking_new(struct mta_service *service, size_t capacity
         return NULL;
     parking->service = service;
     parking->capacity = capacity;
-    parking->horizon_us = clock_now_us();
+    parking->forgotten_until_us = clock_now_us();
     TAILQ_INIT(&parking->by_age);
     return parking;
 }
 
-uint64_t mta_parking_horizon_us(const struct mta_parking *parking)
+uint64_t mta_parking_forgotten_until_us(const struct mta_parking *parking)
 {
-    return parking->horizon_us;
+    return parking->forgotten_until_us;
 }
 
 static struct mta_transaction *find(const struct mta_parking *parking, enum mta_key_kind kind,
@@ -89,8 +89,8 @@ static struct mta_transaction *forget(struct mta_parking *parking,
     mta_parking_take(parking, transaction);
     drop_key(parking, transaction, MTA_KEY_MESSAGE);
     drop_key(parking, transaction, MTA_KEY_CONNECTION);
-    if (transaction->parked_at_us > parking->horizon_us)
-        parking->horizon_us = transaction->parked_at_us;
+    if (transaction->parked_at_us > parking->forgotten_until_us)
+        parking->forgotten_until_us = transaction->parked_at_us;
     return transaction;
 }
 

@@ -32,7 +32,7 @@ struct mta_transaction *mta_parking_spare(struct mta_parking *parking);
 void mta_parking_leave(struct mta_parking *parking, struct mta_transaction *transaction);
 
 /* On clock_now_us: nothing has been forgotten of a message that began later. */
-uint64_t mta_parking_horizon_us(const struct mta_parking *parking);
+uint64_t mta_parking_forgotten_until_us(const struct mta_parking *parking);
 
 /* After a reload. Each transaction keeps its rules and their lookup files in memory, so this frees
  * those that began before the previous reload. */

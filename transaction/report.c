@@ -60,7 +60,7 @@ static void mta_log_policyd_lines(struct mta_transaction *transaction, const spf
     const enum mta_policyd_lines lines = transaction->service->settings.policyd_lines;
     if (lines == MTA_POLICYD_NO_LINES)
         return;
-    /* As in the header, the HELO name's result stands in for a sender that has none. */
+    /* As in the header, a sender without a result gets that of the HELO name. */
     if (sender && helo && spfacl_check_result(sender) == SPFACL_NONE &&
         spfacl_check_result(helo) != SPFACL_NONE)
         sender = NULL;

@@ -108,7 +108,7 @@ struct mta_transaction {
     uint64_t recipients_accepted;
 
     const struct mta_reply *reply; /* to the latest request */
-    struct span postfix_action;    /* likewise; it stands in for an acceptance */
+    struct span postfix_action;    /* likewise; sent in place of an acceptance */
     struct mta_reply latest;
     struct mta_reply standing; /* for the rest of the message */
     bool settled;              /* whether `standing` is set */

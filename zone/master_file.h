@@ -112,7 +112,7 @@ struct master_sink {
 /* Only the path is needed. */
 struct master_source {
     const char *path;
-    const struct span *text;        /* stands in for what the file holds */
+    const struct span *text;        /* replaces what the file holds */
     const char *origin;             /* as if the file began with this $ORIGIN */
     struct span fallback_origin;    /* for a file that has no SOA record to name one */
     void (*warn)(const char *text); /* gets "FILE:LINE: cause" */

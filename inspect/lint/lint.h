@@ -64,7 +64,7 @@ struct domain_report {
 
 struct lint_request {
     struct span domain; /* may be empty if there is a record */
-    /* Unless empty, stands in for what the domain publishes. It may be in quoted strings. */
+    /* Unless empty, replaces what the domain publishes. It may be in quoted strings. */
     struct span record;
     const struct draft_zone *draft; /* of the zone file that answers; empty if there is none */
 };

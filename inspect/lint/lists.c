@@ -7,8 +7,8 @@
 struct list_search {
     struct named_files files;
     struct place place;
-    enum list_kind kind;     /* of the list that is being sketched */
-    const struct node *node; /* whose file's name is being sketched */
+    enum list_kind kind;     /* of the list that is being judged */
+    const struct node *node; /* whose file's name is being judged */
 };
 
 static void take_list(struct list_search *search, const struct list *list)
@@ -17,7 +17,7 @@ static void take_list(struct list_search *search, const struct list *list)
         named_files_take_item(&search->files, search->place, list->kind, item);
 }
 
-static bool take_list_sketch(void *context, struct marked sketch)
+static bool take_list_known_text(void *context, struct marked known_text)
 {
     struct list_search *search = context;
     struct arena scratch = {0};
@@ -25,18 +25,18 @@ static bool take_list_sketch(void *context, struct marked sketch)
     const struct list *list =
         list_compile((struct list_compiler){&scratch, search->files.setup, &error, search->kind,
                                             .skips_unknown = true},
-                     sketch);
+                     known_text);
     search->files.findings->failed |= !list && error_is_no_memory(&error);
     take_list(search, list);
     arena_free(&scratch);
     return true;
 }
 
-static void take_sketches(struct list_search *search, const struct node *template,
-                          template_sketch_fn *take)
+static void take_known_texts(struct list_search *search, const struct node *template,
+                             template_known_text_fn *take)
 {
     struct error error;
-    search->files.findings->failed |= !template_check_sketches(template, take, search, &error);
+    search->files.findings->failed |= !template_check_known_text(template, take, search, &error);
 }
 
 static void take_source(struct list_search *search, struct list_source source)
@@ -45,16 +45,16 @@ static void take_source(struct list_search *search, struct list_source source)
     if (source.constant)
         take_list(search, source.constant);
     else
-        take_sketches(search, source.template, take_list_sketch);
+        take_known_texts(search, source.template, take_list_known_text);
 }
 
-static bool take_name_sketch(void *context, struct marked sketch)
+static bool take_name_known_text(void *context, struct marked known_text)
 {
     struct list_search *search = context;
     struct named_files *files = &search->files;
-    if (sketch.bytes.length && !marked_has_foreign(sketch))
+    if (known_text.bytes.length && !marked_has_foreign(known_text))
         named_files_add(files, search->node->search.type ? &files->first : &files->optional,
-                        (struct named_file){NULL, sketch.bytes, search->place, LIST_STRINGS,
+                        (struct named_file){NULL, known_text.bytes, search->place, LIST_STRINGS,
                                             .search = search->node->search});
     return true;
 }
@@ -66,9 +66,9 @@ static void visit_node(void *context, const struct node *node)
     search->node = node;
     take_list(search, node->list);
     if (type && type->reads_file && !type->check)
-        take_sketches(search, node->arguments[1], take_name_sketch);
+        take_known_texts(search, node->arguments[1], take_name_known_text);
     else if (node->kind == NODE_TEST && strcmp(node->operation->name, "exists") == 0)
-        take_sketches(search, node->arguments[0], take_name_sketch);
+        take_known_texts(search, node->arguments[0], take_name_known_text);
 }
 
 static void take_rule(struct list_search *search, const struct acl_rule *rule)

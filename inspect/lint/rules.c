@@ -93,14 +93,14 @@ static void check_reading(const struct list_check *check, const struct result_li
 }
 
 /* A list with a part that is known only at run time is left alone. */
-static bool check_list(void *context, struct marked sketch)
+static bool check_list(void *context, struct marked known_text)
 {
     const struct list_check *check = context;
     struct arena scratch = {0};
     struct result_list list;
     struct error error;
-    if (!marked_has_foreign(sketch) &&
-        result_list_compile(&scratch, sketch, false, &list, &error)) {
+    if (!marked_has_foreign(known_text) &&
+        result_list_compile(&scratch, known_text, false, &list, &error)) {
         check_always_true(check, &list);
         check_reading(check, &list);
     }
@@ -159,7 +159,7 @@ static void check_rule(struct findings *findings, const struct acl_rule *rule)
     for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next) {
         struct list_check check = {findings, rule, clause};
         if (clause->keyword->role == ACL_ROLE_CHECK &&
-            !template_check_sketches(clause->template, check_list, &check, &error))
+            !template_check_known_text(clause->template, check_list, &check, &error))
             findings->failed = true;
     }
     check_guess_wording(findings, rule);

@@ -36,11 +36,11 @@ static void record_header(void *context, const char *field, bool at_start)
 static bool transact(const struct case_setup *setup, const struct rehearsal_script *script,
                      struct case_outcome *outcome, struct error *error)
 {
-    const struct rehearsal_audience audience = {record_step, record_header, outcome};
+    const struct rehearsal_observer observer = {record_step, record_header, outcome};
     struct rehearsal rehearsal;
     const bool has_run =
         rehearsal_begin(&rehearsal, script, setup->config, setup->resolver, error) &&
-        rehearsal_run(&rehearsal, audience, error);
+        rehearsal_run(&rehearsal, observer, error);
     const spfacl_check *check =
         has_run ? spfacl_session_check(rehearsal.session, SPFACL_CHECKED_LAST) : NULL;
     if (check)

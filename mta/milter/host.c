@@ -18,7 +18,7 @@ enum { START_PATIENCE_MS = 30 * 1000 };
 struct mta_milter {
     struct event_base *base;
     struct mta_service *service;
-    struct mta_address address;
+    struct mta_socket_address address;
     char folder[sizeof(((struct sockaddr_un *)NULL)->sun_path)];
     int socket_file; /* keeps the socket within reach once it has no name; or -1 */
     struct event *bell;
@@ -191,7 +191,7 @@ static bool open_private_socket(bool (*register_callbacks)(void), struct error *
         return error_set(error, "the milter needs a folder in TMPDIR: %s", error->text);
     }
     (void)snprintf(name, sizeof name, "unix:%s/milter", host.folder);
-    if (!mta_address_parse(name, &host.address, error))
+    if (!mta_socket_address_parse(name, &host.address, error))
         return false;
     /* The relay limits time and size. */
     (void)smfi_setmaxdatasize(MTA_LONGEST_REQUEST);

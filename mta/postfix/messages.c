@@ -53,7 +53,8 @@ static enum mta_history history_of(const struct postfix_messages *messages,
 {
     if (instance.process.length == 0)
         return MTA_HISTORY_UNKNOWN;
-    if (instance.age_us < (int64_t)(clock_now_us() - mta_parking_horizon_us(messages->parking)))
+    if (instance.age_us <
+        (int64_t)(clock_now_us() - mta_parking_forgotten_until_us(messages->parking)))
         return MTA_HISTORY_WHOLE;
     return messages->gets_all ? MTA_HISTORY_DOUBTFUL : MTA_HISTORY_UNKNOWN;
 }

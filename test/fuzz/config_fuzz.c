@@ -44,7 +44,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                             .message = &message};
     struct error error;
     if (language_begin(&rig, &script))
-        rehearsal_run(&rig.rehearsal, (struct rehearsal_audience){check_step, check_header, NULL},
+        rehearsal_run(&rig.rehearsal, (struct rehearsal_observer){check_step, check_header, NULL},
                       &error);
     buffer_free(&text);
     language_close(&rig);

@@ -22,7 +22,7 @@ static bool outlasts(size_t others, uint64_t age_us, unsigned memory_mib)
     for (size_t i = 0; i < others; i++)
         (void)park(parking, "other");
     const bool kept = mta_parking_find(parking, MTA_KEY_MESSAGE, SPAN("first")) != NULL;
-    assert_true(kept || age_us || mta_parking_horizon_us(parking) >= parked_at_us);
+    assert_true(kept || age_us || mta_parking_forgotten_until_us(parking) >= parked_at_us);
     assert_true(service.parked_bytes <= mta_memory_share(&service.settings, MTA_MEMORY_PARKED));
     mta_parking_free(parking);
     assert_int_equal(service.parked_bytes, 0);
