@@ -7,7 +7,7 @@
 
 enum { FEW_FIELDS = 16 };
 
-/* Takes the text up to a line break that no white space follows. */
+/* As mail_take_field, but a line break from a sender does not end the field. */
 static struct marked take_field(struct marked *text)
 {
     size_t end = marked_find(*text, '\n');

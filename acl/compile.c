@@ -250,7 +250,6 @@ const struct acl_call *acl_compile_nested_call(struct loader *loader, struct spa
     if (call && compile_target(loader, name, call) && compile_arguments(loader, text, call))
         return call;
     if (text.length && span_find(name, '{') < name.length)
-        error_set(loader->error, "white space separates the arguments of \"acl\": %s",
-                  loader->error->text);
+        error_prefix(loader->error, "white space separates the arguments of \"acl\": ");
     return NULL;
 }

@@ -22,6 +22,15 @@ void acl_export_error(const struct error *cause, spfacl_error **exported)
         (*exported)->cause = *cause;
 }
 
+bool acl_import_error(struct error *cause, spfacl_error *exported)
+{
+    if (!exported)
+        return error_no_memory(cause);
+    *cause = exported->cause;
+    spfacl_error_free(exported);
+    return false;
+}
+
 const char *spfacl_error_message(const spfacl_error *error)
 {
     return error ? error->cause.text : "out of memory";

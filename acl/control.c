@@ -97,8 +97,7 @@ static bool read_value(struct acl_control *control, struct error *error)
     const struct control_kind *kind = control->kind;
     if (!kind->read)
         return control->text.length == 0 || error_set(error, "%s takes no value", kind->name);
-    return kind->read(control, error) ||
-           error_set(error, "after \"%s/\": %s", kind->name, error->text);
+    return kind->read(control, error) || error_prefix(error, "after \"%s/\": ", kind->name);
 }
 
 static bool check_own(struct marked text, struct error *error)

@@ -2,31 +2,10 @@
  * and log lines. */
 #include "acl/run.h"
 
+#include "base/mail.h"
+
 #include "acl/rules.h"
 #include "lookup/marked.h"
-
-static size_t count_digits(struct span text, size_t start)
-{
-    size_t end = start;
-    while (end < text.length && ascii_is_digit(text.data[end]))
-        end++;
-    return end - start;
-}
-
-/* The length of a leading "5.7.1" (RFC 3463) that white space or the end follows; or 0. */
-static size_t enhanced_code_length(struct span text)
-{
-    size_t at = count_digits(text, 0);
-    if (at != 1)
-        return 0;
-    for (int part = 0; part < 2; part++) {
-        const size_t digits = count_digits(text, at + 1);
-        if (digits == 0 || digits > 3 || text.data[at] != '.')
-            return 0;
-        at += 1 + digits;
-    }
-    return at == text.length || ascii_is_space(text.data[at]) ? at : 0;
-}
 
 /* Takes a leading reply code, and gives it; 0 if there is none. A code that is not of the class
  * of `usual` is taken with its enhanced code, and gives -1. */
@@ -40,7 +19,7 @@ static int reply_take_code(struct marked *message, int usual)
     *message = marked_drop(*message, 4);
     if ((int)code / 100 == usual / 100)
         return (int)code;
-    const size_t enhanced = enhanced_code_length(message->bytes);
+    const size_t enhanced = mail_enhanced_status(message->bytes).length;
     *message = marked_drop(*message, enhanced ? enhanced + 1 : 0);
     return -1;
 }
@@ -70,7 +49,7 @@ static struct span take_line(struct marked *text)
 static void reply_write_text(struct buffer *out, struct marked message, int code)
 {
     message = marked_trim(message);
-    if (marked_has_foreign(marked_take(message, enhanced_code_length(message.bytes))))
+    if (marked_has_foreign(marked_take(message, mail_enhanced_status(message.bytes).length)))
         buffer_printf(out, "%d.0.0 ", code / 100);
     for (size_t count = 0; message.bytes.length && count < SPFACL_MAX_REPLY_LINES; count++) {
         const struct span line = take_line(&message);

@@ -240,7 +240,7 @@ static bool set_option(struct loader *loader, struct span name, struct span valu
     else if (!loader_take_equals(loader, &value, name) || !unquote(loader, &value))
         return false;
     return option->set(loader, value, (char *)loader->config + option->field) ||
-           error_set(loader->error, "%s: %s", option->name, loader->error->text);
+           error_prefix(loader->error, "%s: ", option->name);
 }
 
 /* ---- Named lists ---- */

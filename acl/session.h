@@ -10,6 +10,8 @@
 
 /* ---- Handing a cause to a caller of the public API. */
 
+/* The other way: takes over the cause of a public call that failed, and frees it. Gives false. */
+bool acl_import_error(struct error *cause, spfacl_error *exported);
 /* Does nothing if `exported` is NULL. Stores NULL, which reads as lack of memory, if it must. */
 void acl_export_error(const struct error *cause, spfacl_error **exported);
 

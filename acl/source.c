@@ -247,7 +247,7 @@ static bool load_text(struct reader *reader, const char *name, const struct span
                       struct buffer *text)
 {
     if (given && !text_decode(span_take(*given, LIMIT_CONFIG_BYTES + 1), text, reader->error))
-        return error_set(reader->error, "%s: %s", name, reader->error->text);
+        return error_prefix(reader->error, "%s: ", name);
     if (!given && !text_read_file(name, LIMIT_CONFIG_BYTES, text, reader->error))
         return false;
     reader->bytes_read += given ? given->length : text->length;

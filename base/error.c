@@ -16,20 +16,34 @@ bool error_set(struct error *error, const char *format, ...)
         raw[0] = '\0';
     va_end(arguments);
     escape_for_display_into(error->text, sizeof error->text, span_of(raw));
+    error->is_no_memory = false;
     return false;
 }
 
-#define NO_MEMORY "out of memory"
+bool error_prefix(struct error *error, const char *format, ...)
+{
+    char context[sizeof error->text];
+    va_list arguments;
+    va_start(arguments, format);
+    if (vsnprintf(context, sizeof context, format, arguments) < 0)
+        context[0] = '\0';
+    va_end(arguments);
+    const bool is_no_memory = error->is_no_memory;
+    error_set(error, "%s%s", context, error->text);
+    error->is_no_memory = is_no_memory;
+    return false;
+}
 
 bool error_no_memory(struct error *error)
 {
-    return error_set(error, NO_MEMORY);
+    error_set(error, "out of memory");
+    error->is_no_memory = true;
+    return false;
 }
 
-/* Callers only put context before a cause, and they quote what a sender wrote. */
 bool error_is_no_memory(const struct error *error)
 {
-    return span_ends_with_nocase(span_of(error->text), SPAN(NO_MEMORY));
+    return error->is_no_memory;
 }
 
 bool error_from_errno(struct error *error, const char *subject)
@@ -40,7 +54,7 @@ bool error_from_errno(struct error *error, const char *subject)
 
 bool error_locate(struct error *error, const char *file, unsigned line)
 {
-    return error_set(error, "%s:%u: %s", file, line, error->text);
+    return error_prefix(error, "%s:%u: ", file, line);
 }
 
 enum { COMPARED_LENGTH = 64 };

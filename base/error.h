@@ -22,12 +22,15 @@ enum outcome {
 
 struct error {
     char text[1024];
+    bool is_no_memory;
 };
 
-/* The setters return false, so that `return error_set(...)` fails a function. Arguments may point
- * into the error itself, which lets a caller add context: error_set(e, "in %s: %s", name, e->text).
- */
+/* The setters return false, so that `return error_set(...)` fails a function. Their arguments may
+ * point into the error itself. */
 bool error_set(struct error *error, const char *format, ...) __attribute__((format(printf, 2, 3)));
+/* Puts context before the cause that is there. Lack of memory stays recognizable. */
+bool error_prefix(struct error *error, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
 bool error_no_memory(struct error *error);
 bool error_is_no_memory(const struct error *error);
 /* "SUBJECT: " and the text of errno. */

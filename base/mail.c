@@ -102,3 +102,34 @@ void unfold_header(struct buffer *out, struct span field)
             buffer_add_char(out, ' ');
     }
 }
+
+struct span mail_enhanced_status(struct span text)
+{
+    static const size_t most_digits[] = {1, 3, 3};
+    struct span rest = text;
+    uint64_t number = 0;
+    for (size_t i = 0; i < COUNT_OF(most_digits); i++)
+        if ((i > 0 && !span_consume(&rest, SPAN("."))) ||
+            span_take_digits(&rest, 10, most_digits[i], &number) == 0)
+            return SPAN("");
+    return rest.length == 0 || ascii_is_space(rest.data[0])
+               ? span_take(text, text.length - rest.length)
+               : SPAN("");
+}
+
+struct mail_field mail_field_parse(struct span field)
+{
+    struct mail_field parts = {.whole = field, .value = field};
+    parts.name = span_trim(span_split(&parts.value, ':'));
+    return parts;
+}
+
+struct mail_field mail_take_field(struct span *header)
+{
+    size_t end = span_find(*header, '\n');
+    while (end + 1 < header->length && ascii_is_one_of(header->data[end + 1], " \t"))
+        end += 1 + span_find(span_drop(*header, end + 1), '\n');
+    const struct span field = span_take(*header, end);
+    *header = span_drop(*header, end + 1);
+    return mail_field_parse(field);
+}

@@ -32,6 +32,25 @@ struct span mail_address_without_route(struct span text);
 /* Adds the address with its domain undisguised (base/domain.h), and without final dots. */
 void mail_address_add_undisguised(struct buffer *out, struct span text);
 
+/* ---- Replies. */
+
+/* The enhanced status code (RFC 3463), such as "5.7.1", that is the text's first word; or nothing.
+ */
+struct span mail_enhanced_status(struct span text);
+
+/* ---- Header fields. Lines end with LF. */
+
+/* The parts point into the text. */
+struct mail_field {
+    struct span whole; /* with its continuation lines, but without the last LF */
+    struct span name;  /* trimmed; all of the field if it has no colon */
+    struct span value; /* all that follows the colon */
+};
+
+struct mail_field mail_field_parse(struct span field);
+/* Takes the first field from a header: a line, and those after it that start with white space. */
+struct mail_field mail_take_field(struct span *header);
+
 /* ---- Keeping header fields within the line lengths of RFC 5322 section 2.1.1. */
 
 enum {

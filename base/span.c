@@ -65,6 +65,16 @@ bool span_consume(struct span *text, struct span prefix)
     return true;
 }
 
+size_t span_take_digits(struct span *text, unsigned base, size_t most, uint64_t *value)
+{
+    size_t count = 0;
+    *value = 0;
+    while (count < most && count < text->length && ascii_digit_value(text->data[count]) < base)
+        *value = *value * base + ascii_digit_value(text->data[count++]);
+    *text = span_drop(*text, count);
+    return count;
+}
+
 bool span_to_number(struct span text, uint64_t max, uint64_t *value)
 {
     uint64_t total = 0;

@@ -61,6 +61,15 @@ static inline char ascii_lower(char c)
     return (char)(ascii_is_upper(c) ? c + ('a' - 'A') : c);
 }
 
+/* The value of a digit in any base up to 16, in either case. Any other byte gives 16. */
+static inline unsigned ascii_digit_value(char c)
+{
+    c = ascii_lower(c);
+    if (ascii_is_digit(c))
+        return (unsigned)(c - '0');
+    return c >= 'a' && c <= 'f' ? (unsigned)(c - 'a' + 10) : 16;
+}
+
 /* NULL gives the empty span. */
 static inline struct span span_of(const char *text)
 {
@@ -147,6 +156,10 @@ struct span span_take_name(struct span *text);
 
 /* Takes all up to the first white space, and that white space. */
 struct span span_take_word(struct span *text);
+
+/* Takes up to `most` digits of a base up to 16, and gives how many it took. `value` wraps if they
+ * are too many for it. */
+size_t span_take_digits(struct span *text, unsigned base, size_t most, uint64_t *value);
 
 /* Decimal digits and nothing else; false if the value exceeds `max`. */
 bool span_to_number(struct span text, uint64_t max, uint64_t *value);

@@ -156,7 +156,7 @@ enum outcome text_source_read(struct text_source *source, size_t most, struct bu
     if (outcome == OUTCOME_WAIT)
         return outcome;
     if (outcome == OUTCOME_FAILED)
-        error_set(error, "%s: %s", source->name, error->text);
+        error_prefix(error, "%s: ", source->name);
     unify_line_ends(out);
     text_source_close(source);
     return outcome;

@@ -202,14 +202,13 @@ static enum cli_status wait_for_dns_or_input(struct batch *batch, bool wants_inp
         return CLI_FAILED;
     const bool readable = dns_client_poll(batch->client, wants_input ? STDIN_FILENO : -1);
     if (readable && !line_reader_fill(&batch->input, input_error))
-        error_set(input_error, "standard input: after line %zu: %s", batch->input.number,
-                  input_error->text);
+        error_prefix(input_error, "standard input: after line %zu: ", batch->input.number);
     return CLI_DONE;
 }
 
 static enum cli_status run(struct batch *batch)
 {
-    struct error input_error = {""};
+    struct error input_error = {0};
     bool ended = false;
     while (!ended || batch->waiting_count) {
         struct span line = SPAN("");

@@ -124,7 +124,7 @@ static bool read_lines(struct compare_run *run, struct error *error)
             refuse_line(run, "the line is too long");
         if ((status == LINE_NEEDS_INPUT && !read_more(run, error)) ||
             (status == LINE_READ && !take_line(run, line, error)))
-            return error_set(error, "%s: %s", run->input_name, error->text);
+            return error_prefix(error, "%s: ", run->input_name);
         show_progress(run);
     }
 }

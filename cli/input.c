@@ -119,8 +119,7 @@ static bool unpack(struct packed_input *input, struct error *error)
         close(ends[0]);
     errno = fault;
     error_from_errno(error, input->program);
-    return error_set(error, "%s is compressed, and cannot be unpacked: %s", input->name,
-                     error->text);
+    return error_prefix(error, "%s is compressed, and cannot be unpacked: ", input->name);
 }
 
 bool packed_input_open(struct packed_input *input, const char *path, struct error *error)

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "acl/rules.h"
+#include "acl/session.h"
 #include "base/text_file.h"
 #include "cli/command.h"
 #include "lookup/limits.h"
@@ -49,8 +50,7 @@ bool cli_convert_policyd(const char *path, struct buffer *out, struct error *err
 static spfacl_config *checked(spfacl_config *config, spfacl_error *cause, struct error *error)
 {
     if (!config)
-        error_set(error, "%s", spfacl_error_message(cause));
-    spfacl_error_free(cause);
+        acl_import_error(error, cause);
     return config;
 }
 
@@ -104,7 +104,7 @@ static spfacl_config *load_translated(const char *path, struct span text,
         spfacl_error *cause = NULL;
         config = spfacl_config_parse("converted", rules.data, rules.length, &cause);
         if (!checked(config, cause, error))
-            error_set(error, "%s: %s", path, error->text);
+            error_prefix(error, "%s: ", path);
     }
     if (config && settings && !apply_settings(&file, config, settings)) {
         error_no_memory(error);

@@ -32,8 +32,7 @@ static spfacl_config *load_file(struct error *error)
     spfacl_error *cause = NULL;
     spfacl_config *config = spfacl_config_load(COMPAT_SETTINGS_FILE, &cause);
     if (!config) {
-        error_set(error, "%s", spfacl_error_message(cause));
-        spfacl_error_free(cause);
+        acl_import_error(error, cause);
         return NULL;
     }
     const char *idle = idle_setting(config);
@@ -116,8 +115,7 @@ static struct compat_worker *create(struct error *error)
         worker->settings_until_ms = clock_coarse_ms() + BAD_SETTINGS_LIFE_MS;
     if (worker->resolver)
         return worker;
-    error_set(error, "%s", spfacl_error_message(cause));
-    spfacl_error_free(cause);
+    acl_import_error(error, cause);
     discard(worker);
     return NULL;
 }

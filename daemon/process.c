@@ -78,7 +78,7 @@ bool mta_account_assume(const struct mta_settings *settings, const struct mta_ac
         setresuid(account->user, account->user, account->user) == 0)
         return true;
     error_from_errno(error, settings->user ? settings->user : settings->group);
-    return error_set(error, "cannot run as %s", error->text);
+    return error_prefix(error, "cannot run as ");
 }
 
 bool mta_give_up_chown(struct error *error)

@@ -44,14 +44,12 @@ static bool read_number(struct calculator *calculator, int64_t *value)
         base = 16;
         text = span_drop(text, 2);
     }
-    const struct span digits = span_take(SPAN("0123456789abcdef"), base);
     const size_t length = text.length;
     bool overflows = false;
-    for (*value = 0; text.length && span_holds(digits, ascii_lower(text.data[0]));
+    for (*value = 0; text.length && ascii_digit_value(text.data[0]) < base;
          text = span_drop(text, 1))
-        overflows |=
-            __builtin_mul_overflow(*value, base, value) ||
-            __builtin_add_overflow(*value, span_find(digits, ascii_lower(text.data[0])), value);
+        overflows |= __builtin_mul_overflow(*value, base, value) ||
+                     __builtin_add_overflow(*value, ascii_digit_value(text.data[0]), value);
     if (text.length == length)
         return refuse(calculator, "a number is missing");
     const size_t unit = text.length ? span_find(SPAN("kmg"), ascii_lower(text.data[0])) : 3;

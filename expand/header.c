@@ -42,19 +42,16 @@ static bool decode_base64(struct span text, struct word *word)
     return count >= 0;
 }
 
-static size_t hex_value(struct span text, size_t at)
-{
-    return at < text.length ? span_find(SPAN("0123456789abcdef"), ascii_lower(text.data[at])) : 16;
-}
-
 static bool decode_quoted(struct span text, struct word *word)
 {
     for (size_t i = 0; i < text.length; i++) {
         char byte = (char)(text.data[i] == '_' ? ' ' : text.data[i]);
         if (byte == '=') {
-            if (hex_value(text, i + 1) == 16 || hex_value(text, i + 2) == 16)
+            struct span digits = span_drop(text, i + 1);
+            uint64_t value = 0;
+            if (span_take_digits(&digits, 16, 2, &value) != 2)
                 return false;
-            byte = (char)(16 * hex_value(text, i + 1) + hex_value(text, i + 2));
+            byte = (char)value;
             i += 2;
         }
         word->bytes[word->byte_count++] = byte;

@@ -26,7 +26,7 @@ static bool compile_replacement(const struct template_compiler *compiler, struct
                                 const struct node **replacement)
 {
     return template_compile(compiler, text, replacement) ||
-           error_set(compiler->error, "in the replacement of \"sg\": %s", compiler->error->text);
+           error_prefix(compiler->error, "in the replacement of \"sg\": ");
 }
 
 bool prepare_sg(const struct template_compiler *compiler, struct node *node)

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "base/mail.h"
 #include "base/text_file.h"
 #include "lookup/limits.h"
 
@@ -12,16 +13,22 @@ static bool is_blank(struct span text)
     return span_trim(span_split(&text, '\n')).length == 0;
 }
 
-/* Takes a line and those that continue it. Editors leave spaces on the line that ends the
- * header, so a line of white space counts as empty. */
-static struct span take_field(struct span *text, unsigned *line_number)
+/* Editors leave spaces on the line that ends the header, so a line of white space counts as empty.
+ */
+static struct span up_to_blank_line(struct span text)
 {
-    const struct span start = *text;
-    do {
-        span_split(text, '\n');
-        ++*line_number;
-    } while (text->length && ascii_is_one_of(text->data[0], " \t") && !is_blank(*text));
-    return span_trim_end(span_take(start, start.length - text->length));
+    struct span rest = text;
+    while (!is_blank(rest))
+        span_split(&rest, '\n');
+    return span_take(text, text.length - rest.length);
+}
+
+static struct span take_field(struct span *header, unsigned *line_number)
+{
+    const struct span field = mail_take_field(header).whole;
+    for (struct span rest = field; rest.length; ++*line_number)
+        span_split(&rest, '\n');
+    return span_trim_end(field);
 }
 
 static bool is_name(struct span name)
@@ -31,17 +38,16 @@ static bool is_name(struct span name)
 
 static bool add_field(struct saved_message *message, struct span field, struct error *error)
 {
-    struct span value = field;
-    const struct span name = span_trim_end(span_split(&value, ':'));
-    if (span_find(field, ':') == field.length || !is_name(name))
+    const struct mail_field parts = mail_field_parse(field);
+    if (!span_holds(field, ':') || ascii_is_space(field.data[0]) || !is_name(parts.name))
         return error_set(error, "this is not a header, and no empty line comes before it");
     if (span_find(field, '\0') < field.length)
         return error_set(error, "a NUL byte in a header");
     if (message->headers.bytes + field.length > LIMIT_HEADER_BYTES)
         return error_set(error, "the headers are larger than %d bytes", LIMIT_HEADER_BYTES);
     struct header *header = arena_alloc(&message->arena, sizeof *header);
-    if (!header || !arena_copy(&message->arena, name, &header->name) ||
-        !arena_copy(&message->arena, value, &header->value))
+    if (!header || !arena_copy(&message->arena, parts.name, &header->name) ||
+        !arena_copy(&message->arena, parts.value, &header->value))
         return error_no_memory(error);
     header_list_append(&message->headers, header);
     return true;
@@ -53,10 +59,11 @@ bool saved_message_parse(struct saved_message *message, const char *name, struct
     unsigned line = 1;
     for (; text.length && is_blank(text); line++)
         span_split(&text, '\n');
+    text = up_to_blank_line(text);
     if (span_starts_with(text, SPAN("From ")) &&
         !span_starts_with(span_trim_start(span_drop(text, 4)), SPAN(":")))
         take_field(&text, &line); /* the separator of an mbox file */
-    while (!is_blank(text)) {
+    while (text.length) {
         const unsigned first_line = line;
         if (!add_field(message, take_field(&text, &line), error))
             return error_locate(error, name, first_line);

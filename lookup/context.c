@@ -21,6 +21,7 @@ void lookup_begin_attempt(struct lookup_context *context)
     file_cache_begin_attempt(context->files);
     context->spf = *context->setup->spf;
     context->error.text[0] = '\0';
+    context->error.is_no_memory = false;
     context->matcher.steps = 0;
     context->steps = 0;
     context->list_depth = 0;

@@ -216,15 +216,8 @@ static const char controls[] = "\b\f\n\r\t\v";
 
 static char take_number(struct span *text, unsigned base, unsigned most_digits)
 {
-    const struct span digits = span_take(SPAN("0123456789abcdef"), base);
-    unsigned value = 0;
-    for (; most_digits && text->length; most_digits--) {
-        const size_t digit = span_find(digits, ascii_lower(text->data[0]));
-        if (digit == base)
-            break;
-        value = value * base + (unsigned)digit;
-        *text = span_drop(*text, 1);
-    }
+    uint64_t value = 0;
+    span_take_digits(text, base, most_digits, &value);
     return (char)value;
 }
 

@@ -69,9 +69,9 @@ static void find_own_names(struct mta_transaction *transaction)
     add_identifier(names, span_of(service->settings.authserv_id));
     for (struct span rest = buffer_span(&transaction->headers); rest.length;) {
         rest = span_drop(rest, 1);
-        struct span field = span_split(&rest, '\0');
-        if (span_equal_nocase(span_split(&field, ':'), SPAN(MTA_RESULTS_FIELD)))
-            add_identifier(names, field);
+        const struct mail_field field = mail_field_parse(span_split(&rest, '\0'));
+        if (span_equal_nocase(field.name, SPAN(MTA_RESULTS_FIELD)))
+            add_identifier(names, field.value);
     }
 }
 

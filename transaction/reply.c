@@ -42,19 +42,6 @@ void mta_reply_free(struct mta_reply *reply)
     buffer_free(&reply->rule);
 }
 
-/* RFC 3463 section 2. */
-static bool is_status(struct span word, int class)
-{
-    uint64_t number = 0;
-    if (span_find_last(word, '.') + 1 >= word.length)
-        return false;
-    const struct span first = span_split(&word, '.');
-    const struct span subject = span_split(&word, '.');
-    return first.length == 1 && first.data[0] == '0' + class && subject.length <= 3 &&
-           word.length <= 3 && span_to_number(subject, 999, &number) &&
-           span_to_number(word, 999, &number);
-}
-
 static int refusal_code(const struct mta_reply *reply)
 {
     if (reply->action == SPFACL_DEFER)
@@ -68,8 +55,8 @@ struct mta_refusal mta_reply_refusal(const struct mta_reply *reply)
 {
     struct mta_refusal refusal = {.code = refusal_code(reply),
                                   .text = span_trim(buffer_span(&reply->message))};
-    const struct span word = span_take(refusal.text, span_find(refusal.text, ' '));
-    if (is_status(word, refusal.code / 100)) {
+    const struct span word = mail_enhanced_status(refusal.text);
+    if (word.length && word.data[0] == '0' + refusal.code / 100) {
         refusal.status = word;
         refusal.text = span_trim(span_drop(refusal.text, word.length));
     }

@@ -258,21 +258,10 @@ void mta_transaction_add_header(struct mta_transaction *transaction, struct span
     buffer_free(&room);
 }
 
-struct mta_field mta_take_field(struct span *header)
-{
-    size_t end = span_find(*header, '\n');
-    while (end + 1 < header->length && ascii_is_one_of(header->data[end + 1], " \t"))
-        end += 1 + span_find(span_drop(*header, end + 1), '\n');
-    struct mta_field field = {.whole = span_take(*header, end), .value = span_take(*header, end)};
-    field.name = span_trim(span_split(&field.value, ':'));
-    *header = span_drop(*header, end + 1);
-    return field;
-}
-
 void mta_transaction_add_fields(struct mta_transaction *transaction, struct span header)
 {
     while (header.length && !transaction->failed) {
-        const struct mta_field field = mta_take_field(&header);
+        const struct mail_field field = mail_take_field(&header);
         mta_transaction_add_header(transaction, field.name, field.value);
     }
 }

@@ -7,6 +7,7 @@
 #include <sys/queue.h>
 
 #include "base/error.h"
+#include "base/mail.h"
 #include "base/memory.h"
 #include "transaction/front_end.h"
 #include "transaction/service.h"
@@ -187,14 +188,6 @@ static inline const char *mta_transaction_fault(struct mta_transaction *transact
 {
     return transaction->cause.length ? buffer_text(&transaction->cause) : "out of memory";
 }
-
-struct mta_field {
-    struct span whole; /* with its continuation lines, but without the last LF */
-    struct span name;
-    struct span value;
-};
-
-struct mta_field mta_take_field(struct span *header);
 
 /* 0 for anything but a port number. */
 static inline unsigned mta_port(struct span text)

@@ -156,7 +156,7 @@ static bool set_origin(struct reader *reader, struct span word)
                                  span_equal(word, SPAN("@"));
     if (!(can_be_relative ? name_read(word, &reader->origin, &readings, error)
                           : name_read_absolute(word, &readings.first, error)))
-        return error_is_no_memory(error) ? false : error_set(error, "the origin %s", error->text);
+        return error_is_no_memory(error) ? false : error_prefix(error, "the origin ");
     reader->origin = (struct origin){readings.first, ORIGIN_STATED};
     return true;
 }

@@ -62,14 +62,12 @@ static const char hexadecimal[] = "0123456789abcdef";
 /* False if the marker has none. */
 static bool read_marked_sender(struct span marker, struct buffer *sender)
 {
-    const struct span digits = span_of(hexadecimal);
     (void)span_split(&marker, '.');
     (void)span_split(&marker, '.');
     if (!span_consume(&marker, SPAN("x")))
         return false;
-    for (size_t i = 0; i + 1 < marker.length; i += 2)
-        buffer_add_char(sender, (char)(span_find(digits, marker.data[i]) << 4 |
-                                       span_find(digits, marker.data[i + 1])));
+    for (uint64_t byte; span_take_digits(&marker, 16, 2, &byte) == 2;)
+        buffer_add_char(sender, (char)byte);
     return true;
 }
 

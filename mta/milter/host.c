@@ -188,7 +188,7 @@ static bool open_private_socket(bool (*register_callbacks)(void), struct error *
     if (!mkdtemp(host.folder)) {
         error_from_errno(error, host.folder);
         host.folder[0] = '\0';
-        return error_set(error, "the milter needs a folder in TMPDIR: %s", error->text);
+        return error_prefix(error, "the milter needs a folder in TMPDIR: ");
     }
     (void)snprintf(name, sizeof name, "unix:%s/milter", host.folder);
     if (!mta_socket_address_parse(name, &host.address, error))

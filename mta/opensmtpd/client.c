@@ -158,7 +158,7 @@ static bool holds_forged_result(struct mta_transaction *transaction, struct span
         struct span value = field;
         const struct span start = span_take(field, SPAN(MTA_RESULTS_FIELD).length);
         if (span_equal_nocase(start, SPAN(MTA_RESULTS_FIELD))) {
-            const struct mta_field inner = mta_take_field(&value);
+            const struct mail_field inner = mail_take_field(&value);
             if (mta_is_forged_result(transaction, inner.name, inner.value))
                 return true;
         }
@@ -173,7 +173,7 @@ static void write_header(struct smtpd_client *client, const struct smtpd_event *
     for (const char *field = NULL; (field = mta_transaction_take_header(transaction, NULL));)
         write_lines(client, event, span_of(field), out);
     for (struct span rest = buffer_span(&client->header); rest.length;) {
-        const struct mta_field field = mta_take_field(&rest);
+        const struct mail_field field = mail_take_field(&rest);
         if (!mta_is_forged_result(transaction, field.name, field.value) &&
             !holds_forged_result(transaction, span_drop(field.whole, span_find(field.whole, '\r'))))
             write_lines(client, event, field.whole, out);

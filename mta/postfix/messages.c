@@ -22,15 +22,11 @@ struct instance {
 
 static bool take_hexadecimal(struct span *text, int64_t *number)
 {
-    const struct span digits = span_split(text, '.');
-    *number = 0;
-    for (size_t i = 0; i < digits.length && i < 10; i++) {
-        const size_t digit = span_find(SPAN("0123456789abcdef"), digits.data[i]);
-        if (digit == 16)
-            return false;
-        *number = *number * 16 + (int64_t)digit;
-    }
-    return digits.length > 0 && digits.length <= 10;
+    struct span digits = span_split(text, '.');
+    uint64_t value = 0;
+    const size_t count = span_take_digits(&digits, 16, 10, &value);
+    *number = (int64_t)value;
+    return count > 0 && digits.length == 0;
 }
 
 static struct instance read_instance(struct span text)
