@@ -23,10 +23,11 @@ static enum outcome record_listing(struct expansion *expansion, const struct dns
     const struct {
         const char *name;
         struct marked value;
-    } values[] = {{DNSLIST_DOMAIN, match->domain},
-                  {"dnslist_matched", match->key},
-                  {"dnslist_value", marked_own(match->addresses)},
-                  {"dnslist_text", marked_foreign(match->name)}}; /* looked up if it is read */
+    } values[] = {{.name = DNSLIST_DOMAIN, .value = match->domain},
+                  {.name = "dnslist_matched", .value = match->key},
+                  {.name = "dnslist_value", .value = marked_own(match->addresses)},
+                  {.name = "dnslist_text",
+                   .value = marked_foreign(match->name)}}; /* looked up if it is read */
     for (size_t i = 0; i < COUNT_OF(values); i++)
         TRY(lookup_allocated(&expansion->lookup,
                              store_assign(&expansion->store, &expansion->lookup.arena,
@@ -249,34 +250,53 @@ static enum outcome test_call(struct acl_run *run, const struct acl_clause *clau
 }
 
 #define CHECK(function, where)                                                                     \
-    ACL_ROLE_CHECK, test_check, prepare_results, .check = (function), .slot = (where)
+    .role = ACL_ROLE_CHECK, .run = test_check, .prepare = prepare_results, .check = (function),    \
+    .slot = (where)
 #define LIST(kind, function)                                                                       \
-    ACL_ROLE_LIST, test_list, prepare_list, .list_kind = (kind), .subject = (function)
+    .role = ACL_ROLE_LIST, .run = test_list, .prepare = prepare_list, .list_kind = (kind),         \
+    .subject = (function)
 #define DATA(name, lifetime) .data_variable = (name), .data_lifetime = (lifetime)
 
 const struct acl_keyword acl_conditions[] = {
-    {"spf", CHECK(acl_check_spf, SLOT_SENDER)},
-    {"spf_guess", CHECK(acl_check_guess, SLOT_SENDER)},
-    {"spf_helo", CHECK(acl_check_helo, SLOT_HELO)},
-    {"senderid", CHECK(acl_check_pra, SLOT_SENDERID_PRA), .reads_headers = true},
-    {"senderid_mfrom", CHECK(acl_check_mfrom, SLOT_SENDERID_MFROM)},
-    {"condition", ACL_ROLE_TRUTH, .run = test_truth},
-    {"acl", ACL_ROLE_CALL, .run = test_call},
-    {"authenticated", ACL_ROLE_LIST, test_authenticated, prepare_list, .list_kind = LIST_STRINGS,
+    {.name = "spf", CHECK(acl_check_spf, SLOT_SENDER)},
+    {.name = "spf_guess", CHECK(acl_check_guess, SLOT_SENDER)},
+    {.name = "spf_helo", CHECK(acl_check_helo, SLOT_HELO)},
+    {.name = "senderid", CHECK(acl_check_pra, SLOT_SENDERID_PRA), .reads_headers = true},
+    {.name = "senderid_mfrom", CHECK(acl_check_mfrom, SLOT_SENDERID_MFROM)},
+    {.name = "condition", .role = ACL_ROLE_TRUTH, .run = test_truth},
+    {.name = "acl", .role = ACL_ROLE_CALL, .run = test_call},
+    {.name = "authenticated",
+     .role = ACL_ROLE_LIST,
+     .run = test_authenticated,
+     .prepare = prepare_list,
+     .list_kind = LIST_STRINGS,
      .subject = auth_method},
-    {"hosts", LIST(LIST_HOSTS, client), DATA("host_data", LIFETIME_CONNECTION)},
-    {"senders", LIST(LIST_ADDRESSES, sender), DATA("sender_data", LIFETIME_MESSAGE)},
-    {"sender_domains", LIST(LIST_DOMAINS, sender_domain)},
-    {"domains", LIST(LIST_DOMAINS, recipient_domain), DATA("domain_data", LIFETIME_RUN),
+    {.name = "hosts", LIST(LIST_HOSTS, client), DATA("host_data", LIFETIME_CONNECTION)},
+    {.name = "senders", LIST(LIST_ADDRESSES, sender), DATA("sender_data", LIFETIME_MESSAGE)},
+    {.name = "sender_domains", LIST(LIST_DOMAINS, sender_domain)},
+    {.name = "domains",
+     LIST(LIST_DOMAINS, recipient_domain),
+     DATA("domain_data", LIFETIME_RUN),
      .rcpt_only = true},
-    {"local_parts", LIST(LIST_LOCAL_PARTS, recipient_local_part),
-     DATA("local_part_data", LIFETIME_RUN), .rcpt_only = true},
-    {"recipients", LIST(LIST_ADDRESSES, recipient), DATA("recipient_data", LIFETIME_RUN),
+    {.name = "local_parts",
+     LIST(LIST_LOCAL_PARTS, recipient_local_part),
+     DATA("local_part_data", LIFETIME_RUN),
      .rcpt_only = true},
-    {"dnslists", ACL_ROLE_DNS_LIST, .run = acl_test_dns_lists, .prepare = acl_prepare_dns_lists,
+    {.name = "recipients",
+     LIST(LIST_ADDRESSES, recipient),
+     DATA("recipient_data", LIFETIME_RUN),
+     .rcpt_only = true},
+    {.name = "dnslists",
+     .role = ACL_ROLE_DNS_LIST,
+     .run = acl_test_dns_lists,
+     .prepare = acl_prepare_dns_lists,
      DATA(DNSLIST_DOMAIN, LIFETIME_MESSAGE)},
-    {"relayed_by", ACL_ROLE_RELAY, .run = acl_test_relay, .prepare = prepare_list,
-     .list_kind = LIST_HOSTS, .reads_headers = true},
+    {.name = "relayed_by",
+     .role = ACL_ROLE_RELAY,
+     .run = acl_test_relay,
+     .prepare = prepare_list,
+     .list_kind = LIST_HOSTS,
+     .reads_headers = true},
     {0},
 };
 

@@ -83,13 +83,13 @@ static void set_action(struct acl_run *run, const struct acl_control *control)
 }
 
 static const struct control_kind kinds[] = {
-    {"spf_timeout", read_time, set_timeout},
-    {"spf_max_void_lookups", read_limit, set_void_limit},
-    {"spf_client", read_address, set_client},
-    {"spf_helo_from_sender", NULL, default_helo},
-    {"observe_only", NULL, observe_only},
-    {"defer_if_permit", NULL, defer_if_permit},
-    {"postfix_action", read_action, set_action},
+    {.name = "spf_timeout", .read = read_time, .apply = set_timeout},
+    {.name = "spf_max_void_lookups", .read = read_limit, .apply = set_void_limit},
+    {.name = "spf_client", .read = read_address, .apply = set_client},
+    {.name = "spf_helo_from_sender", .read = NULL, .apply = default_helo},
+    {.name = "observe_only", .read = NULL, .apply = observe_only},
+    {.name = "defer_if_permit", .read = NULL, .apply = defer_if_permit},
+    {.name = "postfix_action", .read = read_action, .apply = set_action},
 };
 
 static bool read_value(struct acl_control *control, struct error *error)

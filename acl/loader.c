@@ -50,7 +50,10 @@ static uint64_t take_interval(struct span *text)
     static const struct {
         const char *name;
         uint64_t milliseconds;
-    } units[] = {{"ms", 1}, {"s", 1000}, {"m", 60000}, {"h", 3600000}};
+    } units[] = {{.name = "ms", .milliseconds = 1},
+                 {.name = "s", .milliseconds = 1000},
+                 {.name = "m", .milliseconds = 60000},
+                 {.name = "h", .milliseconds = 3600000}};
     size_t digits = 0;
     uint64_t number = 0;
     while (digits < text->length && ascii_is_digit(text->data[digits]))

@@ -65,8 +65,12 @@ static const struct conditional_word {
     enum conditional_step step;
     bool wants_macro;
 } conditional_words[] = {
-    {"ifdef", STEP_OPEN, true},      {"ifndef", STEP_OPEN, false}, {"elifdef", STEP_OTHER, true},
-    {"elifndef", STEP_OTHER, false}, {"else", STEP_ELSE, false},   {"endif", STEP_CLOSE, false},
+    {.word = "ifdef", .step = STEP_OPEN, .wants_macro = true},
+    {.word = "ifndef", .step = STEP_OPEN, .wants_macro = false},
+    {.word = "elifdef", .step = STEP_OTHER, .wants_macro = true},
+    {.word = "elifndef", .step = STEP_OTHER, .wants_macro = false},
+    {.word = "else", .step = STEP_ELSE, .wants_macro = false},
+    {.word = "endif", .step = STEP_CLOSE, .wants_macro = false},
 };
 
 static bool follow_conditional(struct reader *reader, const struct conditional_word *word,

@@ -15,9 +15,11 @@ static const struct mark {
     struct span bytes;
     const char *encoding;
 } marks[] = {
-    {{"\xef\xbb\xbf", 3}, NULL},   {{"\xff\xfe\0\0", 4}, "UTF-32LE"},
-    {{"\xff\xfe", 2}, "UTF-16LE"}, {{"\0\0\xfe\xff", 4}, "UTF-32BE"},
-    {{"\xfe\xff", 2}, "UTF-16BE"},
+    {.bytes = {"\xef\xbb\xbf", 3}, .encoding = NULL},
+    {.bytes = {"\xff\xfe\0\0", 4}, .encoding = "UTF-32LE"},
+    {.bytes = {"\xff\xfe", 2}, .encoding = "UTF-16LE"},
+    {.bytes = {"\0\0\xfe\xff", 4}, .encoding = "UTF-32BE"},
+    {.bytes = {"\xfe\xff", 2}, .encoding = "UTF-16BE"},
 };
 
 static struct mark find_mark(struct span start)

@@ -19,13 +19,18 @@ struct check_flags {
 
 /* clang-format off */
 #define CHECK_FLAG_OPTIONS(flags) \
-    {"ip", "IP", "the client's address", .value = &(flags)->ip}, \
-    {"sender", "ADDR", "MAIL FROM; '' checks the HELO name", .value = &(flags)->sender}, \
-    {"helo", "NAME", "the name in HELO or EHLO", .value = &(flags)->helo}, \
-    {"guess", NULL, "guess where the domain has no record", .flag = &(flags)->guess}, \
-    {"record", "TEXT", "act as if the domain published this", .value = &(flags)->record}, \
-    {"engine", "NAME", "native or libspf2", .value = &(flags)->engine}, \
-    {"default-explanation", "TEXT", "for a fail without exp=; takes SPF macros", \
+    {.name = "ip", .argument = "IP", .help = "the client's address", .value = &(flags)->ip}, \
+    {.name = "sender", .argument = "ADDR", \
+     .help = "MAIL FROM; '' checks the HELO name", .value = &(flags)->sender}, \
+    {.name = "helo", .argument = "NAME", \
+     .help = "the name in HELO or EHLO", .value = &(flags)->helo}, \
+    {.name = "guess", .help = "guess where the domain has no record", .flag = &(flags)->guess}, \
+    {.name = "record", .argument = "TEXT", \
+     .help = "act as if the domain published this", .value = &(flags)->record}, \
+    {.name = "engine", .argument = "NAME", \
+     .help = "native or libspf2", .value = &(flags)->engine}, \
+    {.name = "default-explanation", .argument = "TEXT", \
+     .help = "for a fail without exp=; takes SPF macros", \
      .value = &(flags)->default_explanation}
 /* clang-format on */
 

@@ -54,11 +54,19 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
     struct arguments given = {.script.message = &message};
     const struct cli_option options[] = {
         CLI_SCRIPT_OPTIONS(&given.script),
-        {"rcpt", "ADDR", "a recipient; repeat it for more", .list = &given.recipients},
-        {"message", "FILE", "the message, for the DATA rules", .value = &given.message_path},
+        {.name = "rcpt",
+         .argument = "ADDR",
+         .help = "a recipient; repeat it for more",
+         .list = &given.recipients},
+        {.name = "message",
+         .argument = "FILE",
+         .help = "the message, for the DATA rules",
+         .value = &given.message_path},
         CLI_FRONT_END_OPTION(&given.front_end),
-        {"trace", NULL, "show each rule and condition that is tried", .flag = &given.trace},
-        {"json", NULL, "print JSON", .flag = &given.json},
+        {.name = "trace",
+         .help = "show each rule and condition that is tried",
+         .flag = &given.trace},
+        {.name = "json", .help = "print JSON", .flag = &given.json},
         CLI_SETUP_OPTIONS(&given.setup),
         {0},
     };

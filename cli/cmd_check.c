@@ -65,9 +65,11 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
     struct check_arguments given = {0};
     const struct cli_option options[] = {
         CHECK_FLAG_OPTIONS(&given.flags),
-        {"batch", NULL, "check lines of: ip TAB sender TAB helo", .flag = &given.batch},
-        {"texts", NULL, "with --batch: add the reply and the header", .flag = &given.texts},
-        {"json", NULL, "print JSON, one object a check", .flag = &given.json},
+        {.name = "batch", .help = "check lines of: ip TAB sender TAB helo", .flag = &given.batch},
+        {.name = "texts",
+         .help = "with --batch: add the reply and the header",
+         .flag = &given.texts},
+        {.name = "json", .help = "print JSON, one object a check", .flag = &given.json},
         CLI_SETUP_OPTIONS(&given.setup),
         {0},
     };

@@ -202,9 +202,9 @@ static enum cli_status run_compare(const struct cli_command *command, int argc, 
 {
     struct compare_run run = {0};
     const struct cli_option options[] = {
-        {"exim-log", NULL, "the input is Exim's main log", .flag = &run.exim_log},
-        {"postfix-log", NULL, "the input is Postfix's log", .flag = &run.postfix_log},
-        {"json", NULL, "print JSON", .flag = &run.json},
+        {.name = "exim-log", .help = "the input is Exim's main log", .flag = &run.exim_log},
+        {.name = "postfix-log", .help = "the input is Postfix's log", .flag = &run.postfix_log},
+        {.name = "json", .help = "print JSON", .flag = &run.json},
         CLI_SETUP_OPTIONS(&run.setup),
         {0},
     };

@@ -65,8 +65,14 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
     struct arguments given = {.script.message = &message};
     const struct cli_option options[] = {
         CLI_SCRIPT_OPTIONS(&given.script),
-        {"rcpt", "ADDR", "the recipient, for $local_part and $domain", .value = &given.recipient},
-        {"message", "FILE", "a message, for $h_NAME:", .value = &given.message_path},
+        {.name = "rcpt",
+         .argument = "ADDR",
+         .help = "the recipient, for $local_part and $domain",
+         .value = &given.recipient},
+        {.name = "message",
+         .argument = "FILE",
+         .help = "a message, for $h_NAME:",
+         .value = &given.message_path},
         CLI_SETUP_OPTIONS(&given.setup),
         {0},
     };

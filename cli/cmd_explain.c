@@ -59,8 +59,8 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
     struct explain_arguments given = {0};
     const struct cli_option options[] = {
         CHECK_FLAG_OPTIONS(&given.flags),
-        {"dot", NULL, "print the include graph, for Graphviz", .flag = &given.dot},
-        {"json", NULL, "print JSON", .flag = &given.json},
+        {.name = "dot", .help = "print the include graph, for Graphviz", .flag = &given.dot},
+        {.name = "json", .help = "print JSON", .flag = &given.json},
         CLI_SETUP_OPTIONS(&given.setup),
         {0},
     };

@@ -122,9 +122,14 @@ static enum cli_status run_lint(const struct cli_command *command, int argc, cha
 {
     struct lint_run run = {0};
     const struct cli_option options[] = {
-        {"record", "TEXT", "check this record, not the published one", .value = &run.record},
-        {"live", NULL, "with --zone: ask DNS for names outside the zone", .flag = &run.live},
-        {"json", NULL, "print JSON", .flag = &run.json},
+        {.name = "record",
+         .argument = "TEXT",
+         .help = "check this record, not the published one",
+         .value = &run.record},
+        {.name = "live",
+         .help = "with --zone: ask DNS for names outside the zone",
+         .flag = &run.live},
+        {.name = "json", .help = "print JSON", .flag = &run.json},
         CLI_SETUP_OPTIONS(&run.setup),
         {0},
     };

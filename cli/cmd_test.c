@@ -194,7 +194,7 @@ static enum cli_status run_test(const struct cli_command *command, int argc, cha
     const char *front_end = NULL;
     const struct cli_option options[] = {
         CLI_FRONT_END_OPTION(&front_end),
-        {"json", NULL, "print JSON, not TAP", .flag = &run.json},
+        {.name = "json", .help = "print JSON, not TAP", .flag = &run.json},
         CLI_SETUP_OPTIONS(&run.setup),
         {0},
     };

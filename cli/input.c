@@ -73,10 +73,10 @@ static const char *unpacker_of(int descriptor)
         const char *start;
         const char *program;
     } formats[] = {
-        {"\x1f\x8b", "gzip"},
-        {"\3757zXZ", "xz"},
-        {"\x28\xb5\x2f\xfd", "zstd"},
-        {"BZh", "bzip2"},
+        {.start = "\x1f\x8b", .program = "gzip"},
+        {.start = "\3757zXZ", .program = "xz"},
+        {.start = "\x28\xb5\x2f\xfd", .program = "zstd"},
+        {.start = "BZh", .program = "bzip2"},
     };
     char start[8];
     const ssize_t count = pread(descriptor, start, sizeof start, 0);

@@ -22,21 +22,26 @@ struct cli_serving {
 
 /* clang-format off */
 #define CLI_LOG_OPTIONS(flags) \
-    {"log", "stderr|syslog", "where the log goes", .value = &(flags)->log}, \
-    {"log-level", "LEVEL", "none, error, warning, notice, info, debug, trace", \
+    {.name = "log", .argument = "stderr|syslog", \
+     .help = "where the log goes", .value = &(flags)->log}, \
+    {.name = "log-level", .argument = "LEVEL", \
+     .help = "none, error, warning, notice, info, debug, trace", \
      .value = &(flags)->log_level}
 
 /* For a process that follows many messages at once. */
 #define CLI_MESSAGE_OPTIONS(flags) \
-    {"max-memory", "MIB", "for the state of messages (512)", .value = &(flags)->max_memory}, \
-    {"authserv-id", "NAME", "also remove results that claim this name", \
-     .value = &(flags)->authserv_id}
+    {.name = "max-memory", .argument = "MIB", \
+     .help = "for the state of messages (512)", .value = &(flags)->max_memory}, \
+    {.name = "authserv-id", .argument = "NAME", \
+     .help = "also remove results that claim this name", .value = &(flags)->authserv_id}
 
 #define CLI_SERVING_OPTIONS(flags) \
     CLI_SETUP_OPTIONS(&(flags)->setup), \
     CLI_LOG_OPTIONS(flags), \
-    {"max-request", "BYTES", "the longest request (131072)", .value = &(flags)->max_request}, \
-    {"defer-if-permit", NULL, "let Postfix still refuse what a rule defers", \
+    {.name = "max-request", .argument = "BYTES", \
+     .help = "the longest request (131072)", .value = &(flags)->max_request}, \
+    {.name = "defer-if-permit", \
+     .help = "let Postfix still refuse what a rule defers", \
      .flag = &(flags)->defer_if_permit}
 /* clang-format on */
 

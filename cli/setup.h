@@ -27,13 +27,15 @@ struct cli_setup {
 
 /* clang-format off */
 #define CLI_DNS_OPTIONS(setup) \
-    {"zone", "FILE", "answer DNS from a master file, offline", .value = &(setup)->zone_path}, \
-    {"origin", "DOMAIN", "with --zone: what its names are relative to", \
-     .value = &(setup)->origin}, \
-    {"dns-server", "ADDR[:PORT]", "ask this server, not the system's resolver", \
-     .value = &(setup)->dns_server}
+    {.name = "zone", .argument = "FILE", \
+     .help = "answer DNS from a master file, offline", .value = &(setup)->zone_path}, \
+    {.name = "origin", .argument = "DOMAIN", \
+     .help = "with --zone: what its names are relative to", .value = &(setup)->origin}, \
+    {.name = "dns-server", .argument = "ADDR[:PORT]", \
+     .help = "ask this server, not the system's resolver", .value = &(setup)->dns_server}
 #define CLI_SETUP_OPTIONS(setup) \
-    {"config", "FILE", "options and rules", .value = &(setup)->config_path, .letter = 'C'}, \
+    {.name = "config", .argument = "FILE", \
+     .help = "options and rules", .value = &(setup)->config_path, .letter = 'C'}, \
     CLI_DNS_OPTIONS(setup)
 /* clang-format on */
 
@@ -66,15 +68,18 @@ bool cli_convert_policyd(const char *path, struct buffer *out, struct error *err
 
 /* clang-format off */
 #define CLI_SCRIPT_OPTIONS(script) \
-    {"ip", "IP", "the client's address", .value = &(script)->ip}, \
-    {"helo", "NAME", "its HELO name", .value = &(script)->helo}, \
-    {"sender", "ADDR", "MAIL FROM; '' is the null sender", .value = &(script)->sender}, \
-    {"auth-method", "NAME", "how it authenticated, such as PLAIN", \
-     .value = &(script)->auth_method}, \
-    {"auth-user", "NAME", "as whom it authenticated", .value = &(script)->auth_user}
+    {.name = "ip", .argument = "IP", .help = "the client's address", .value = &(script)->ip}, \
+    {.name = "helo", .argument = "NAME", .help = "its HELO name", .value = &(script)->helo}, \
+    {.name = "sender", .argument = "ADDR", \
+     .help = "MAIL FROM; '' is the null sender", .value = &(script)->sender}, \
+    {.name = "auth-method", .argument = "NAME", \
+     .help = "how it authenticated, such as PLAIN", .value = &(script)->auth_method}, \
+    {.name = "auth-user", .argument = "NAME", \
+     .help = "as whom it authenticated", .value = &(script)->auth_user}
 
 #define CLI_FRONT_END_OPTION(name) \
-    {"front-end", "NAME", "as postfix, milter, exim or opensmtpd does", .value = (name)}
+    {.name = "front-end", .argument = "NAME", \
+     .help = "as postfix, milter, exim or opensmtpd does", .value = (name)}
 /* clang-format on */
 
 /* Tidies and checks the flags, and reads the message if there is a path. Reports what is wrong. */

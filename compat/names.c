@@ -130,8 +130,10 @@ const char *SPF_strrrtype(ns_type rr_type)
     static const struct {
         int type;
         const char *name;
-    } types[] = {{ns_t_a, "A"},     {ns_t_aaaa, "AAAA"}, {ns_t_mx, "MX"},   {ns_t_ptr, "PTR"},
-                 {ns_t_txt, "TXT"}, {ns_t_spf, "SPF"},   {ns_t_any, "ANY"}, {ns_t_invalid, "BAD"}};
+    } types[] = {{.type = ns_t_a, .name = "A"},     {.type = ns_t_aaaa, .name = "AAAA"},
+                 {.type = ns_t_mx, .name = "MX"},   {.type = ns_t_ptr, .name = "PTR"},
+                 {.type = ns_t_txt, .name = "TXT"}, {.type = ns_t_spf, .name = "SPF"},
+                 {.type = ns_t_any, .name = "ANY"}, {.type = ns_t_invalid, .name = "BAD"}};
     for (size_t i = 0; i < COUNT_OF(types); i++)
         if (types[i].type == (int)rr_type)
             return types[i].name;

@@ -80,16 +80,16 @@ static enum outcome take_start(const struct call *call, struct marked *value)
 #define OPERATOR(function) .eager = 1, .expand = (function), .is_operator = true
 
 const struct operation expand_operators[] = {
-    {"lc", OPERATOR(change_case), .variant = TO_LOWER, .keeps_name = true},
-    {"uc", OPERATOR(change_case), .variant = TO_UPPER, .keeps_name = true},
-    {"address", OPERATOR(take_address_part), .variant = PART_ALL, .gives_name = true},
-    {"local_part", OPERATOR(take_address_part), .variant = PART_LOCAL},
-    {"domain", OPERATOR(take_address_part), .variant = PART_DOMAIN, .gives_name = true},
-    {"quote", OPERATOR(quote)},
-    {"header_value", OPERATOR(make_header_value)},
-    {"eval", OPERATOR(operator_eval), .variant = false},
-    {"eval10", OPERATOR(operator_eval), .variant = true},
-    {"length", OPERATOR(take_start), .takes_number = true},
-    {"l", OPERATOR(take_start), .takes_number = true},
+    {.name = "lc", OPERATOR(change_case), .variant = TO_LOWER, .keeps_name = true},
+    {.name = "uc", OPERATOR(change_case), .variant = TO_UPPER, .keeps_name = true},
+    {.name = "address", OPERATOR(take_address_part), .variant = PART_ALL, .gives_name = true},
+    {.name = "local_part", OPERATOR(take_address_part), .variant = PART_LOCAL},
+    {.name = "domain", OPERATOR(take_address_part), .variant = PART_DOMAIN, .gives_name = true},
+    {.name = "quote", OPERATOR(quote)},
+    {.name = "header_value", OPERATOR(make_header_value)},
+    {.name = "eval", OPERATOR(operator_eval), .variant = false},
+    {.name = "eval10", OPERATOR(operator_eval), .variant = true},
+    {.name = "length", OPERATOR(take_start), .takes_number = true},
+    {.name = "l", OPERATOR(take_start), .takes_number = true},
     {0},
 };

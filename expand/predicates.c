@@ -244,33 +244,50 @@ static enum outcome test_exists(const struct call *call, bool *holds)
                       error_from_errno(&lookup->error, path.data));
 }
 
-#define OF_ONE(function) "t", 1, 1, .test = (function)
-#define OF_TWO(function) "tt", 2, 2, .test = (function)
-#define OF_LIST(kind) "tl", 2, 1, .test = test_list, .prepare = prepare_list, .variant = (kind)
+#define OF_ONE(function) .signature = "t", .required = 1, .eager = 1, .test = (function)
+#define OF_TWO(function) .signature = "tt", .required = 2, .eager = 2, .test = (function)
+#define OF_LIST(kind)                                                                              \
+    .signature = "tl", .required = 2, .eager = 1, .test = test_list, .prepare = prepare_list,      \
+    .variant = (kind)
 
 const struct operation expand_predicates[] = {
-    {"def", "v", 1, 0, .test = test_defined, .prepare = prepare_defined},
-    {"eq", OF_TWO(test_equal), .variant = CASEFUL},
-    {"eqi", OF_TWO(test_equal), .variant = CASELESS},
-    {"=", OF_TWO(test_numbers), .variant = SAME},
-    {"==", OF_TWO(test_numbers), .variant = SAME},
-    {"<", OF_TWO(test_numbers), .variant = LESS},
-    {"<=", OF_TWO(test_numbers), .variant = LESS | SAME},
-    {">", OF_TWO(test_numbers), .variant = MORE},
-    {">=", OF_TWO(test_numbers), .variant = MORE | SAME},
-    {"bool", OF_ONE(test_bool)},
-    {"and", "C", 1, 0, .test = test_members, .variant = false},
-    {"or", "C", 1, 0, .test = test_members, .variant = true},
-    {"match", OF_TWO(test_match), .prepare = prepare_pattern},
-    {"match_domain", OF_LIST(LIST_DOMAINS)},
-    {"match_ip", OF_LIST(LIST_IPS)},
-    {"match_address", OF_LIST(LIST_ADDRESSES)},
-    {"match_local_part", OF_LIST(LIST_LOCAL_PARTS)},
-    {"inlist", OF_TWO(test_in_list), .variant = CASEFUL},
-    {"inlisti", OF_TWO(test_in_list), .variant = CASELESS},
-    {"exists", OF_ONE(test_exists), .prepare = prepare_exists},
-    {"isip", OF_ONE(test_is_ip), .variant = IP_NONE},
-    {"isip4", OF_ONE(test_is_ip), .variant = IP_V4},
-    {"isip6", OF_ONE(test_is_ip), .variant = IP_V6},
+    {.name = "def",
+     .signature = "v",
+     .required = 1,
+     .eager = 0,
+     .test = test_defined,
+     .prepare = prepare_defined},
+    {.name = "eq", OF_TWO(test_equal), .variant = CASEFUL},
+    {.name = "eqi", OF_TWO(test_equal), .variant = CASELESS},
+    {.name = "=", OF_TWO(test_numbers), .variant = SAME},
+    {.name = "==", OF_TWO(test_numbers), .variant = SAME},
+    {.name = "<", OF_TWO(test_numbers), .variant = LESS},
+    {.name = "<=", OF_TWO(test_numbers), .variant = LESS | SAME},
+    {.name = ">", OF_TWO(test_numbers), .variant = MORE},
+    {.name = ">=", OF_TWO(test_numbers), .variant = MORE | SAME},
+    {.name = "bool", OF_ONE(test_bool)},
+    {.name = "and",
+     .signature = "C",
+     .required = 1,
+     .eager = 0,
+     .test = test_members,
+     .variant = false},
+    {.name = "or",
+     .signature = "C",
+     .required = 1,
+     .eager = 0,
+     .test = test_members,
+     .variant = true},
+    {.name = "match", OF_TWO(test_match), .prepare = prepare_pattern},
+    {.name = "match_domain", OF_LIST(LIST_DOMAINS)},
+    {.name = "match_ip", OF_LIST(LIST_IPS)},
+    {.name = "match_address", OF_LIST(LIST_ADDRESSES)},
+    {.name = "match_local_part", OF_LIST(LIST_LOCAL_PARTS)},
+    {.name = "inlist", OF_TWO(test_in_list), .variant = CASEFUL},
+    {.name = "inlisti", OF_TWO(test_in_list), .variant = CASELESS},
+    {.name = "exists", OF_ONE(test_exists), .prepare = prepare_exists},
+    {.name = "isip", OF_ONE(test_is_ip), .variant = IP_NONE},
+    {.name = "isip4", OF_ONE(test_is_ip), .variant = IP_V4},
+    {.name = "isip6", OF_ONE(test_is_ip), .variant = IP_V6},
     {0},
 };

@@ -34,27 +34,36 @@ static const struct {
     const char *before;
     const char *after; /* NULL if the subject is not named */
 } problem_actions[] = {
-    [SPF_PROBLEM_MALFORMED_DOMAIN] = {"use a fully qualified domain name", NULL},
-    [SPF_PROBLEM_NO_DOMAIN] = {"create ", " in DNS, with a TXT record that starts with v=spf1"},
-    [SPF_PROBLEM_NO_RECORD] = {"publish a TXT record at ", " that starts with v=spf1"},
-    [SPF_PROBLEM_DNS] = {"repair the name servers of ", ", if the failure lasts and other "
-                                                        "resolvers see it too"},
-    [SPF_PROBLEM_DEADLINE] = {"make the name servers of ", " answer sooner, if the delay lasts and "
-                                                           "other resolvers see it too"},
-    [SPF_PROBLEM_SEVERAL_RECORDS] = {"merge the records of ", " into one, with one v=spf1 at its "
-                                                              "start and one all at its end"},
-    [SPF_PROBLEM_TARGET_HAS_NO_RECORD] = {"correct or remove the term, or have ",
-                                          " publish an SPF record"},
-    [SPF_PROBLEM_TOO_MANY_TERMS] = {"remove includes that are no longer used, or replace a, mx "
-                                    "and include terms with ip4: and ip6:, which need no lookup",
-                                    NULL},
-    [SPF_PROBLEM_TOO_MANY_VOIDS] = {"remove the terms whose lookups find nothing, replace them "
-                                    "with ip4: and ip6:, or publish the missing records",
-                                    NULL},
-    [SPF_PROBLEM_TOO_MANY_MX] = {"replace the mx term with ip4: and ip6:, or give ",
-                                 " at most 10 MX hosts"},
-    [SPF_PROBLEM_LIBSPF2] = {NULL, NULL},
-    [SPF_PROBLEM_TOO_LARGE] = {"shorten the records, or the DNS answers that they lead to", NULL},
+    [SPF_PROBLEM_MALFORMED_DOMAIN] = {.before = "use a fully qualified domain name", .after = NULL},
+    [SPF_PROBLEM_NO_DOMAIN] = {.before = "create ",
+                               .after = " in DNS, with a TXT record that starts with v=spf1"},
+    [SPF_PROBLEM_NO_RECORD] = {.before = "publish a TXT record at ",
+                               .after = " that starts with v=spf1"},
+    [SPF_PROBLEM_DNS] = {.before = "repair the name servers of ",
+                         .after = ", if the failure lasts and other "
+                                  "resolvers see it too"},
+    [SPF_PROBLEM_DEADLINE] = {.before = "make the name servers of ",
+                              .after = " answer sooner, if the delay lasts and "
+                                       "other resolvers see it too"},
+    [SPF_PROBLEM_SEVERAL_RECORDS] = {.before = "merge the records of ",
+                                     .after = " into one, with one v=spf1 at its "
+                                              "start and one all at its end"},
+    [SPF_PROBLEM_TARGET_HAS_NO_RECORD] = {.before = "correct or remove the term, or have ",
+                                          .after = " publish an SPF record"},
+    [SPF_PROBLEM_TOO_MANY_TERMS] =
+        {.before = "remove includes that are no longer used, or replace a, mx "
+                   "and include terms with ip4: and ip6:, which need no lookup",
+         .after = NULL},
+    [SPF_PROBLEM_TOO_MANY_VOIDS] = {.before =
+                                        "remove the terms whose lookups find nothing, replace them "
+                                        "with ip4: and ip6:, or publish the missing records",
+                                    .after = NULL},
+    [SPF_PROBLEM_TOO_MANY_MX] = {.before = "replace the mx term with ip4: and ip6:, or give ",
+                                 .after = " at most 10 MX hosts"},
+    [SPF_PROBLEM_LIBSPF2] = {.before = NULL, .after = NULL},
+    [SPF_PROBLEM_TOO_LARGE] = {.before =
+                                   "shorten the records, or the DNS answers that they lead to",
+                               .after = NULL},
 };
 
 struct page_mark advice_mark(const struct spf_record *record, const struct spf_term *term)

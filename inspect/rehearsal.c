@@ -80,18 +80,20 @@ static const char *find_attribute(const void *context, const char *name, size_t 
         const char *name;
         struct span value;
     } known[] = {
-        {postfix, "protocol_state", span_of(states[performance->question->stage])},
-        {postfix, "client_address", span_of(script->ip)},
-        {postfix, "helo_name", span_of(script->helo)},
-        {postfix, "sender", address_of(script->sender)},
-        {postfix, "recipient", performance->question->recipient},
-        {postfix, "sasl_method", span_of(script->auth_method)},
-        {postfix, "sasl_username", span_of(script->auth_user)},
-        {milter, "client_addr", span_of(script->ip)},
-        {milter, "mail_addr", address_of(script->sender)},
-        {milter, "rcpt_addr", performance->question->recipient},
-        {milter, "auth_type", span_of(script->auth_method)},
-        {milter, "auth_authen", span_of(script->auth_user)},
+        {.front_end = postfix,
+         .name = "protocol_state",
+         .value = span_of(states[performance->question->stage])},
+        {.front_end = postfix, .name = "client_address", .value = span_of(script->ip)},
+        {.front_end = postfix, .name = "helo_name", .value = span_of(script->helo)},
+        {.front_end = postfix, .name = "sender", .value = address_of(script->sender)},
+        {.front_end = postfix, .name = "recipient", .value = performance->question->recipient},
+        {.front_end = postfix, .name = "sasl_method", .value = span_of(script->auth_method)},
+        {.front_end = postfix, .name = "sasl_username", .value = span_of(script->auth_user)},
+        {.front_end = milter, .name = "client_addr", .value = span_of(script->ip)},
+        {.front_end = milter, .name = "mail_addr", .value = address_of(script->sender)},
+        {.front_end = milter, .name = "rcpt_addr", .value = performance->question->recipient},
+        {.front_end = milter, .name = "auth_type", .value = span_of(script->auth_method)},
+        {.front_end = milter, .name = "auth_authen", .value = span_of(script->auth_user)},
     };
     for (size_t i = 0; i < COUNT_OF(known); i++) {
         if (known[i].front_end == script->front_end &&

@@ -13,13 +13,13 @@ static const struct record_type {
     enum dns_type types[2]; /* the second is optional */
     bool has_preference;
 } record_types[] = {
-    {"txt", .types = {DNS_TXT}},
-    {"a", .types = {DNS_A}},
-    {"aaaa", .types = {DNS_AAAA}},
-    {"a+", .types = {DNS_AAAA, DNS_A}},
-    {"mx", .types = {DNS_MX}, .has_preference = true},
-    {"mxh", .types = {DNS_MX}},
-    {"ptr", .types = {DNS_PTR}},
+    {.name = "txt", .types = {DNS_TXT}},
+    {.name = "a", .types = {DNS_A}},
+    {.name = "aaaa", .types = {DNS_AAAA}},
+    {.name = "a+", .types = {DNS_AAAA, DNS_A}},
+    {.name = "mx", .types = {DNS_MX}, .has_preference = true},
+    {.name = "mxh", .types = {DNS_MX}},
+    {.name = "ptr", .types = {DNS_PTR}},
 };
 
 struct request {

@@ -9,17 +9,17 @@ static const struct word {
     const char *name;
     unsigned results;
 } words[] = {
-    {"pass", 1 << SPF_PASS},
-    {"fail", 1 << SPF_FAIL},
-    {"softfail", 1 << SPF_SOFTFAIL},
-    {"neutral", 1 << SPF_NEUTRAL},
-    {"none", 1 << SPF_NONE},
-    {"temperror", 1 << SPF_TEMPERROR},
-    {"permerror", 1 << SPF_PERMERROR},
-    {"err_temp", 1 << SPF_TEMPERROR},
-    {"err_perm", 1 << SPF_PERMERROR},
-    {"invalid", 0},
-    {"*", ALL_RESULTS},
+    {.name = "pass", .results = 1 << SPF_PASS},
+    {.name = "fail", .results = 1 << SPF_FAIL},
+    {.name = "softfail", .results = 1 << SPF_SOFTFAIL},
+    {.name = "neutral", .results = 1 << SPF_NEUTRAL},
+    {.name = "none", .results = 1 << SPF_NONE},
+    {.name = "temperror", .results = 1 << SPF_TEMPERROR},
+    {.name = "permerror", .results = 1 << SPF_PERMERROR},
+    {.name = "err_temp", .results = 1 << SPF_TEMPERROR},
+    {.name = "err_perm", .results = 1 << SPF_PERMERROR},
+    {.name = "invalid", .results = 0},
+    {.name = "*", .results = ALL_RESULTS},
 };
 
 static bool compile_item(struct marked text, struct result_item *item, struct error *error)

@@ -4,7 +4,7 @@
 static const struct identity {
     const char *name;
     const char *prefix; /* of its variables */
-} identities[] = {{"helo", "spf_helo"}, {"mailfrom", "spf"}};
+} identities[] = {{.name = "helo", .prefix = "spf_helo"}, {.name = "mailfrom", .prefix = "spf"}};
 
 static enum policyd_header header_type(const struct policyd_settings *settings)
 {

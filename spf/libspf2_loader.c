@@ -46,7 +46,7 @@ static bool find_calls(void *handle, struct libspf2 *library, struct error *erro
         const char *name;
         size_t member;
     } calls[] = {
-#define ROW(name) {"SPF_" #name, offsetof(struct libspf2, name)},
+#define ROW(name) {.name = "SPF_" #name, .member = offsetof(struct libspf2, name)},
         LIBSPF2_CALLS(ROW)
 #undef ROW
     };

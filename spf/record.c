@@ -140,10 +140,14 @@ static const struct mechanism {
     enum spf_term_kind kind;
     struct finding (*parse)(struct spf_term *term, struct span rest);
 } mechanisms[] = {
-    {"ip4", SPF_TERM_IP4, parse_network},         {"include", SPF_TERM_INCLUDE, parse_domain},
-    {"all", SPF_TERM_ALL, parse_nothing},         {"ip6", SPF_TERM_IP6, parse_network},
-    {"a", SPF_TERM_A, parse_domain_and_prefixes}, {"mx", SPF_TERM_MX, parse_domain_and_prefixes},
-    {"ptr", SPF_TERM_PTR, parse_optional_domain}, {"exists", SPF_TERM_EXISTS, parse_domain},
+    {.name = "ip4", .kind = SPF_TERM_IP4, .parse = parse_network},
+    {.name = "include", .kind = SPF_TERM_INCLUDE, .parse = parse_domain},
+    {.name = "all", .kind = SPF_TERM_ALL, .parse = parse_nothing},
+    {.name = "ip6", .kind = SPF_TERM_IP6, .parse = parse_network},
+    {.name = "a", .kind = SPF_TERM_A, .parse = parse_domain_and_prefixes},
+    {.name = "mx", .kind = SPF_TERM_MX, .parse = parse_domain_and_prefixes},
+    {.name = "ptr", .kind = SPF_TERM_PTR, .parse = parse_optional_domain},
+    {.name = "exists", .kind = SPF_TERM_EXISTS, .parse = parse_domain},
 };
 
 static enum spf_result take_qualifier(struct span *text)

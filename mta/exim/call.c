@@ -27,11 +27,31 @@ static enum outcome run_variable(const struct invocation *invocation);
 static enum outcome run_acl(const struct invocation *invocation);
 
 static const struct function functions[] = {
-    {"spf", "{LIST}", 1, 1, run_condition},
-    {"spf_guess", "{LIST}", 1, 1, run_condition},
-    {"lookup", "{ADDRESS}{IP} and perhaps {HELO}", 2, 3, run_lookup},
-    {"var", "{NAME}", 1, 1, run_variable},
-    {"acl", "{NAME} or nothing", 0, 1, run_acl},
+    {.name = "spf",
+     .usage = "{LIST}",
+     .least_arguments = 1,
+     .most_arguments = 1,
+     .run = run_condition},
+    {.name = "spf_guess",
+     .usage = "{LIST}",
+     .least_arguments = 1,
+     .most_arguments = 1,
+     .run = run_condition},
+    {.name = "lookup",
+     .usage = "{ADDRESS}{IP} and perhaps {HELO}",
+     .least_arguments = 2,
+     .most_arguments = 3,
+     .run = run_lookup},
+    {.name = "var",
+     .usage = "{NAME}",
+     .least_arguments = 1,
+     .most_arguments = 1,
+     .run = run_variable},
+    {.name = "acl",
+     .usage = "{NAME} or nothing",
+     .least_arguments = 0,
+     .most_arguments = 1,
+     .run = run_acl},
 };
 
 static const struct function *find_function(struct span name)

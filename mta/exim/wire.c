@@ -9,18 +9,18 @@ static struct span *place_of(struct exim_request *request, struct span name)
         const char *name;
         struct span *place;
     } places[] = {
-        {"function", &call->function},
-        {"connection", &request->connection},
-        {"message", &call->marker},
-        {"client", &call->envelope.client},
-        {"helo", &call->envelope.helo},
-        {"sender", &call->envelope.sender},
-        {"auth_method", &call->envelope.auth_method},
-        {"auth_user", &call->envelope.auth_user},
-        {"recipient", &call->recipient},
-        {"header", &call->header},
-        {"port", &request->port},
-        {"message_id", &request->message_id},
+        {.name = "function", .place = &call->function},
+        {.name = "connection", .place = &request->connection},
+        {.name = "message", .place = &call->marker},
+        {.name = "client", .place = &call->envelope.client},
+        {.name = "helo", .place = &call->envelope.helo},
+        {.name = "sender", .place = &call->envelope.sender},
+        {.name = "auth_method", .place = &call->envelope.auth_method},
+        {.name = "auth_user", .place = &call->envelope.auth_user},
+        {.name = "recipient", .place = &call->recipient},
+        {.name = "header", .place = &call->header},
+        {.name = "port", .place = &request->port},
+        {.name = "message_id", .place = &request->message_id},
     };
     if (span_equal(name, SPAN("argument")))
         return call->argument_count++ < EXIM_MAX_ARGUMENTS

@@ -9,12 +9,17 @@ static const struct subscription {
     const char *name;
     enum smtpd_kind kind;
 } subscriptions[] = {
-    {"filter", "data-line", SMTPD_DATA_LINE},    {"filter", "mail-from", SMTPD_MAIL},
-    {"filter", "rcpt-to", SMTPD_RCPT},           {"filter", "commit", SMTPD_COMMIT},
-    {"report", "link-connect", SMTPD_CONNECT},   {"report", "link-greeting", SMTPD_GREETING},
-    {"report", "link-identify", SMTPD_IDENTIFY}, {"report", "link-auth", SMTPD_AUTHENTICATED},
-    {"report", "tx-begin", SMTPD_MESSAGE_ID},    {"report", "link-disconnect", SMTPD_DISCONNECT},
-    {"report", "tx-mail", SMTPD_SENDER},
+    {.stream = "filter", .name = "data-line", .kind = SMTPD_DATA_LINE},
+    {.stream = "filter", .name = "mail-from", .kind = SMTPD_MAIL},
+    {.stream = "filter", .name = "rcpt-to", .kind = SMTPD_RCPT},
+    {.stream = "filter", .name = "commit", .kind = SMTPD_COMMIT},
+    {.stream = "report", .name = "link-connect", .kind = SMTPD_CONNECT},
+    {.stream = "report", .name = "link-greeting", .kind = SMTPD_GREETING},
+    {.stream = "report", .name = "link-identify", .kind = SMTPD_IDENTIFY},
+    {.stream = "report", .name = "link-auth", .kind = SMTPD_AUTHENTICATED},
+    {.stream = "report", .name = "tx-begin", .kind = SMTPD_MESSAGE_ID},
+    {.stream = "report", .name = "link-disconnect", .kind = SMTPD_DISCONNECT},
+    {.stream = "report", .name = "tx-mail", .kind = SMTPD_SENDER},
 };
 
 static bool is_known_version(struct span version)

@@ -61,11 +61,11 @@ static void find_stage(struct postfix_request *request, struct span state)
         spfacl_stage stage;
         bool can_prepend;
     } states[] = {
-        {"RCPT", SPFACL_STAGE_RCPT, true},
-        {"MAIL", SPFACL_STAGE_MAIL, true},
-        {"DATA", SPFACL_STAGE_DATA, true},
-        {"BDAT", SPFACL_STAGE_DATA, true},
-        {"END-OF-MESSAGE", SPFACL_STAGE_DATA, false},
+        {.name = "RCPT", .stage = SPFACL_STAGE_RCPT, .can_prepend = true},
+        {.name = "MAIL", .stage = SPFACL_STAGE_MAIL, .can_prepend = true},
+        {.name = "DATA", .stage = SPFACL_STAGE_DATA, .can_prepend = true},
+        {.name = "BDAT", .stage = SPFACL_STAGE_DATA, .can_prepend = true},
+        {.name = "END-OF-MESSAGE", .stage = SPFACL_STAGE_DATA, .can_prepend = false},
     };
     /* Requests that people type often leave the state out. */
     if (state.length == 0)
