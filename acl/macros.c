@@ -1,3 +1,4 @@
+/* Defines a configuration's macros, and replaces them in its lines as Exim does. */
 #include "acl/loader.h"
 
 #include "lookup/context.h"

@@ -1,3 +1,4 @@
+/* The resolver handle of spfacl.h, which is a thin wrapper around the DNS client. */
 #include "acl/session.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* The names of verbs and stages, and the ways in which tools look into compiled rules. */
 #include "acl/rules.h"
 
 #include "acl/run.h"

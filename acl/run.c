@@ -1,3 +1,5 @@
+/* Runs an ACL: its rules in order, and each rule's conditions and modifiers in order. A run that
+ * lacks a DNS answer gives OUTCOME_WAIT, and is made again when the answer has come. */
 #include "acl/run.h"
 
 #include "acl/loader.h"

@@ -1,3 +1,5 @@
+/* Reads a configuration file as logical lines. Includes, conditionals, continuations, comments
+ * and macros are dealt with here, so that the compiler never sees them. */
 #include "acl/loader.h"
 
 #include <errno.h>

@@ -1,3 +1,4 @@
+/* The clocks behind deadlines, lifetimes and measured times. */
 #include "base/clock.h"
 
 #include <time.h>

@@ -1,3 +1,4 @@
+/* Checks and compares domain names, and converts international ones with libidn2. */
 #include "base/domain.h"
 
 #include <idn2.h>

@@ -1,3 +1,4 @@
+/* Makes text from a sender or from DNS safe for each place where it can end up. */
 #include "base/escape.h"
 
 enum { LONGEST_HEADER_VALUE = 190 };

@@ -1,3 +1,4 @@
+/* Reads and writes IPv4 and IPv6 addresses and networks. */
 #include "base/ip.h"
 
 #include <arpa/inet.h>

@@ -1,3 +1,4 @@
+/* Searches, compares and cuts spans. Case and white space are those of ASCII, in any locale. */
 #include "base/span.h"
 
 size_t span_find_last(struct span text, char byte)

@@ -1,3 +1,5 @@
+/* Reads text files as editors save them: with a byte-order mark, in UTF-16 or UTF-32, or with
+ * other line ends. */
 #include "base/text_file.h"
 
 #include <errno.h>

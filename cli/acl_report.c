@@ -1,3 +1,5 @@
+/* What `spfacl acl` prints. It collects the steps as JSON, and makes the text for people from
+ * that. */
 #include "cli/output.h"
 
 #include "acl/run.h"

@@ -1,3 +1,5 @@
+/* `spfacl check --batch`: keeps many checks waiting for DNS at once, and prints their results in
+ * the order of the input. */
 #include "cli/check.h"
 
 #include <stdlib.h>

@@ -1,3 +1,5 @@
+/* Makes a request for a check from the flags of `check` and `explain`, or from a line of a
+ * batch. */
 #include "cli/check.h"
 
 #include "acl/rules.h"

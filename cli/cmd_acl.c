@@ -1,3 +1,4 @@
+/* `spfacl acl`: runs one made-up message through the rules, and shows each reply. */
 #include "cli/output.h"
 #include "cli/setup.h"
 

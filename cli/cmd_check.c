@@ -1,3 +1,4 @@
+/* `spfacl check`: the plain RFC 7208 result for one envelope, or for a batch. */
 #include "acl/session.h"
 #include "cli/check.h"
 #include "cli/output.h"

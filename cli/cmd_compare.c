@@ -1,3 +1,5 @@
+/* `spfacl compare`: reads envelopes or a mail log, and reports where libspf2 gives another
+ * result. */
 #include <poll.h>
 #include <stdio.h>
 #include <sys/stat.h>

@@ -1,3 +1,4 @@
+/* `spfacl convert`: prints a policyd-spf.conf as rules. */
 #include "cli/command.h"
 #include "cli/setup.h"
 

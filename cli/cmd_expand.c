@@ -1,3 +1,4 @@
+/* `spfacl expand`: prints the value of a template for a made-up message. */
 #include <unistd.h>
 
 #include "base/escape.h"

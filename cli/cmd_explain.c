@@ -1,3 +1,4 @@
+/* `spfacl explain`: makes one check, and shows each of its steps. */
 #include "acl/session.h"
 #include "cli/check.h"
 #include "cli/command.h"

@@ -1,3 +1,4 @@
+/* `spfacl lint`: judges domains, a zone file or a configuration. */
 #include "acl/rules.h"
 #include "acl/session.h"
 #include "cli/output.h"

@@ -1,3 +1,4 @@
+/* `spfacl opensmtpd`: the filter that OpenSMTPD starts, on standard input and output. */
 #include "cli/serving.h"
 #include "mta/opensmtpd/opensmtpd.h"
 

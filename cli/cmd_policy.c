@@ -1,3 +1,4 @@
+/* `spfacl policy`: Postfix's policy protocol on standard input and output, for spawn(8). */
 #include "cli/serving.h"
 #include "mta/postfix/postfix.h"
 

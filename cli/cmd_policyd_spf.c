@@ -1,3 +1,4 @@
+/* `spfacl policyd-spf`: the same service as `policy`, but with policyd-spf's arguments and file. */
 #include "cli/serving.h"
 #include "mta/postfix/postfix.h"
 

@@ -1,3 +1,4 @@
+/* `spfacl serve`: the daemon, with a socket for each protocol that its flags name. */
 #include "cli/serving.h"
 #include "daemon/server.h"
 #include "inspect/lint/lint.h"

@@ -1,3 +1,4 @@
+/* `spfacl test`: runs tables of messages through the rules, and reports each row that differs. */
 #include "base/escape.h"
 #include "cli/command.h"
 #include "cli/output.h"

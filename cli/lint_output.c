@@ -1,3 +1,4 @@
+/* Prints the reports of one run of `spfacl lint`, for people or as one JSON object. */
 #include "cli/output.h"
 
 #include "cli/command.h"

@@ -1,3 +1,4 @@
+/* The table of commands, and the choice of one from the command line. */
 #include "base/error.h"
 #include "cli/command.h"
 

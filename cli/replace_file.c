@@ -1,3 +1,4 @@
+/* Replaces a file in one step, so that a server that reads it never sees half of it. */
 #include "cli/files.h"
 
 #include <errno.h>

@@ -1,3 +1,4 @@
+/* Loads the rules from an ACL file, or from a policyd-spf.conf, which it translates first. */
 #include "cli/setup.h"
 
 #include <errno.h>

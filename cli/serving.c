@@ -1,3 +1,5 @@
+/* Turns the flags of the commands that serve a mail server into rules and settings, at the start
+ * and at each reload. */
 #include "cli/serving.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Makes the configuration and the resolver that -C, --zone and --dns-server ask for. */
 #include "cli/setup.h"
 
 #include "acl/session.h"

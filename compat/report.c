@@ -1,3 +1,4 @@
+/* Fills in a libspf2 response from one of our verdicts: its result, reason, texts and errors. */
 #include "compat/compat.h"
 
 #include "base/escape.h"

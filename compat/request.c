@@ -1,3 +1,4 @@
+/* libspf2's SPF_request_* calls, with which a program describes an envelope. */
 #include "compat/compat.h"
 
 #include "base/mail.h"

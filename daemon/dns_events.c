@@ -1,3 +1,4 @@
+/* Lets the daemon's event loop watch the resolver's sockets and its timer. */
 #include "daemon/connection.h"
 
 #include <poll.h>

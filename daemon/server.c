@@ -1,3 +1,5 @@
+/* The daemon's life: it opens its sockets, gives up root, runs the event loop, and acts on
+ * signals. */
 #include "daemon/server.h"
 
 #include <errno.h>

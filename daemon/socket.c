@@ -1,3 +1,4 @@
+/* Parses the name of a listening socket, and opens and closes that socket. */
 #include "daemon/process.h"
 
 #include <errno.h>

@@ -1,3 +1,4 @@
+/* Builds DNS answers. Each is one block of memory, shared by a count of references. */
 #include "dns/answer.h"
 
 #include <stdlib.h>

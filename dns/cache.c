@@ -1,3 +1,4 @@
+/* Keeps DNS answers for their TTL, within a limit of bytes. */
 #include "dns/internal.h"
 
 #include "base/clock.h"

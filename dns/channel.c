@@ -1,3 +1,5 @@
+/* The UDP and TCP sockets to the DNS servers. Queries share them, and are told apart by random
+ * identifiers. */
 #include "dns/query.h"
 
 #include <errno.h>

@@ -1,3 +1,5 @@
+/* The DNS client: a resolver behind a cache. It handles ready sockets and timers, and wakes the
+ * checks whose answers have come. */
 #include "dns/client.h"
 
 #include <limits.h>

@@ -1,3 +1,5 @@
+/* The life of one DNS query: which server it goes to next, how long it waits, and what each
+ * reply means for it. */
 #include "dns/query.h"
 
 #include <arpa/nameser.h>

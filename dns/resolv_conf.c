@@ -1,3 +1,4 @@
+/* Finds the system's DNS servers, and their options, in resolv.conf. */
 #include "dns/servers.h"
 
 #include <errno.h>

@@ -1,3 +1,5 @@
+/* The resolver that asks real DNS servers: those of a list, or those of resolv.conf whenever it
+ * changes. */
 #include "dns/resolver.h"
 
 #include <stdlib.h>

@@ -1,3 +1,5 @@
+/* One check's view of DNS: the answers that it has read, those that it waits for, and its
+ * deadline. */
 #include "dns/client.h"
 
 #include <stdlib.h>

@@ -1,3 +1,5 @@
+/* Holds what is known of an SMTP connection and its message: the client, the addresses and the
+ * header. */
 #include "expand/envelope.h"
 
 #include "base/domain.h"

@@ -1,3 +1,5 @@
+/* Finds the address in a header's mailbox, such as "Ann <ann@example.org>" (RFC 5322 section
+ * 3.4). */
 #include "expand/header.h"
 
 struct reader {

@@ -1,3 +1,5 @@
+/* The variables that rules set. An assignment takes hold only when its run completes, so a run
+ * that waits for DNS can be made again. */
 #include "expand/expansion.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* The variables of templates. To add one, add a function and a row to the table. */
 #include "expand/operation.h"
 
 #include <time.h>

@@ -1,3 +1,5 @@
+/* Checks a domain that publishes no SPF record against a fallback record, and marks the verdict
+ * as a guess. */
 #include "guess/guess.h"
 
 #include <limits.h>

@@ -1,3 +1,4 @@
+/* Puts into words what a domain's owner must change, for `explain` and `lint`. */
 #include "inspect/advice.h"
 
 #include <stdlib.h>

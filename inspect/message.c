@@ -1,3 +1,4 @@
+/* Reads the header of a saved message, for `acl`, `expand` and `test`. */
 #include "inspect/rehearsal.h"
 
 #include <unistd.h>

@@ -1,3 +1,4 @@
+/* Lays out text for a terminal: wrapped, indented, coloured, and safe whatever bytes go in. */
 #include "inspect/page.h"
 
 #include "base/escape.h"

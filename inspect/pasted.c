@@ -1,3 +1,4 @@
+/* Finds the IP address, mail address, domain or record in text that someone has pasted. */
 #include "inspect/pasted.h"
 
 #include "base/ip.h"

@@ -1,3 +1,5 @@
+/* Plays the mail server for one made-up message, through the same transaction layer as real
+ * mail. */
 #include "inspect/rehearsal.h"
 
 struct performance {

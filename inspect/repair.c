@@ -1,3 +1,5 @@
+/* Guesses what a faulty term of an SPF record was meant to say. The real parser checks every
+ * guess. */
 #include "inspect/advice.h"
 
 #include <stdlib.h>

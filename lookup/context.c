@@ -1,3 +1,5 @@
+/* The state that lookups and list matches share during one attempt at the rules, with its limit
+ * on work. */
 #include "lookup/context.h"
 
 #include "lookup/file.h"

@@ -1,3 +1,4 @@
+/* Reads the value of a dnslists condition, and asks those DNS block and allow lists (RFC 5782). */
 #include "lookup/dns.h"
 
 #include "base/domain.h"

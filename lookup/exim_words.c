@@ -1,3 +1,5 @@
+/* The words of Exim's language that spfacl lacks, so that an error can say so and not call one a
+ * typing error. */
 #include "lookup/exim_words.h"
 
 /* A final "*" stands for any ending. C limits a string's length, so a kind may have several rows.

@@ -1,3 +1,4 @@
+/* Adds and finds the text keys of lookup files and tables: plain ones, *suffix and ^pattern. */
 #include "lookup/file.h"
 
 #include "lookup/search.h"

@@ -1,3 +1,4 @@
+/* Compiles the text of a domain, host, address, local part or string list into its items. */
 #include "base/domain.h"
 #include "base/error.h"
 #include "base/mail.h"

@@ -1,3 +1,5 @@
+/* Regular expressions, by PCRE2. A sender's bytes in a pattern match only themselves, and the
+ * work of a match is bounded. */
 #include "lookup/pattern.h"
 
 #define PCRE2_CODE_UNIT_WIDTH 8

@@ -1,3 +1,4 @@
+/* Compiles a list of SPF results, such as "fail:!neutral". */
 #include "lookup/list.h"
 
 #include "base/error.h"

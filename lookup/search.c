@@ -1,3 +1,4 @@
+/* Runs a keyed lookup of any type, with the partial and default keys that its name asks for. */
 #include "lookup/search.h"
 
 #include "base/domain.h"

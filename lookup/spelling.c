@@ -1,3 +1,4 @@
+/* Compares a domain or an address in each of the ways in which a sender may spell it. */
 #include "lookup/search.h"
 
 #include "base/domain.h"

@@ -1,3 +1,5 @@
+/* SPF checks as rules see them: spf_pass_hosts pass at once, and a domain without a record may
+ * get a fallback. */
 #include "lookup/spf.h"
 
 #include "guess/guess.h"

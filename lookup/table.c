@@ -1,3 +1,4 @@
+/* Lookup tables whose rows are written in the configuration itself. */
 #include "lookup/search.h"
 
 #include "lookup/file.h"

@@ -1,3 +1,5 @@
+/* Warns where policyd-spf reads a line of its file differently from spfacl, so that other mail
+ * would be refused. */
 #include "policyd/differences.h"
 
 #include "base/mail.h"

@@ -1,3 +1,5 @@
+/* Reads a policyd-spf.conf and its Per_User file. Recipients with equal settings share a
+ * profile. */
 #include "policyd/file.h"
 
 #include <fcntl.h>

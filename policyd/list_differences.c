@@ -1,3 +1,4 @@
+/* Finds the items of a list that policyd-spf reads differently from spfacl. */
 #include "policyd/differences.h"
 
 #include "policyd/settings.h"

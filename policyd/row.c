@@ -1,3 +1,5 @@
+/* Moves a recipient's lists, texts and numbers into a table row, so that many recipients can
+ * share one ACL. */
 #include "policyd/writer.h"
 
 #include "policyd/settings.h"

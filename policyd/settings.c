@@ -1,3 +1,4 @@
+/* The table of policyd-spf's options, with the reader and the default of each. */
 #include "policyd/settings.h"
 
 #include <stdarg.h>

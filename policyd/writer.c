@@ -1,3 +1,4 @@
+/* Lays out the rules, lists and literal texts of a generated ACL file. */
 #include "policyd/writer.h"
 
 #include "policyd/settings.h"

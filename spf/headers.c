@@ -1,3 +1,4 @@
+/* Writes Received-SPF, X-SPF-Guess and Authentication-Results for a verdict. */
 #include "spf/texts.h"
 
 #include "base/domain.h"

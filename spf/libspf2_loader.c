@@ -1,3 +1,4 @@
+/* Opens the real libspf2 by its full path, and refuses our own stand-in in its place. */
 #include "spf/libspf2_loader.h"
 
 #ifndef HAVE_LIBSPF2

@@ -1,3 +1,4 @@
+/* Checks and expands SPF macros (RFC 7208 section 7). */
 #include "spf/record.h"
 
 #include <time.h>

@@ -1,3 +1,5 @@
+/* Parses an SPF record into its terms (RFC 7208 section 12). An invalid term is kept, with the
+ * place of its fault. */
 #include "spf/record.h"
 
 #include <stdlib.h>

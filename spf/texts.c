@@ -1,3 +1,5 @@
+/* Writes the sentences about a verdict: for an SMTP reply, for a header's comment, and for the
+ * log. */
 #include "spf/texts.h"
 
 #include "base/escape.h"

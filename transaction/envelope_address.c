@@ -1,3 +1,5 @@
+/* Works out an envelope address as the mail server will queue it, so that a forger gains nothing
+ * by a spelling that the server tidies later. */
 #include "transaction/front_end.h"
 
 #include "base/mail.h"

@@ -1,3 +1,4 @@
+/* Writes the daemon's counts in Prometheus's text format. */
 #include "transaction/log.h"
 
 #include <inttypes.h>

@@ -1,3 +1,5 @@
+/* Tells whether a message's Authentication-Results field claims our name. Such a field is
+ * forged, and is removed (RFC 8601 section 5). */
 #include "transaction/transaction.h"
 
 #include "base/domain.h"

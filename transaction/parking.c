@@ -1,3 +1,5 @@
+/* Keeps transactions between a mail server's requests, within limits on their number, age and
+ * memory. */
 #include "transaction/parking.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Keeps a decision's reply, and words it as each mail server needs it. */
 #include "transaction/transaction.h"
 
 #include "base/mail.h"

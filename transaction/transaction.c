@@ -1,3 +1,6 @@
+/* Takes one message through MAIL, RCPT and DATA. Each stage runs when it is first needed, a
+ * refusal at MAIL holds for the whole message, and new header fields wait until the mail server
+ * can take them. */
 #include "transaction/transaction.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Cuts a master file into entries and their words, across parentheses, quotes and comments. */
 #include "zone/master_file.h"
 
 #include "base/text_file.h"

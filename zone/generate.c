@@ -1,3 +1,4 @@
+/* Fills in the templates of a master file's $GENERATE line. */
 #include "zone/master_file.h"
 
 #include <inttypes.h>

@@ -1,3 +1,5 @@
+/* Reads a master file (RFC 1035 section 5), with its directives, and hands each record to a
+ * sink. */
 #include "zone/master_file.h"
 
 #include <ldns/ldns.h>

@@ -1,3 +1,4 @@
+/* Domain names in master files: relative names, escapes and wildcards. */
 #include "zone/master_file.h"
 
 #include <ldns/ldns.h>

@@ -1,3 +1,4 @@
+/* A resolver that answers at once from a master file, for --zone. */
 #include "zone/zone.h"
 
 #include <stdlib.h>

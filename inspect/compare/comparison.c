@@ -1,3 +1,5 @@
+/* Counts the envelopes on which the two engines differ, groups them by cause, and writes the
+ * report. */
 #include "inspect/compare/compare.h"
 
 #include <search.h>

@@ -1,3 +1,4 @@
+/* Finds the client, sender and HELO name of each message in the log of Exim or Postfix. */
 #include "inspect/compare/compare.h"
 
 #include <search.h>

@@ -1,3 +1,5 @@
+/* Runs libspf2 in a child process, so that its crash or endless loop harms only one check, and
+ * answers the child's DNS questions. */
 #include "inspect/compare/compare.h"
 
 #include <errno.h>

@@ -1,3 +1,5 @@
+/* Puts envelopes through both engines, many at a time, and counts them in the order of the
+ * input. */
 #include "inspect/compare/compare.h"
 
 #include <stdlib.h>

@@ -1,3 +1,5 @@
+/* Records the steps of a check as a tree of domains and terms, and finds the step that is to
+ * blame for an error. */
 #include "inspect/explain/explain.h"
 
 static bool enter_domain(struct trail *trail, struct span name)

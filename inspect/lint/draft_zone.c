@@ -1,3 +1,4 @@
+/* Lets lint see DNS as it will be once a zone file is published. */
 #include "inspect/lint/lint.h"
 
 #include <stdlib.h>

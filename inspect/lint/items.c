@@ -1,3 +1,4 @@
+/* Finds list items and lookup keys that load, but that no real name or address can match. */
 #include "inspect/lint/lint.h"
 
 #include "lookup/file.h"

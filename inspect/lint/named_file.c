@@ -1,3 +1,4 @@
+/* Reads the list and lookup files that rules name, and reports what is wrong in them. */
 #include "inspect/lint/lint.h"
 
 #include "expand/expansion.h"

@@ -1,3 +1,4 @@
+/* Sets of IP addresses, as sorted ranges. */
 #include "inspect/networks/networks.h"
 
 struct address_range address_range_of(struct ip_address address, unsigned prefix)

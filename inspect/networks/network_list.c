@@ -1,3 +1,5 @@
+/* Surveys several domains at once, and merges the addresses that pass into one sorted list of
+ * networks. */
 #include "inspect/networks/networks.h"
 
 #include "base/domain.h"

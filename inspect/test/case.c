@@ -1,3 +1,4 @@
+/* Runs one row of a test table, and compares what happened with what the row expects. */
 #include "inspect/test/table.h"
 
 #include "base/mail.h"

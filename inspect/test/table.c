@@ -1,3 +1,4 @@
+/* Reads the table of `spfacl test`: its settings, its line of column names, and its rows. */
 #include "inspect/test/table.h"
 
 #include "base/error.h"

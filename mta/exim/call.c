@@ -1,3 +1,5 @@
+/* Runs the functions that Exim calls, for the plug-in and for the socket, and tells from the
+ * marker whether a call begins a new message. */
 #include "mta/exim/exim.h"
 
 #include "base/error.h"

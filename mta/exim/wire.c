@@ -1,3 +1,4 @@
+/* Reads and writes the lines of the protocol for Exim's ${readsocket}. */
 #include "mta/exim/exim.h"
 
 #include <resolv.h>

@@ -1,3 +1,5 @@
+/* Holds the lines that come for a session while it waits for DNS: a few in memory, and the rest
+ * in a temporary file. */
 #include "mta/opensmtpd/opensmtpd.h"
 
 #include <errno.h>

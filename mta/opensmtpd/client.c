@@ -1,3 +1,5 @@
+/* Turns the events of one OpenSMTPD session into questions for its transaction, and the replies
+ * into filter results. */
 #include "mta/opensmtpd/opensmtpd.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Hands each line from OpenSMTPD to its session. A session that waits for DNS holds up no other. */
 #include "mta/opensmtpd/opensmtpd.h"
 
 #include <errno.h>

@@ -1,3 +1,4 @@
+/* The event loop of the OpenSMTPD filter: standard input and output, DNS, and SIGHUP. */
 #include "mta/opensmtpd/opensmtpd.h"
 
 #include <errno.h>

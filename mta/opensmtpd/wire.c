@@ -1,3 +1,4 @@
+/* Reads and writes the lines of OpenSMTPD's filter protocol (smtpd-filters(7)). */
 #include "mta/opensmtpd/opensmtpd.h"
 
 /* What is left of OpenSMTPD's buffers beside an answer's other fields. Version 0.6 cuts a longer

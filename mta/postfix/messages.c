@@ -1,3 +1,5 @@
+/* Finds the transaction that a Postfix policy request belongs to, or begins one, and tells
+ * whether earlier requests of that message may have been lost. */
 #include "mta/postfix/postfix.h"
 
 #include <time.h>

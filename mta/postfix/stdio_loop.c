@@ -1,3 +1,4 @@
+/* Answers Postfix's policy requests on standard input and output, as under spawn(8). */
 #include "mta/postfix/postfix.h"
 
 #include <errno.h>

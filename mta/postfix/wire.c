@@ -1,3 +1,5 @@
+/* Reads the requests of Postfix's policy protocol, and writes its replies (SMTPD_POLICY_README,
+ * access(5)). */
 #include "mta/postfix/postfix.h"
 
 #include <stddef.h>
