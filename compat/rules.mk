@@ -41,7 +41,7 @@ obj/test/stand_in/libspf2.so.2: obj/test/stand_in/pool.o obj/library.a \
 		$(filter-out %/pool.o,$(STAND_IN_OBJECTS)) $(srcdir)/compat/libspf2.map
 	$(call show,LINK)$(LINK_STAND_IN) -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc
 
-obj/test/stand_in/caller: obj/test/stand_in/caller.o obj/test/stand_in/libspf2.so.2
+obj/test/stand_in/caller: obj/test/integration/libspf2_caller.o obj/test/stand_in/libspf2.so.2
 	$(call show,LINK)$(LINK) -pthread -Wl,--disable-new-dtags,-rpath,'$$ORIGIN' -o $@ $^
 
 check-integration: obj/test/stand_in/caller

@@ -4,7 +4,7 @@
 DIST_NAME = spfacl-$(VERSION)
 DIST_FILES = README.md LICENSE configure configure.ac Makefile.in .clang-format .clang-tidy \
 	base dns spf guess lookup expand acl compat zone policyd transaction daemon mta inspect cli \
-	include test doc examples scripts packaging debian
+	include test bench doc examples scripts packaging debian
 
 dist:
 	tar -C $(srcdir) --sort=name --owner=0 --group=0 --numeric-owner --exclude=__pycache__ \

@@ -20,7 +20,7 @@ check-unit: $(UNIT_TESTS)
 check-integration: all
 	$(RUN_PYTHON_TESTS) $(srcdir)/test/integration
 
-C_FILES := $(filter-out obj/% build/% test/testbed/%,$(call sources,*/*.[ch] */*/*.[ch]))
+C_FILES := $(filter-out obj/% build/%,$(call sources,*/*.[ch] */*/*.[ch]))
 
 lint: lint-format lint-tidy lint-scripts
 
@@ -35,5 +35,5 @@ obj/%.tidy: $(srcdir)/%.c obj/%.o $(srcdir)/.clang-tidy
 	@touch $@
 
 lint-scripts:
-	cd $(srcdir) && shellcheck -x $$(grep -lE '^#!.*sh$$' -d skip scripts/* .ci/* test/*/*) packaging/*.bash \
+	cd $(srcdir) && shellcheck -x $$(grep -lE '^#!.*sh$$' -d skip scripts/* .ci/* test/*/* test/system/*/*) packaging/*.bash \
 		debian/*.postinst debian/*.postrm

@@ -20,3 +20,6 @@ fuzz-run-%: obj/test/fuzz/%_fuzz
 
 obj/test/fuzz/%_fuzz: obj/test/fuzz/%_fuzz.o obj/internal.a
 	$(call show,LINK)$(LINK) -fsanitize=fuzzer -o $@ $^ $(PROGRAM_LIBS)
+
+obj/test/fuzz/dns_transport_fuzz: obj/test/fuzz/dns_transport_fuzz.o obj/test/support/loopback_dns.o obj/internal.a
+	$(call show,LINK)$(LINK) -fsanitize=fuzzer -o $@ $^ $(PROGRAM_LIBS)

@@ -119,7 +119,7 @@ class Batch(harness.Case):
             self.assertEqual(len(self.dns.queries), queries)
 
     def test_a_synthetic_day_of_mail(self):
-        subprocess.run([sys.executable, harness.SOURCE / "test/testbed/workload", self.folder, "300", "5000"],
+        subprocess.run([sys.executable, harness.SOURCE / "test/support/testbed/workload", self.folder, "300", "5000"],
                        check=True)
         self.dns.zone = dnsbed.Zone(json.loads((self.folder / "zone.json").read_text())["zonedata"])
         requests = (self.folder / "requests.tsv").read_text()

@@ -1,4 +1,4 @@
-"""spfacl against the recorded answers of Exim, for the cases in test/cases."""
+"""spfacl against the recorded answers of Exim, for the cases in test/yardsticks/cases."""
 import ast
 
 import yaml
@@ -14,7 +14,7 @@ def marked(text):
 
 class EximCases(harness.Case):
     def load(self, name):
-        path = harness.SOURCE / "test/cases" / name
+        path = harness.SOURCE / "test/yardsticks/cases" / name
         cases = yaml.safe_load(path.with_suffix(".yml").read_text())
         lines = path.with_suffix(".answers").read_text().splitlines()
         for file, content in {"message": MESSAGE, **cases["files"]}.items():

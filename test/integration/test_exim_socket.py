@@ -1,4 +1,4 @@
-"""`serve --exim`, without Exim. test/mta has the same through the real include files."""
+"""`serve --exim`, without Exim. test/system has the same through the real include files."""
 from daemon import EximClient
 from daemon_case import OPT_OUT_AT_DATA, RULES, DaemonCase, rules
 

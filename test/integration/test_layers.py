@@ -27,7 +27,7 @@ class Layers(unittest.TestCase):
     def test_every_folder_is_listed(self):
         sources = [*harness.SOURCE.glob("*/*.c"), *harness.SOURCE.glob("*/*/*.c")]
         self.assertEqual(set(FOLDERS), {source.relative_to(harness.SOURCE).parts[0] for source in sources}
-                         - {"examples", "test", "build"})
+                         - {"examples", "test", "bench", "build"})
 
     def test_folders_use_only_those_above_them(self):
         for rank, folder in enumerate(FOLDERS):

@@ -319,7 +319,7 @@ class BesideTheRealLibrary(StandIn):
     def redirect(self, target):
         """An environment in which the real library's path leads to `target`."""
         subprocess.run([*shlex.split(os.environ.get("CC", "cc")), "-D_GNU_SOURCE", "-shared", "-fPIC", "-o",
-                        self.folder / "redirect.so", harness.SOURCE / "test/stand_in/redirect_dlopen.c"], check=True)
+                        self.folder / "redirect.so", harness.SOURCE / "test/integration/redirect_dlopen.c"], check=True)
         return {"LD_PRELOAD": str(self.folder / "redirect.so"), "DLOPEN_INSTEAD": str(target)}
 
     def test_the_engine_finds_the_real_one_wherever_the_name_leads(self):

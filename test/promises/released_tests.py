@@ -19,7 +19,7 @@ def flatten(suite: unittest.TestSuite) -> Iterator[unittest.TestCase]:
 
 
 def main(released: pathlib.Path) -> int:
-    sys.path[:0] = [str(released / "test" / name) for name in ("support", "testbed")]
+    sys.path[:0] = [str(released / "test" / name) for name in ("support", "testbed", "support/testbed")]
     lines = (HERE / "corrected").read_text().splitlines()
     corrected = {line for line in lines if line and not line.startswith("#")}
     result = unittest.TestResult()

@@ -13,7 +13,7 @@ def main() -> int:
     parser.add_argument("-p", dest="files", default="test*.py", help="only the files that match this")
     parser.add_argument("folder")
     args = parser.parse_args()
-    sys.path[:0] = [str(HERE), str(HERE.parent / "testbed")]
+    sys.path[:0] = [str(HERE), str(HERE / "testbed")]
     loader = unittest.TestLoader()
     if args.pattern:
         loader.testNamePatterns = [f"*{args.pattern}*"]

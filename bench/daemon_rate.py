@@ -15,7 +15,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 
-TESTBED = pathlib.Path(__file__).resolve().parents[1] / "testbed"
+TESTBED = pathlib.Path(__file__).resolve().parents[1] / "test/support/testbed"
 CONNECTIONS, COUNT, ROUNDS = 100, 100_000, 7
 OUR_PORT, FIXED_PORT = 10031, 10032
 RULES = """\
@@ -51,12 +51,12 @@ def spread(values: list[float], digits: int = 0) -> str:
 def measure_daemon(build: pathlib.Path, work: pathlib.Path) -> None:
     def load(port: int, answers: str) -> dict:
         return json.loads(subprocess.run(
-            [build / "obj/test/bench/policy_load", str(port), work / "requests.policy",
+            [build / "obj/bench/policy_load", str(port), work / "requests.policy",
              work / answers, str(CONNECTIONS), str(COUNT)], check=True, stdout=subprocess.PIPE).stdout)
 
     with (server(work / "our.log", build / "spfacl", "serve", "-C", work / "spfacl.conf",
                  "--dns-server", "127.0.0.1", "--postfix", f"inet:127.0.0.1:{OUR_PORT}"),
-          server(work / "fixed.log", build / "obj/test/bench/fixed_server",
+          server(work / "fixed.log", build / "obj/bench/fixed_server",
                  f"inet:127.0.0.1:{FIXED_PORT}")):
         load(OUR_PORT, "our.answers")
         rounds = [(load(OUR_PORT, "our.answers"), load(FIXED_PORT, "fixed.answers"))

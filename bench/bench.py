@@ -63,7 +63,7 @@ class Bench:
     def __init__(self, build: pathlib.Path, work: pathlib.Path, rounds: int) -> None:
         self.build, self.work, self.rounds = build, work, range(rounds)
         self.ours = [build / "spfacl", "check", "--batch"]
-        self.libspf2 = build / "obj/test/bench/libspf2-batch"
+        self.libspf2 = build / "obj/bench/libspf2-batch"
         self.missed = 0
 
     def workload(self, domains: int, requests: int, first: int | None = None, kind: str = "tsv") -> Job:
@@ -139,7 +139,7 @@ class Bench:
     def opt_out(self) -> None:
         """A RCPT decision by an opt-out file, nanoseconds"""
         def nanoseconds(count: int) -> float:
-            return float(subprocess.run([self.build / "obj/test/bench/lookup_time", self.work / f"{count}.conf",
+            return float(subprocess.run([self.build / "obj/bench/lookup_time", self.work / f"{count}.conf",
                                          str(count)], check=True, stdout=subprocess.PIPE).stdout)
 
         for count in (100, 1_000_000):

@@ -1,6 +1,6 @@
 """The throw-away Debian as a mail host, with a network, a DNS server and a /run of its own.
 
-Importing this module enters it. test/packages/run prepares the root.
+Importing this module enters it. test/system/packages/run prepares the root.
 """
 import mailbox
 import os
@@ -17,7 +17,7 @@ import dnsbed
 import harness
 
 if "SPFACL_RELEASED_PACKAGES" not in os.environ:
-    sys.exit("these tests change the system; see test/packages/run")
+    sys.exit("these tests change the system; see test/system/packages/run")
 dnsbed.enter_private_network()
 
 HOST, CLIENT = "192.0.2.25", "192.0.2.1"

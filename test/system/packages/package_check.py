@@ -1,4 +1,4 @@
-"""The package spfacl-libspf2 under Debian's own programs. Run by test/yardsticks/stand-in-package,
+"""The package spfacl-libspf2 under Debian's own programs. Run by test/system/packages/stand-in-package,
 inside its throw-away root, on a network that has only loopback."""
 import contextlib
 import os
@@ -11,13 +11,13 @@ import sys
 import time
 import unittest
 
-SOURCE = pathlib.Path(__file__).resolve().parents[2]
+SOURCE = pathlib.Path(__file__).resolve().parents[3]
 SHARED = SOURCE.parent / "shared"
-sys.path.insert(0, str(SOURCE / "test/testbed"))
+sys.path.insert(0, str(SOURCE / "test/support/testbed"))
 import dnsbed  # noqa: E402
 
 if os.environ.get("THROW_AWAY") != "yes" or not os.path.exists("/.ready"):
-    sys.exit("this installs packages: run test/yardsticks/stand-in-package")
+    sys.exit("this installs packages: run test/system/packages/stand-in-package")
 PACKAGES = pathlib.Path(os.environ["PACKAGES"])
 CLIENT = "192.0.2.1"
 SETTINGS = pathlib.Path("/etc/spfacl/libspf2.conf")

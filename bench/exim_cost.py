@@ -19,11 +19,11 @@ from collections.abc import Iterator
 
 from daemon_rate import spread
 
-TESTS = pathlib.Path(__file__).resolve().parents[1]
+TESTS = pathlib.Path(__file__).resolve().parents[1] / "test"
 if len(sys.argv) != 2:
     sys.exit(__doc__)
 os.environ["SPFACL_BUILD"] = sys.argv[1]
-sys.path += [str(TESTS / folder) for folder in ("mta", "support", "testbed")]
+sys.path += [str(TESTS / folder) for folder in ("system", "support", "support/testbed")]
 import daemon  # noqa: E402
 import dnsbed  # noqa: E402
 import world  # noqa: E402

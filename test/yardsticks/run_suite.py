@@ -8,7 +8,7 @@ import sys
 import yaml
 
 TESTS = pathlib.Path(__file__).resolve().parents[1]
-sys.path[:0] = [str(TESTS / "support"), str(TESTS / "testbed")]
+sys.path[:0] = [str(TESTS / "support"), str(TESTS / "support/testbed")]
 import dnsbed  # noqa: E402
 import harness  # noqa: E402
 

@@ -1,4 +1,4 @@
-# Expansions on which spfacl agrees with Exim. test/cases/README.md says how to run them.
+# Expansions on which spfacl agrees with Exim. test/yardsticks/cases/README.md says how to run them.
 # Exim's -be takes at most 256 bytes. DIR stands for the folder that holds `files`.
 zonedata:
   pass.example: [{TXT: "v=spf1 ip4:192.0.2.0/24 ip6:2001:db8::/32 -all"}]

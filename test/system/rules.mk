@@ -9,7 +9,7 @@ $(MAIL_SERVERS)/library-path: $(srcdir)/scripts/fetch-mail-servers
 
 check-mta: all $(MAIL_SERVERS)/library-path
 	MAIL_SERVERS='$(abspath $(MAIL_SERVERS))' PYTHONDONTWRITEBYTECODE=1 \
-		$(RUN_PYTHON_TESTS) $(srcdir)/test/mta
+		$(RUN_PYTHON_TESTS) $(srcdir)/test/system
 
 soak: all
 	SOAK_REQUESTS=$(SOAK_REQUESTS) $(RUN_PYTHON_TESTS) -k test_soak $(srcdir)/test/integration
