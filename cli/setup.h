@@ -77,9 +77,9 @@ bool cli_convert_policyd(const char *path, struct buffer *out, struct error *err
     {.name = "auth-user", .argument = "NAME", \
      .help = "as whom it authenticated", .value = &(script)->auth_user}
 
-#define CLI_FRONT_END_OPTION(name) \
+#define CLI_FRONT_END_OPTION(given) \
     {.name = "front-end", .argument = "NAME", \
-     .help = "as postfix, milter, exim or opensmtpd does", .value = (name)}
+     .help = "as postfix, milter, exim or opensmtpd does", .value = (given)}
 /* clang-format on */
 
 /* Tidies and checks the flags, and reads the message if there is a path. Reports what is wrong. */

@@ -214,8 +214,9 @@ void policyd_compare_user_syntax(struct policyd_reader *reader, struct span reci
     }
     if (fails)
         warn(reader, reader->line, recipient,
-             &(struct error){"policyd-spf fails unless each part of the line has one \"=\", so "
-                             "that Postfix defers this recipient's mail; spfacl decides on it"});
+             &(struct error){
+                 .text = "policyd-spf fails unless each part of the line has one \"=\", so "
+                         "that Postfix defers this recipient's mail; spfacl decides on it"});
 }
 
 static const char *why_not_found(struct span recipient)

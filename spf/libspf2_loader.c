@@ -47,7 +47,7 @@ static bool find_calls(void *handle, struct libspf2 *library, struct error *erro
         const char *name;
         size_t member;
     } calls[] = {
-#define ROW(name) {.name = "SPF_" #name, .member = offsetof(struct libspf2, name)},
+#define ROW(call) {.name = "SPF_" #call, .member = offsetof(struct libspf2, call)},
         LIBSPF2_CALLS(ROW)
 #undef ROW
     };
