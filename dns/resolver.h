@@ -19,6 +19,14 @@ struct dns_resolver {
     /* Calls `answered` exactly once, perhaps before it returns. The name lives until then. */
     void (*send)(struct dns_resolver *resolver, struct dns_question question,
                  dns_answered_fn *answered, void *context);
+    /* The same for a query that no check waits for yet. It is sent once, and only while few queries
+     * are open; otherwise this gives false and never calls `answered`. May be NULL. */
+    bool (*send_early)(struct dns_resolver *resolver, struct dns_question question,
+                       dns_answered_fn *answered, void *context);
+    /* Gives the early query with that context all the tries of one from `send`. NULL likewise. */
+    void (*need)(struct dns_resolver *resolver, const void *context);
+    /* Ends the query with that context, and never calls its `answered`. NULL likewise. */
+    void (*cancel)(struct dns_resolver *resolver, const void *context);
     /* Milliseconds until `process` is due, or -1. NULL in a back end that answers at once. */
     int (*timeout_ms)(struct dns_resolver *resolver);
     /* Handles a ready socket, or only timers if `socket` is -1. NULL likewise. */
