@@ -33,7 +33,7 @@ install-stand-in: $(STAND_IN)
 
 # For the tests: the same library, but with its settings in the current folder, and with
 # allocations that can be made to fail.
-obj/test/stand_in/pool.o: $(srcdir)/compat/settings.c obj/compat/pool.o
+obj/test/stand_in/pool.o: $(srcdir)/compat/pool.c obj/compat/pool.o
 	@mkdir -p $(@D)
 	$(call show,CC)$(CC) $(ALL_CPPFLAGS) -DCOMPAT_SETTINGS_FILE='"libspf2.conf"' $(ALL_CFLAGS) -c -o $@ $<
 
