@@ -179,7 +179,10 @@ struct dns_resolver *draft_zone_resolver(const struct draft_zone *draft, struct 
         return NULL;
     }
     *overlay = (struct overlay){
-        .resolver = {send_question, timeout_ms, process, .free = free_overlay},
+        .resolver = {.send = send_question,
+                     .timeout_ms = timeout_ms,
+                     .process = process,
+                     .free = free_overlay},
         .draft = draft,
         .file = file,
     };
