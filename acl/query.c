@@ -154,7 +154,7 @@ static enum outcome attempt_check(spfacl_session *session, void *data)
 static spfacl_status run_check(spfacl_session *session, struct check_call call,
                                const spfacl_check **check)
 {
-    const spfacl_status status = session_drive_plainly(session, attempt_check, &call);
+    const spfacl_status status = session_drive(session, attempt_check, &call);
     *check = status == SPFACL_OK ? (const spfacl_check *)call.conclusion.verdict : NULL;
     return status;
 }

@@ -3,7 +3,6 @@
 #include "acl/run.h"
 
 #include "acl/loader.h"
-#include "acl/scout.h"
 #include "lookup/limits.h"
 #include "lookup/marked.h"
 
@@ -134,11 +133,6 @@ static enum outcome expand_message(struct acl_run *run, const struct acl_clause 
     expansion->attempt.verify_message = inherited;
     const enum outcome outcome = expand(expansion, clause->template, text);
     expansion->attempt.verify_message = marked_own(SPAN(""));
-    if (outcome == OUTCOME_WAIT && lookup_is_scouting(&expansion->lookup)) {
-        buffer_clear(&expansion->lookup.scratch);
-        *text = marked_own(SPAN(""));
-        return OUTCOME_DONE;
-    }
     if (outcome != OUTCOME_FAILED || lookup_lacks_memory(&expansion->lookup))
         return outcome;
     *text = marked_own(SPAN(""));
@@ -204,20 +198,9 @@ static enum outcome begin_rule(struct acl_run *run, struct acl_frame *frame)
     run->message = run->log_message = marked_own(SPAN(""));
     frame->clause = frame->rule->clauses;
     frame->messages = (struct message_clauses){0};
-    frame->past_endpass = frame->is_passed_over = false;
+    frame->past_endpass = false;
     frame->answer = ACL_HOLDS;
     return blame(run, frame->rule->location, lookup_step(lookup_of(run)));
-}
-
-static enum outcome take_detour(struct acl_run *run, struct acl_frame *frame, enum outcome outcome)
-{
-    if (outcome != OUTCOME_WAIT || !lookup_is_scouting(lookup_of(run)))
-        return outcome;
-    const enum acl_detour detour = acl_scout_past(run, frame->rule, frame->clause);
-    buffer_clear(&lookup_of(run)->scratch);
-    frame->is_passed_over = detour == ACL_DETOUR_NEXT_RULE;
-    frame->answer = frame->is_passed_over ? ACL_FAILS : ACL_HOLDS;
-    return detour == ACL_DETOUR_NONE ? OUTCOME_WAIT : OUTCOME_DONE;
 }
 
 static enum outcome run_clauses(struct acl_run *run, struct acl_frame *frame)
@@ -233,15 +216,13 @@ static enum outcome run_clauses(struct acl_run *run, struct acl_frame *frame)
         } else {
             if (!run->resumes)
                 set_resume_point(run);
-            const enum outcome outcome = run_clause(run, clause, &frame->answer);
-            if (outcome != OUTCOME_DONE)
-                TRY(take_detour(run, frame, outcome));
+            TRY(run_clause(run, clause, &frame->answer));
         }
         frame->clause = frame->answer == ACL_HOLDS ? clause->next : NULL;
     }
     if (frame->past_endpass && frame->answer == ACL_HOLDS)
         frame->messages.user = NULL; /* It is the text of the refusal. */
-    if (frame->is_passed_over || !has_outcome(frame->rule->verb, frame->answer))
+    if (!has_outcome(frame->rule->verb, frame->answer))
         return OUTCOME_DONE;
     set_resume_point(run);
     return settle_messages(run, frame->rule, frame->messages, frame->answer);
@@ -293,8 +274,7 @@ static enum outcome run_rules(struct acl_run *run, struct acl_frame *frame, enum
         else if (frame == run->resume_point.frame)
             return_to_resume_point(run);
         TRY(run_clauses(run, frame));
-        if (frame->past_endpass ||
-            (!frame->is_passed_over && decides(frame->rule->verb, &frame->answer)))
+        if (frame->past_endpass || decides(frame->rule->verb, &frame->answer))
             break;
         if (frame->rule->verb == ACL_WARN)
             TRY(warn(run, frame->rule, frame->answer));

@@ -75,7 +75,6 @@ struct acl_frame {
     const struct acl_clause *clause; /* NULL once only the rule's messages are left */
     struct message_clauses messages;
     bool past_endpass;
-    bool is_passed_over;    /* by scouting, which cannot tell whether the rule holds */
     enum acl_answer answer; /* of the clauses so far */
     struct acl_arguments arguments;
 };

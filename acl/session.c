@@ -8,9 +8,6 @@
 #include "lookup/dns.h"
 #include "lookup/limits.h"
 
-/* Scouting starts afresh after every wait, so a call has only so many steps for it. */
-enum { SCOUTING_STEPS = 10000, LEAST_SCOUTING_COST = 150, SMALL_WORK_A_STEP = 64 };
-
 const char *spfacl_version(void)
 {
     return PACKAGE_VERSION;
@@ -165,43 +162,17 @@ static void begin_decision(spfacl_session *session)
     session->expansion.decision_time = 0;
 }
 
-static void scout(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
-{
-    struct expansion *expansion = &session->expansion;
-    struct lookup_context *lookup = &expansion->lookup;
-    const struct acl_tracer *tracer = session->tracer;
-    struct spf_scout scout;
-    session->run.resumes = false;
-    session->tracer = NULL;
-    expansion_begin_attempt(expansion);
-    lookup->most_scouting_steps = session->scouting_left;
-    spf_checker_begin_scouting(&lookup->checker, &scout);
-    (void)make_attempt(session, call);
-    /* Steps count twice, since the call itself now has to start over too. */
-    const size_t cost = LEAST_SCOUTING_COST + 2 * lookup->steps +
-                        (lookup->matcher.steps + expansion->attempt.bytes) / SMALL_WORK_A_STEP;
-    session->scouting_left -= cost < session->scouting_left ? cost : session->scouting_left;
-    expansion_begin_attempt(expansion);
-    spf_checker_end_scouting(&lookup->checker);
-    session->tracer = tracer;
-}
-
 /* OUTCOME_DONE: another attempt can get further. */
-static enum outcome fetch_answers(spfacl_session *session, session_attempt_fn *make_attempt,
-                                  void *call, bool scouts)
+static enum outcome fetch_answers(spfacl_session *session, session_attempt_fn *make_attempt)
 {
     if (session->pending && session->pending != make_attempt)
         begin_decision(session);
-    if (session->pending != make_attempt)
-        session->scouting_left = session->config->spf.fetch_ahead ? SCOUTING_STEPS : 0;
     session->pending = make_attempt;
     struct lookup_context *lookup = &session->expansion.lookup;
     if (lookup->awaits_file && session->ready) {
         dns_view_pause(lookup->checker.view, session->ready, session->ready_context);
         return OUTCOME_WAIT;
     }
-    if (scouts && session->scouting_left > lookup->steps && dns_view_send(lookup->checker.view))
-        scout(session, make_attempt, call);
     const enum outcome outcome =
         session->ready
             ? dns_view_fetch(lookup->checker.view, session->ready, session->ready_context)
@@ -221,8 +192,7 @@ static enum outcome attempt(spfacl_session *session, session_attempt_fn *make_at
     return make_attempt(session, call);
 }
 
-static spfacl_status drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call,
-                           bool scouts)
+static spfacl_status drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
 {
     struct expansion *expansion = &session->expansion;
     for (;;) {
@@ -232,7 +202,7 @@ static spfacl_status drive(spfacl_session *session, session_attempt_fn *make_att
         if (expansion_take_forced(expansion, outcome))
             return SPFACL_FORCED_FAIL;
         if (outcome == OUTCOME_WAIT)
-            outcome = fetch_answers(session, make_attempt, call, scouts);
+            outcome = fetch_answers(session, make_attempt);
         if (outcome != OUTCOME_DONE)
             return outcome == OUTCOME_WAIT ? SPFACL_PENDING : SPFACL_FAILED;
     }
@@ -243,33 +213,21 @@ void spfacl_session_share_deadline(spfacl_session *session)
     session->shares_deadline = true;
 }
 
-/* Other calls may come between the repeats of one that is pending. */
-static spfacl_status take_call(spfacl_session *session, session_attempt_fn *make_attempt,
-                               void *call, bool scouts)
+/* A caller may read a variable while its ACL call waits for DNS. That must not restart the ACL's
+ * deadline. */
+spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
 {
     if (!session->pending && !session->shares_deadline)
         begin_decision(session);
     session->shares_deadline = false;
-    const spfacl_status status = drive(session, make_attempt, call, scouts);
+    const spfacl_status status = drive(session, make_attempt, call);
     session->run.resumes &= status == SPFACL_PENDING;
     if (status != SPFACL_PENDING && session->pending == make_attempt) {
         /* If a file has changed, the last attempt may not have reached the check that waited. */
         lookup_dns_abandon(&session->expansion.lookup);
-        dns_view_end_scouting(session->expansion.lookup.checker.view);
         session->pending = NULL;
     }
     return status;
-}
-
-spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
-{
-    return take_call(session, make_attempt, call, true);
-}
-
-spfacl_status session_drive_plainly(spfacl_session *session, session_attempt_fn *make_attempt,
-                                    void *call)
-{
-    return take_call(session, make_attempt, call, false);
 }
 
 /* ---- For front ends that keep many sessions between their calls. */

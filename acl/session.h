@@ -37,7 +37,6 @@ struct spfacl_session {
     bool client_unusable;            /* the last connect failed */
     session_attempt_fn *pending;     /* of the call that waits, if any */
     bool shares_deadline;            /* the next call goes on with that of the last */
-    size_t scouting_left;            /* steps, for the call that waits */
     struct acl_run run;              /* the latest */
     const struct acl *run_target;    /* NULL if that was of the stage's own ACL */
     spfacl_decision decision;
@@ -59,8 +58,5 @@ static inline const struct envelope *session_envelope(const spfacl_session *sess
 
 /* Makes attempts until one needs no more DNS, and commits that one. */
 spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_attempt, void *call);
-/* The same without scouting (acl/scout.h), for a call that knows what it will check. */
-spfacl_status session_drive_plainly(spfacl_session *session, session_attempt_fn *make_attempt,
-                                    void *call);
 
 #endif

@@ -95,8 +95,6 @@ static enum outcome attempt_stage(spfacl_session *session, void *data)
         begin_run(session, wanted->stage, named.target);
     const enum outcome outcome = acl_decide(
         run, wanted->name ? &named : session->config->stages[wanted->stage], &session->decision);
-    if (lookup_is_scouting(lookup))
-        return outcome;
     run->resumes = outcome == OUTCOME_WAIT && run->resume_point.frame;
     TRY(outcome);
     return lookup_allocated(lookup, apply_effects(session, run));

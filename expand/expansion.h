@@ -87,8 +87,6 @@ struct expansion {
         bool sees_added_headers;      /* at DATA */
         bool read_inherited;          /* what the RCPT stage leaves for later */
         bool in_condition;
-        /* Scouting has passed over what may have changed them. */
-        bool checks_unknown, variables_unknown;
         bool forced; /* OUTCOME_FAILED came from a `fail` branch */
         unsigned depth;
         size_t bytes;

@@ -416,9 +416,6 @@ enum outcome variable_read(struct expansion *expansion, const struct node *node,
     *value = (struct marked){SPAN(""), .foreign = variable->foreign};
     if (expansion->attempt.sees_added_headers)
         expansion->attempt.read_inherited |= is_inherited(expansion, node);
-    if ((expansion->attempt.checks_unknown && tells_of_check(variable)) ||
-        (expansion->attempt.variables_unknown && variable->read == read_stored))
-        return OUTCOME_WAIT;
     if (variable->read)
         return variable->read(expansion, node, value);
     if (variable->constant)

@@ -41,9 +41,7 @@ void lookup_context_free(struct lookup_context *context)
 enum outcome lookup_step(struct lookup_context *context)
 {
     context->steps++;
-    if (lookup_is_scouting(context)
-            ? context->steps > context->most_scouting_steps
-            : context->steps > LIMIT_STEPS && context->steps > context->setup->rule_bytes)
+    if (context->steps > LIMIT_STEPS && context->steps > context->setup->rule_bytes)
         return LOOKUP_FAIL(context, "the rules take more than %zu steps", context->steps - 1);
     return OUTCOME_DONE;
 }

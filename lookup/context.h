@@ -61,10 +61,9 @@ struct spf_conclusions {
 struct lookup_dns {
     struct hash_table answers;
     size_t bytes;
-    struct buffer wanted; /* the question that is waited for, then those asked ahead */
+    struct buffer awaited; /* the name that the rules wait for; empty if there is none */
+    enum dns_type awaited_type;
     unsigned timeout_ms;
-    size_t next; /* the offset in `wanted` of the first that has no answer */
-    size_t asked_ahead;
     bool is_out_of_time; /* until the next decision */
 };
 
@@ -92,7 +91,6 @@ struct lookup_context {
     struct span helo;
     struct spf_conclusions conclusions;
     size_t steps;
-    size_t most_scouting_steps;
     unsigned list_depth;
     bool dns_failed; /* OUTCOME_FAILED is no fault of the rules: a DNS server did not answer */
 };
@@ -128,12 +126,6 @@ enum outcome lookup_keep_captures(struct lookup_context *context, const struct m
 enum outcome lookup_out_of_time(struct lookup_context *context);
 
 bool lookup_lacks_memory(const struct lookup_context *context);
-
-/* Such an attempt is thrown away, and OUTCOME_WAIT in it means only that something is unknown. */
-static inline bool lookup_is_scouting(const struct lookup_context *context)
-{
-    return context->checker.scout != NULL;
-}
 
 /* For a call that has set the error if it gave false. */
 static inline enum outcome outcome_of(bool succeeded)

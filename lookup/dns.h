@@ -14,11 +14,6 @@
 enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question question,
                             const struct dns_answer **answer);
 
-/* After OUTCOME_WAIT from the above: sends this question too. False once enough are under way. */
-bool lookup_dns_ask_ahead(struct lookup_context *context, struct dns_question question);
-/* Whether the rules have asked so much that a list should ask ahead, perhaps in vain. */
-bool lookup_dns_has_asked_many(const struct lookup_context *context);
-
 /* For the driver, before it repeats an attempt. OUTCOME_WAIT: that would get no further yet. */
 enum outcome lookup_dns_collect(struct lookup_context *context);
 /* Gives up the lookup or the check that waits. */
@@ -54,9 +49,6 @@ struct host_comparison {
 
 enum outcome host_compare(struct lookup_context *context, struct span name,
                           const struct ip_address *address, struct host_comparison *comparison);
-
-/* What host_compare asks first. */
-struct dns_question host_question(struct span name, const struct ip_address *address);
 
 /* ---- DNS block and allow lists (RFC 5782), as the dnslists condition writes them. */
 

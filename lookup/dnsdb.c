@@ -188,11 +188,7 @@ static enum outcome collect(struct lookup_context *context, const struct request
     const struct dns_answer *failure = NULL;
     for (; query; query = query->next) {
         const struct dns_answer *answer = NULL;
-        const enum outcome outcome = lookup_dns_get(context, query->question, &answer);
-        while (outcome == OUTCOME_WAIT && (query = query->next) &&
-               lookup_dns_ask_ahead(context, query->question))
-            continue;
-        TRY(outcome);
+        TRY(lookup_dns_get(context, query->question, &answer));
         if (dns_answer_is_error(answer) && request->on_failure != DEFER_NEVER)
             failure = answer;
         add_records(out, request, answer);

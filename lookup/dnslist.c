@@ -208,14 +208,9 @@ enum outcome dnslist_match(struct lookup_context *context, struct marked text, s
     *match = (struct dnslist_match){0};
     TRY(list_queries(context, text, client, &query));
     for (; query; query = query->next) {
-        const bool asks_ahead = lookup_is_scouting(context) || lookup_dns_has_asked_many(context);
         const struct dns_answer *answer = NULL;
         bool listed = false;
-        const enum outcome outcome = ask(context, query, &answer, &listed);
-        while (outcome == OUTCOME_WAIT && asks_ahead && (query = query->next) &&
-               lookup_dns_ask_ahead(context, query->question))
-            continue;
-        TRY(outcome);
+        TRY(ask(context, query, &answer, &listed));
         const bool failed = dns_answer_is_error(answer);
         if (failed)
             *(query->item->on_failure == DEFER ? &deferring : &match->failure) = answer;

@@ -257,15 +257,6 @@ static enum outcome match_host(struct subject *subject, const struct list_item *
     return OUTCOME_DONE;
 }
 
-/* While an item waits: asks for a later one too. False if that is enough. */
-static bool ask_ahead(const struct subject *subject, const struct list_item *item)
-{
-    struct lookup_context *context = subject->context;
-    return lookup_dns_has_asked_many(context) && context->dns.wanted.length &&
-           (item->kind != LIST_ITEM_HOST ||
-            lookup_dns_ask_ahead(context, host_question(item->key, &subject->address)));
-}
-
 /* Whether a doubt remains that `item` does not say to ignore. */
 static bool is_in_doubt(struct subject *subject, const struct list_item *item)
 {
@@ -351,11 +342,7 @@ static enum outcome match_file(struct subject *subject, const struct list_item *
     for (const struct file_entry *entry = file->unindexed;
          entry && entry->rank < rank && !answer->found; entry = entry->next) {
         item = entry->compiled;
-        const enum outcome outcome = match_item(subject, item, answer);
-        while (outcome == OUTCOME_WAIT && (entry = entry->next) && entry->rank < rank &&
-               ask_ahead(subject, entry->compiled))
-            continue;
-        TRY(outcome);
+        TRY(match_item(subject, item, answer));
         if (is_in_doubt(subject, naming))
             return OUTCOME_DONE;
         if (item->of_host_name && item->kind == LIST_ITEM_SUFFIX)
@@ -394,12 +381,8 @@ static enum outcome match_items(struct subject *subject, const struct list *list
     bool negated = false;
     for (const struct list_item *item = list->first; item; item = item->next) {
         negated = item->negated;
-        const enum outcome outcome = item->kind == LIST_ITEM_FILE
-                                         ? match_file(subject, item, answer, &negated)
-                                         : match_item(subject, item, answer);
-        while (outcome == OUTCOME_WAIT && (item = item->next) && ask_ahead(subject, item))
-            continue;
-        TRY(outcome);
+        TRY(item->kind == LIST_ITEM_FILE ? match_file(subject, item, answer, &negated)
+                                         : match_item(subject, item, answer));
         if (is_in_doubt(subject, item)) {
             settle_doubt(subject, item, answer);
             return OUTCOME_DONE;

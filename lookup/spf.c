@@ -25,7 +25,7 @@ static enum outcome check(struct lookup_context *context, const struct spf_reque
 {
     const struct spf_verdict *verdict = NULL;
     enum outcome outcome = spf_check(&context->checker, request, &verdict);
-    if (outcome == OUTCOME_WAIT && context->dns.wanted.length && !lookup_is_scouting(context)) {
+    if (outcome == OUTCOME_WAIT && context->dns.awaited.length) {
         /* Another call's lookup waited, and must not leave its deadline to this check. */
         lookup_dns_abandon(context);
         outcome = spf_check(&context->checker, request, &verdict);

@@ -230,11 +230,6 @@ static inline void spf_mx_note(struct spf_mx_hosts *walk, const struct dns_answe
  * check abandons this one. OUTCOME_FAILED means that memory ran out, unless `is_out_of_time` is
  * set. */
 
-struct spf_scout {
-    struct arena_mark start;
-    unsigned checks;
-};
-
 struct spf_checker {
     struct dns_view *view;
     struct arena arena;
@@ -242,7 +237,6 @@ struct spf_checker {
     struct hash_table kept;
     struct spf_kept *unfinished;   /* the check that waits, if any */
     struct spf_progress *progress; /* of that check */
-    struct spf_scout *scout;       /* NULL unless it is scouting */
     bool is_out_of_time;           /* the latest check was; see dns_view_is_out_of_time */
 };
 
@@ -255,12 +249,6 @@ size_t spf_checker_size(const struct spf_checker *checker);
 /* Forgets every verdict and abandons a wait, for the next transaction. */
 void spf_checker_reset(struct spf_checker *checker);
 void spf_checker_free(struct spf_checker *checker);
-
-/* Between these two, spf_check leaves the check that waits alone, and has the view ask for what the
- * requested one is likely to need. Its verdict may rest on expired answers, lasts only until the
- * end, and must decide nothing. OUTCOME_WAIT then means that it cannot tell. */
-void spf_checker_begin_scouting(struct spf_checker *checker, struct spf_scout *scout);
-void spf_checker_end_scouting(struct spf_checker *checker);
 
 /* The verdict lasts until the reset. */
 enum outcome spf_check(struct spf_checker *checker, const struct spf_request *request,

@@ -39,7 +39,7 @@ bool spf_engine_parse(struct span name, enum spf_engine *engine, struct error *e
     return nearest_error(&nearest, "engine", error);
 }
 
-enum { MOST_IDLE_SCRATCH = 4096, MOST_SCOUTED_CHECKS = 32 };
+enum { MOST_IDLE_SCRATCH = 4096 };
 
 struct spf_kept {
     /* Not a check: only values.validated_name was looked up, for spf_expand_macros. */
@@ -73,7 +73,6 @@ size_t spf_checker_size(const struct spf_checker *checker)
 void spf_checker_reset(struct spf_checker *checker)
 {
     spf_checker_abandon(checker);
-    dns_view_end_scouting(checker->view);
     arena_reset(&checker->arena);
     hash_table_clear(&checker->kept);
 }
@@ -309,60 +308,12 @@ static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *ke
     return attempt.outcome;
 }
 
-void spf_checker_begin_scouting(struct spf_checker *checker, struct spf_scout *scout)
-{
-    *scout = (struct spf_scout){.start = arena_mark(&checker->arena)};
-    checker->scout = scout;
-}
-
-void spf_checker_end_scouting(struct spf_checker *checker)
-{
-    arena_rewind(&checker->arena, checker->scout->start);
-    checker->scout = NULL;
-}
-
-/* Either engine asks much the same questions, so the native one scouts for both. */
-static enum outcome scout(struct spf_checker *checker, const struct spf_request *request,
-                          const struct spf_verdict **verdict)
-{
-    const struct spf_kept *waiting = checker->unfinished;
-    struct spf_kept *kept = checker->scout->checks++ < MOST_SCOUTED_CHECKS
-                                ? arena_alloc(&checker->arena, sizeof *kept)
-                                : NULL;
-    if (!kept)
-        return OUTCOME_WAIT;
-    kept->verdict.request = *request;
-    kept->verdict.request.tracer = NULL;
-    if (identify_request(checker, kept, true) != OUTCOME_DONE)
-        return OUTCOME_WAIT;
-    struct span chain[SPF_MAX_CHAIN];
-    char subject[DOMAIN_MAX_LENGTH];
-    const bool waits = waiting && same_request(&waiting->verdict.request, request);
-    struct spf_attempt attempt = {.checker = checker,
-                                  .verdict = &kept->verdict,
-                                  .outcome = OUTCOME_WAIT,
-                                  .scouting = waits ? SPF_SCOUTS_QUIETLY : SPF_SCOUTS_AND_ASKS,
-                                  .chain = chain,
-                                  .subject = subject};
-    if (request->origin == SPF_ORIGIN_TRUSTED_HOST)
-        kept->verdict.result = SPF_PASS;
-    else
-        spf_run_native(&attempt);
-    if (attempt.foresight.has_gaps)
-        return OUTCOME_WAIT;
-    detach(&attempt);
-    *verdict = attempt.outcome == OUTCOME_FAILED ? NULL : &kept->verdict;
-    return *verdict ? OUTCOME_DONE : OUTCOME_WAIT;
-}
-
 static enum outcome run_once(struct spf_checker *checker, const struct spf_request *request,
                              bool name_only, const struct spf_verdict **verdict)
 {
     *verdict = recall(checker, request, name_only);
     if (*verdict)
         return OUTCOME_DONE;
-    if (checker->scout)
-        return name_only ? OUTCOME_WAIT : scout(checker, request, verdict);
     if (take_request(checker, request, name_only) != OUTCOME_DONE)
         return OUTCOME_FAILED;
     struct spf_kept *kept = checker->unfinished;

@@ -89,7 +89,6 @@ static size_t run_waiting(size_t period)
 
 TEST(earlier_rules_do_not_run_again)
 {
-    /* Scouting goes over the first of them a few times, however many there are. */
     assert_in_range(run_waiting(SIZE_MAX), CALLS, 3 * CALLS);
 }
 
