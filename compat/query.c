@@ -140,7 +140,7 @@ static SPF_response_t *run(SPF_request_t *visible, struct query *query, struct e
     spfacl_session *session = spfacl_session_new(worker->config, worker->resolver);
     if (!session)
         error_no_memory(error);
-    else if (session_drive_plainly(session, make_attempt, query) == SPFACL_OK)
+    else if (session_drive(session, make_attempt, query) == SPFACL_OK)
         response = respond(visible, query);
     else
         error_set(error, "%s", spfacl_session_error(session));
