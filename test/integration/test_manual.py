@@ -7,17 +7,20 @@ import harness
 from language import LanguageCase
 
 PAGES = [harness.SOURCE / "README.md", *sorted(harness.SOURCE.glob("doc/*.md"))]
-TABLE_ROW = r'^    \{"([a-z_0-9]+)",'
+EXAMPLES = harness.SOURCE / "examples"
+SHIPPED = (harness.SOURCE / "packaging/spfacl.conf").read_text()
+FRONT_ENDS = ("postfix", "milter", "exim", "opensmtpd")
+TABLE_ROW = r'^    \{\.name = "([a-z_0-9]+)",'
 # A manual page, what precedes a name in it, and where the names are.
 WORDS = [
     ("spfacl.conf.5", r"\$", TABLE_ROW, ["expand/variables.c"]),
     ("spfacl.conf.5", r"\\fB(\$\{)?", TABLE_ROW,
      ["acl/options.c", "acl/conditions.c", "acl/modifiers.c", "acl/control.c", "expand/items.c",
       "expand/operators.c", "expand/predicates.c", "lookup/search_types.c", "lookup/results.c"]),
-    ("spfacl.1", r"\\fB", r'FINDING_\w+\] = \{"(.*?)"', ["inspect/lint/findings.c"]),
+    ("spfacl.1", r"\\fB", r'FINDING_\w+\] = \{\.code = "(.*?)"', ["inspect/lint/findings.c"]),
     ("spfacl.1", r"\\fB", r'= \{"([\w-]+)",', ["inspect/compare/cause.c"]),
     ("spfacl.1", r"\\fB", r'COLUMN_\w+\] = \{(?:\.name = )?"(.*?)"', ["inspect/test/table.c"]),
-    ("spfacl.1", r"\\fB", r'POLICYD_\w+\] = \{"(.*?)"', ["policyd/settings.c"]),
+    ("spfacl.1", r"\\fB", r'POLICYD_\w+\] = \{\.name = "(.*?)"', ["policyd/settings.c"]),
     ("libspfacl.3", r"\\fB", r"\b(spfacl_\w+)(?<!_fn)\(", ["include/spfacl.h"]),
 ]
 
@@ -103,6 +106,22 @@ class Manual(LanguageCase):
             for block in read(page).split("```")[1::2]:
                 if "/etc/spfacl/opt-out" in block and "spf" in block.replace("spfacl", ""):
                     self.assertEqual(block, "\n" + shipped, page)
+
+    def test_the_shipped_rules_pass_their_table(self):
+        self.assertEqual(read("examples/shipped.conf"), SHIPPED.replace("/etc/spfacl", "$config_dir"))
+        self.write("spfacl.conf", SHIPPED.replace("/etc/spfacl", str(EXAMPLES)))
+        for front_end in FRONT_ENDS:
+            self.spfacl("test", "-C", "spfacl.conf", "--front-end", front_end, EXAMPLES / "shipped.test")
+
+    def test_a_bad_opt_out_holds_up_only_mail_that_it_might_spare(self):
+        self.write("spfacl.conf", SHIPPED.replace("/etc/spfacl", str(self.folder)))
+        recipients = ["bob@x.example", "postmaster+tag@x.example", "bob%y.example@x.example"]
+        for content in None, "@a.example\n":
+            if content:
+                self.write("opt-out", content)
+            for name in "pass", "softfail", "neutral", "permerror", "near":
+                self.assertEqual(self.codes(sender=f"a@{name}.example", rcpt=recipients), [250] * 3, name)
+            self.assertEqual(self.codes(sender="a@fail.example", rcpt=recipients), [451, 250, 550])
 
     def test_links_lead_somewhere(self):
         for page in PAGES:
