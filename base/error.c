@@ -48,8 +48,7 @@ bool error_is_no_memory(const struct error *error)
 
 bool error_from_errno(struct error *error, const char *subject)
 {
-    char room[128];
-    return error_set(error, "%s: %s", subject, strerror_r(errno, room, sizeof room));
+    return error_set(error, "%s: %s", subject, strerror(errno));
 }
 
 bool error_locate(struct error *error, const char *file, unsigned line)

@@ -194,3 +194,45 @@ void escape_as_utf8(struct buffer *out, struct span text)
         text = span_drop(text, length ? length : 1);
     }
 }
+
+static const char base64_digits[] =
+    "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+
+void escape_as_base64(struct buffer *out, struct span bytes)
+{
+    for (; bytes.length; bytes = span_drop(bytes, 3)) {
+        uint32_t bits = 0;
+        char group[] = "====";
+        for (size_t i = 0; i < 3; i++)
+            bits = bits << 8 | (i < bytes.length ? (unsigned char)bytes.data[i] : 0);
+        for (size_t i = 0; i < 4 && i <= bytes.length; i++)
+            group[i] = base64_digits[bits >> (18 - 6 * i) & 63];
+        buffer_add(out, (struct span){group, 4});
+    }
+}
+
+bool base64_decode(struct span text, char *bytes, size_t *length)
+{
+    uint32_t bits = 0;
+    unsigned bit_count = 0;
+    size_t padding = 0;
+    *length = 0;
+    for (size_t i = 0; i < text.length; i++) {
+        const size_t digit = span_find((struct span){base64_digits, 64}, text.data[i]);
+        if (digit < 64 && !padding) {
+            bits = bits << 6 | (uint32_t)digit;
+            bit_count += 6;
+        } else if (text.data[i] == '=') {
+            padding++;
+        } else if (!ascii_is_space(text.data[i])) {
+            return false;
+        }
+        if (bit_count >= 8) {
+            bit_count -= 8;
+            bytes[(*length)++] = (char)(bits >> bit_count);
+            bits &= (1U << bit_count) - 1;
+        }
+    }
+    /* Each '=' stands for two bits that are left over, and those are zero. */
+    return padding <= 2 && bit_count == 2 * padding && bits == 0;
+}

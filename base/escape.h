@@ -29,6 +29,12 @@ void escape_as_header_value(struct buffer *out, struct span text);
 /* Percent-encodes all but the unreserved characters of RFC 3986. */
 void escape_for_url(struct buffer *out, struct span text);
 
+/* Base64 (RFC 4648), with padding and without line breaks. */
+void escape_as_base64(struct buffer *out, struct span bytes);
+/* The reverse, into `bytes`, which has room for text.length. White space is skipped. False for any
+ * other text that escape_as_base64 would not write. */
+bool base64_decode(struct span text, char *bytes, size_t *length);
+
 /* JSON and other UTF-8 formats: a byte that is not part of a valid character becomes U+FFFD. */
 void escape_as_utf8(struct buffer *out, struct span text);
 

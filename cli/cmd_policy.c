@@ -4,7 +4,7 @@
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {
-    struct cli_serving flags = {.needs_syslog = mta_protect_client_stream()};
+    struct cli_serving flags = {.needs_syslog = cli_protect_client_stream()};
     const struct cli_option options[] = {CLI_SERVING_OPTIONS(&flags), {0}};
     enum cli_status status = CLI_DONE;
     if (!cli_parse(command, options, argc, argv, NULL, &status))

@@ -4,7 +4,7 @@
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {
-    struct cli_serving flags = {.needs_syslog = mta_protect_client_stream(), .is_policyd = true};
+    struct cli_serving flags = {.needs_syslog = cli_protect_client_stream(), .is_policyd = true};
     const struct cli_option options[] = {CLI_SERVING_OPTIONS(&flags), {0}};
     struct cli_operands files;
     enum cli_status status = CLI_DONE;

@@ -6,9 +6,11 @@
 #include <locale.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <syslog.h>
 #include <unistd.h>
 
 #include "base/error.h"
+#include "mta/postfix/postfix.h"
 #include "transaction/log.h"
 
 enum {
@@ -17,6 +19,14 @@ enum {
     HELP_COLUMN = 30,
 };
 
+static bool reports_to_syslog;
+
+bool cli_protect_client_stream(void)
+{
+    reports_to_syslog = mta_protect_client_stream();
+    return reports_to_syslog;
+}
+
 static void report(enum mta_log_level level, const char *format, va_list arguments)
     __attribute__((format(printf, 2, 0)));
 static void report(enum mta_log_level level, const char *format, va_list arguments)
@@ -24,8 +34,12 @@ static void report(enum mta_log_level level, const char *format, va_list argumen
     struct error line;
     (void)vsnprintf(line.text, sizeof line.text, format, arguments);
     error_set(&line, "%s", line.text);
-    (void)fprintf(stderr, "%s%s%s\n", mta_line_start(mta_stderr_is_journal(), level),
-                  level == MTA_LOG_WARNING ? "warning: " : "", line.text);
+    const char *kind = level == MTA_LOG_WARNING ? "warning: " : "";
+    if (reports_to_syslog)
+        syslog(LOG_ERR, "%s%s", kind, line.text);
+    else
+        (void)fprintf(stderr, "%s%s%s\n", mta_line_start(mta_stderr_is_journal(), level), kind,
+                      line.text);
 }
 
 void cli_warn(const char *format, ...)

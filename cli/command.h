@@ -51,6 +51,10 @@ struct cli_operands {
 bool cli_parse(const struct cli_command *command, const struct cli_option *options, int argc,
                char **argv, struct cli_operands *operands, enum cli_status *status);
 
+/* Call first in a command that spawn(8) may run. If standard error is the client's socket, this
+ * sends the lines below to syslog instead, and returns true: the log must then go there too. */
+bool cli_protect_client_stream(void);
+
 /* Each prints one line, made safe for a terminal, on standard error. */
 enum cli_status cli_wrong_usage(const struct cli_command *command, const char *format, ...)
     __attribute__((format(printf, 2, 3)));

@@ -148,8 +148,9 @@ static int draw_id(struct dns_channels *channels, const struct dns_channel *chan
     for (int draw = 0; draw < ID_DRAWS; draw++) {
         if (!channels->ids_left) {
             /* A request this small is met whole or not at all. */
-            if (TEMP_FAILURE_RETRY(getrandom(channels->ids, sizeof channels->ids, 0)) < 0)
-                return errno;
+            while (getrandom(channels->ids, sizeof channels->ids, 0) < 0)
+                if (errno != EINTR)
+                    return errno;
             channels->ids_left = COUNT_OF(channels->ids);
         }
         *id = channels->ids[--channels->ids_left];

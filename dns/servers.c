@@ -202,10 +202,9 @@ void dns_trouble_write(struct buffer *out, struct dns_trouble trouble)
         [DNS_TROUBLE_OFF_TOPIC] = "sent records that do not fit the question",
         [DNS_TROUBLE_ALIASES] = "found a chain of CNAMEs that loops or is too long",
     };
-    char room[128];
     buffer_add_text(out, texts[trouble.kind]);
     if (trouble.kind == DNS_TROUBLE_SYSTEM)
-        buffer_add_text(out, strerror_r(trouble.code, room, sizeof room));
+        buffer_add_text(out, strerror(trouble.code));
     else if (trouble.kind == DNS_TROUBLE_CODE)
         write_code(out, trouble.code);
 }

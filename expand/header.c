@@ -4,9 +4,8 @@
 
 #include <errno.h>
 #include <iconv.h>
-#include <netinet/in.h>
-#include <resolv.h>
 
+#include "base/escape.h"
 #include "expand/operation.h"
 
 enum { LONGEST_WORD = 75 };
@@ -31,15 +30,6 @@ static bool is_common_charset(struct span name)
         if (span_starts_with_nocase(name, span_of(families[i])))
             return true;
     return false;
-}
-
-static bool decode_base64(struct span text, struct word *word)
-{
-    char terminated[LONGEST_WORD] = {0};
-    memcpy(terminated, text.data, text.length);
-    const int count = b64_pton(terminated, (unsigned char *)word->bytes, sizeof word->bytes);
-    word->byte_count = count < 0 ? 0 : (size_t)count;
-    return count >= 0;
 }
 
 static bool decode_quoted(struct span text, struct word *word)
@@ -72,7 +62,7 @@ static bool parse_word(struct span text, struct word *word)
     *word = (struct word){.length = (size_t)(rest.data - text.data)};
     memcpy(word->charset, charset.data, charset.length);
     if (span_equal_nocase(encoding, SPAN("b")))
-        return decode_base64(content, word);
+        return base64_decode(content, word->bytes, &word->byte_count);
     return span_equal_nocase(encoding, SPAN("q")) && decode_quoted(content, word);
 }
 

@@ -77,7 +77,15 @@ static void *open_apart(struct error *error)
         error_set(error, "under a sanitizer, libspf2 cannot be loaded beside spfacl's stand-in");
         return NULL;
     }
+#ifdef RTLD_DEEPBIND
     handle = dlopen(LIBSPF2_PATH, flags | (is_deep ? RTLD_DEEPBIND : 0));
+#else
+    if (is_deep) {
+        error_set(error, "this C library cannot load libspf2 beside spfacl's stand-in");
+        return NULL;
+    }
+    handle = dlopen(LIBSPF2_PATH, flags);
+#endif
     const char *cause = handle ? NULL : dlerror();
     if (!handle)
         error_set(error, "the real libspf2 is missing; install the package libspf2-2 (%s)",

@@ -1,7 +1,7 @@
 /* Reads and writes the lines of the protocol for Exim's ${readsocket}. */
 #include "mta/exim/exim.h"
 
-#include <resolv.h>
+#include "base/escape.h"
 
 static struct span *place_of(struct exim_request *request, struct span name)
 {
@@ -33,19 +33,14 @@ static struct span *place_of(struct exim_request *request, struct span name)
     return NULL;
 }
 
-/* Has twice the text's length of free room to work in, so that nothing moves. */
+/* Has the text's length of free room to work in, so that nothing moves. */
 static bool decode(struct span text, struct buffer *room, struct span *value)
 {
     char *decoded = room->data + room->length;
-    char *terminated = decoded + text.length;
-    if (span_find(text, '\0') < text.length)
+    size_t length = 0;
+    if (!base64_decode(text, decoded, &length))
         return false;
-    memcpy(terminated, text.data, text.length);
-    terminated[text.length] = '\0';
-    const int length = b64_pton(terminated, (unsigned char *)decoded, text.length);
-    if (length < 0)
-        return false;
-    *value = (struct span){decoded, (size_t)length};
+    *value = (struct span){decoded, length};
     room->length += value->length;
     return true;
 }
@@ -54,7 +49,7 @@ const char *exim_parse_request(struct span line, struct buffer *room, struct exi
 {
     *request = (struct exim_request){.call.envelope.front_end = &mta_exim_front_end};
     buffer_clear(room);
-    if (!buffer_reserve(room, 2 * line.length))
+    if (!buffer_reserve(room, line.length))
         return "out of memory";
     line = span_trim(line);
     if (!span_equal(span_split(&line, ' '), SPAN("spfacl/1")))
@@ -79,14 +74,7 @@ const char *exim_parse_request(struct span line, struct buffer *room, struct exi
 static void add_word(struct buffer *out, const char *name, struct span value)
 {
     buffer_printf(out, " %s=\"", name);
-    const size_t size = value.length / 3 * 4 + 5;
-    char *room = buffer_reserve(out, size);
-    const int length =
-        room ? b64_ntop((const unsigned char *)value.data, value.length, room, size) : -1;
-    if (length < 0)
-        out->failed = true;
-    else
-        out->length += (size_t)length;
+    escape_as_base64(out, value);
     buffer_add_char(out, '"');
 }
 

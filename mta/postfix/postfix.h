@@ -81,8 +81,8 @@ void mta_pipeline_wait(struct mta_pipeline *pipeline, struct buffer *output);
 
 /* ---- The Postfix policy protocol on standard input and output, as spawn(8) runs it. */
 
-/* Call first. Under spawn(8), standard error is the client's socket; in that case this sends what
- * is printed on stderr to syslog instead, and returns true: the log must then go there too. */
+/* Call first. Under spawn(8), standard error is the client's socket; in that case this closes it,
+ * opens syslog and returns true: messages and the log must then go there. */
 bool mta_protect_client_stream(void);
 
 /* Answers until the input ends. Takes the configuration. Logs why, if it returns false. */

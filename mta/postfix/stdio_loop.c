@@ -5,7 +5,6 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdio.h>
 #include <sys/stat.h>
 #include <syslog.h>
 #include <unistd.h>
@@ -14,17 +13,6 @@
 #include "transaction/service.h"
 
 enum { READ_SIZE = 256 * 1024 };
-
-static ssize_t write_to_syslog(void *cookie, const char *data, size_t size)
-{
-    (void)cookie;
-    for (struct span lines = {data, size}; lines.length;) {
-        struct span line = span_split(&lines, '\n');
-        (void)span_consume(&line, SPAN("spfacl: "));
-        syslog(LOG_ERR, "%.*s", SPAN_ARGS(line));
-    }
-    return (ssize_t)size;
-}
 
 static bool stderr_reaches_client(void)
 {
@@ -43,9 +31,6 @@ bool mta_protect_client_stream(void)
     (void)close(STDERR_FILENO);
     (void)open("/dev/null", O_WRONLY);
     openlog("spfacl", LOG_PID, LOG_MAIL);
-    FILE *stream = fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_to_syslog});
-    if (stream && setvbuf(stream, NULL, _IOLBF, BUFSIZ) == 0)
-        stderr = stream;
     return true;
 }
 

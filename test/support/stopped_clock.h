@@ -1,4 +1,5 @@
-/* A clock that moves only when the test moves it. Link with --wrap=clock_gettime. */
+/* A clock that moves only when the test moves it. It takes the place of the C library's function,
+ * under whichever name <time.h> gives that: on 32-bit systems with 64-bit time it has another. */
 #ifndef SPFACL_TEST_STOPPED_CLOCK_H
 #define SPFACL_TEST_STOPPED_CLOCK_H
 
@@ -7,8 +8,8 @@
 
 static uint64_t stopped_clock_ms = 1000000;
 
-int read_stopped_clock(clockid_t clock, struct timespec *now) __asm__("__wrap_clock_gettime");
-int read_stopped_clock(clockid_t clock, struct timespec *now)
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved. */
+int clock_gettime(clockid_t clock, struct timespec *now)
 {
     (void)clock;
     *now = (struct timespec){(time_t)(stopped_clock_ms / 1000),

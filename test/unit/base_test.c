@@ -233,11 +233,33 @@ TEST(a_table_finds_what_is_left_after_removals)
     hash_table_free(&table);
 }
 
+TEST(base64_has_one_spelling_for_each_text)
+{
+    static const char *const pairs[][2] = {
+        {"", ""},        {"f", "Zg=="},         {"fo", "Zm8="},
+        {"foo", "Zm9v"}, {"fooba", "Zm9vYmE="}, {"\xfb\xff\xbf", "+/+/"}};
+    static const char *const wrong[] = {
+        "Z", "Zg", "Zg=", "Zg===", "Zh==", "Zm9=", "A===", "Zm9v=", "Zg==Zg==", "Zm-v", "===="};
+    char bytes[16];
+    size_t length = 0;
+    for (size_t i = 0; i < COUNT_OF(pairs); i++) {
+        assert_writes(escape_as_base64, span_of(pairs[i][0]), pairs[i][1]);
+        assert_true(base64_decode(span_of(pairs[i][1]), bytes, &length));
+        assert_span_equal(((struct span){bytes, length}), pairs[i][0]);
+    }
+    for (size_t i = 0; i < COUNT_OF(wrong); i++)
+        assert_false(base64_decode(span_of(wrong[i]), bytes, &length));
+    assert_false(base64_decode(SPAN("Zm9v\0"), bytes, &length));
+    assert_true(base64_decode(SPAN(" Zm\t8 =\n"), bytes, &length));
+    assert_span_equal(((struct span){bytes, length}), "fo");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_table_finds_what_is_left_after_removals),
         cmocka_unit_test(escapers),
+        cmocka_unit_test(base64_has_one_spelling_for_each_text),
         cmocka_unit_test(folding),
         cmocka_unit_test(addresses),
         cmocka_unit_test(ipv6_is_written_as_inet_ntop_writes_it),

@@ -1,8 +1,5 @@
 # These tests count the library's allocations and make them fail.
 obj/test/unit/%_memory_test: TEST_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc
 
-# These set the time themselves (test/support/stopped_clock.h).
-obj/test/unit/dns_time_test obj/test/unit/dns_tries_test: TEST_LDFLAGS = -Wl,--wrap=clock_gettime
-
 # The test of the costliest records counts these calls.
 obj/test/unit/spf_cost_test: TEST_LDFLAGS = -Wl,--wrap=spf_macro_expand,--wrap=spf_record_parse,--wrap=dns_view_get
