@@ -12,7 +12,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 
 from daemon_rate import TESTBED, spread
 
@@ -40,7 +39,6 @@ class Job:
     requests: pathlib.Path
     expected: list[str]
     delay_ms: int = 0
-    read_answers: Callable[[str], list[str]] = lambda text: [line.split("\t")[0] for line in text.splitlines()]
 
     def run(self, *command: object) -> Run:
         output, count = self.requests.with_name("output"), self.requests.with_name("count")
@@ -49,14 +47,9 @@ class Job:
             [sys.executable, TESTBED / "with-dns", "--delay", str(self.delay_ms), "--count", count, self.zone,
              "--", sys.executable, HERE / "timed.py", self.requests, output, *map(str, command)],
             check=True, stdout=subprocess.PIPE, text=True).stdout.split()
-        if self.read_answers(output.read_text()) != self.expected:
+        if [line.split("\t")[0] for line in output.read_text().splitlines()] != self.expected:
             sys.exit(f"{command} gave a wrong answer")
         return Run(float(figures[0]), int(figures[1]) / 1024, int(count.read_text()), float(figures[2]))
-
-
-def policy_results(text: str) -> list[str]:
-    return ["fail" if reply.startswith("action=550 ") else reply.split()[2].lower()
-            for reply in text.split("\n\n")[:-1]]
 
 
 class Bench:
@@ -117,14 +110,26 @@ class Bench:
         self.judge("round trips, from the time that the delay adds",
                    [round((a - b) / DELAY_MS) for a, b in zip(slow, undelayed)], most=3)
 
+    def policy_rate(self, job: Job, *command: object) -> float:
+        """Requests a second, each sent when the one before has its answer, as Postfix does."""
+        answers = self.work / "policy.answers"
+        answers.write_text("".join("action=550 \n" if result == "fail" else
+                                   f"action=PREPEND Received-SPF: {result} \n"
+                                   for result in job.expected))
+        done = subprocess.run([sys.executable, TESTBED / "with-dns", job.zone, "--",
+                               self.build / "obj/bench/policy_load", "spawn", job.requests, answers, *map(str, command)],
+                              capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(done.stderr[-500:])
+        return float(json.loads(done.stdout)["rate"])
+
     def policyd(self) -> None:
-        """policyd-spf on standard input, from an empty cache, requests a second"""
+        """policyd-spf as spawn(8) runs it, from an empty cache, requests a second"""
         config = self.work / "policyd-spf.conf"
         config.write_text("debugLevel = 1\n")
         many, few = (self.workload(10_000, 100_000, first, "policy") for first in (100_000, 3000))
-        many.read_answers = few.read_answers = policy_results
-        ours, theirs = zip(*((100_000 / many.run(self.ours[0], "policyd-spf", config).seconds,
-                              3000 / few.run(*POLICYD_SPF, config).seconds) for _ in self.rounds))
+        ours, theirs = zip(*((self.policy_rate(many, self.ours[0], "policyd-spf", config),
+                              self.policy_rate(few, *POLICYD_SPF, config)) for _ in self.rounds))
         print(f"  spfacl, 100,000 requests {spread(ours)}\n  policyd-spf, 3,000 requests {spread(theirs)}")
         self.judge("ratio", [a / b for a, b in zip(ours, theirs)], least=200)
 

@@ -1,4 +1,4 @@
-"""Measure `serve --postfix` beside a fixed-line server, and `policy` from a file.
+"""Measure `serve --postfix` beside a fixed-line server, and `policy` as spawn(8) runs it.
 
     daemon_rate.py BUILD
 
@@ -70,19 +70,15 @@ def measure_daemon(build: pathlib.Path, work: pathlib.Path) -> None:
           + ("met" if statistics.median(ratios) >= 0.5 else "MISSED"))
 
 
-def measure_policy(build: pathlib.Path, work: pathlib.Path, answers: list[str]) -> None:
-    rates = []
-    for _ in range(ROUNDS):
-        with ((work / "requests.policy").open() as requests, (work / "replies").open("w") as replies,
-              (work / "policy.log").open("w") as log):
-            start = time.perf_counter()
-            subprocess.run([build / "spfacl", "policy", "-C", work / "spfacl.conf", "--dns-server",
-                            "127.0.0.1"], stdin=requests, stdout=replies, stderr=log, check=True)
-            rates.append(len(answers) / (time.perf_counter() - start))
-        given = (work / "replies").read_text().split("\n\n")[:-1]
-        if not all(reply.startswith(answer) for reply, answer in zip(given, answers, strict=True)):
-            sys.exit("policy gave a wrong answer")
-    print(f"  policy, from a file and an empty cache: {spread(rates)} a second")
+def measure_policy(build: pathlib.Path, work: pathlib.Path) -> None:
+    def rate() -> float:
+        with (work / "policy.log").open("w") as log:
+            return float(json.loads(subprocess.run(
+                [build / "obj/bench/policy_load", "spawn", work / "requests.policy", work / "our.answers",
+                 build / "spfacl", "policy", "-C", work / "spfacl.conf", "--dns-server", "127.0.0.1"],
+                check=True, stdout=subprocess.PIPE, stderr=log).stdout)["rate"])
+
+    print(f"  policy, one request at a time, from an empty cache: {spread([rate() for _ in range(ROUNDS)])} a second")
 
 
 def measure(build: pathlib.Path, work: pathlib.Path) -> None:
@@ -94,7 +90,7 @@ def measure(build: pathlib.Path, work: pathlib.Path) -> None:
         (work / "spfacl.conf").write_text(RULES.format(modifier))
         print(f"{title}:")
         measure_daemon(build, work)
-        measure_policy(build, work, answers)
+        measure_policy(build, work)
 
 
 def main() -> int:

@@ -2,15 +2,20 @@
  * every answer.
  *
  *     policy_load PORT REQUESTS ANSWERS CONNECTIONS COUNT
+ *     policy_load spawn REQUESTS ANSWERS COMMAND...
  *
- * The server is at 127.0.0.1:PORT. ANSWERS has a line for each request in REQUESTS, with which its
- * reply must start. The requests are sent in turn until COUNT have been answered. Prints JSON. */
+ * The server is at 127.0.0.1:PORT. Or it is COMMAND, which is run on one socket as by Postfix's
+ * spawn(8), and gets each request once. ANSWERS has a line for each request in REQUESTS, with which
+ * its reply must start, in any case. The requests are sent in turn until COUNT have been answered.
+ * Prints JSON. */
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
@@ -42,6 +47,7 @@ struct load {
     struct buffer requests, answers;
     struct exchange *exchanges;
     size_t exchange_count;
+    char *const *command; /* NULL for a server on a port */
     uint64_t port, connections, count;
     size_t sent, answered;
     uint64_t *latencies_us;
@@ -96,12 +102,30 @@ static bool receive(struct load *load, struct client *client)
     const struct span reply = {client->reply, client->received};
     if (!span_ends_with_nocase(reply, SPAN("\n\n")))
         return true;
-    if (!span_starts_with(reply, client->exchange->answer))
+    if (!span_starts_with_nocase(reply, client->exchange->answer))
         return error_set(&load->error, "expected %.*s, got %.*s",
                          SPAN_ARGS(client->exchange->answer), SPAN_ARGS(reply));
     load->latencies_us[load->answered++] = clock_now_us() - client->sent_at_us;
     client->exchange = NULL;
     return ask(load, client);
+}
+
+static bool spawn_server(struct load *load, struct client *client)
+{
+    int ends[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+        return error_from_errno(&load->error, "socketpair");
+    const pid_t child = fork();
+    if (child == 0) {
+        if (dup2(ends[1], STDIN_FILENO) >= 0 && dup2(ends[1], STDOUT_FILENO) >= 0)
+            execvp(load->command[0], load->command);
+        _exit(EXIT_FAILURE);
+    }
+    (void)close(ends[1]);
+    client->socket = ends[0];
+    struct epoll_event event = {EPOLLIN, {.ptr = client}};
+    return (child > 0 && epoll_ctl(load->poller, EPOLL_CTL_ADD, client->socket, &event) == 0) ||
+           error_from_errno(&load->error, load->command[0]);
 }
 
 static bool open_client(struct load *load, struct client *client)
@@ -133,7 +157,7 @@ static bool run(struct load *load)
     if (!clients || !load->latencies_us || load->poller < 0)
         return error_no_memory(&load->error);
     for (size_t i = 0; i < load->connections; i++)
-        if (!open_client(load, &clients[i]))
+        if (!(load->command ? spawn_server : open_client)(load, &clients[i]))
             return false;
     const uint64_t start_us = clock_now_us();
     for (size_t i = 0; i < load->connections; i++)
@@ -149,6 +173,8 @@ static bool run(struct load *load)
                 return false;
     }
     const double seconds = (double)(clock_now_us() - start_us) / 1e6;
+    if (load->command && close(clients[0].socket) == 0)
+        (void)wait(NULL);
     qsort(load->latencies_us, load->count, sizeof *load->latencies_us, compare);
     const uint64_t median = load->latencies_us[load->count / 2];
     const uint64_t tail = load->latencies_us[load->count * 99 / 100];
@@ -161,13 +187,25 @@ static bool read_number(const char *text, uint64_t most, uint64_t *number)
     return span_to_number(span_of(text), most, number) && *number > 0;
 }
 
+static bool read_arguments(struct load *load, int argc, char *const *argv)
+{
+    if (argc > 4 && strcmp(argv[1], "spawn") == 0) {
+        const bool has_read = read_exchanges(load, argv[2], argv[3]);
+        load->command = argv + 4;
+        load->connections = 1;
+        load->count = load->exchange_count;
+        return has_read;
+    }
+    return argc == 6 && read_number(argv[1], UINT16_MAX, &load->port) &&
+           read_number(argv[4], MAX_CONNECTIONS, &load->connections) &&
+           read_number(argv[5], MAX_COUNT, &load->count) && read_exchanges(load, argv[2], argv[3]);
+}
+
 int main(int argc, char **argv)
 {
-    struct load load = {.error = {"usage: policy_load PORT REQUESTS ANSWERS CONNECTIONS COUNT"}};
-    const bool done = argc == 6 && read_number(argv[1], UINT16_MAX, &load.port) &&
-                      read_number(argv[4], MAX_CONNECTIONS, &load.connections) &&
-                      read_number(argv[5], MAX_COUNT, &load.count) &&
-                      read_exchanges(&load, argv[2], argv[3]) && run(&load);
+    struct load load = {.error = {"usage: policy_load PORT REQUESTS ANSWERS CONNECTIONS COUNT, or "
+                                  "policy_load spawn REQUESTS ANSWERS COMMAND..."}};
+    const bool done = read_arguments(&load, argc, argv) && run(&load);
     if (!done)
         (void)fprintf(stderr, "policy_load: %s\n", load.error.text);
     arena_free(&load.arena);

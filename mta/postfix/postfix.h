@@ -63,22 +63,6 @@ void postfix_messages_free(struct postfix_messages *messages);
 /* Its `start` takes a NULL event base where there is no daemon. */
 extern const struct mta_protocol mta_postfix_protocol;
 
-/* ---- Policy requests that arrive in bulk, as from a file. While one waits for DNS, those of other
- * messages go ahead; the replies stay in order. */
-
-struct mta_pipeline;
-
-/* NULL when memory runs out. */
-struct mta_pipeline *mta_pipeline_new(struct mta_service *service);
-void mta_pipeline_free(struct mta_pipeline *pipeline);
-
-/* Like a protocol's step, but for as many requests as it can take. After MTA_STEP_WAIT, call
- * mta_pipeline_wait while the input's bytes are still in place. */
-enum mta_step mta_pipeline_run(struct mta_pipeline *pipeline, struct span *input,
-                               struct buffer *output);
-/* Blocks until every request taken has its reply. */
-void mta_pipeline_wait(struct mta_pipeline *pipeline, struct buffer *output);
-
 /* ---- The Postfix policy protocol on standard input and output, as spawn(8) runs it. */
 
 /* Call first. Under spawn(8), standard error is the client's socket; in that case this closes it,

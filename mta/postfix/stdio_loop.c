@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 #include <syslog.h>
 #include <unistd.h>
@@ -36,7 +37,9 @@ bool mta_protect_client_stream(void)
 
 struct stream {
     struct mta_service service;
-    struct mta_pipeline *pipeline;
+    struct mta_link link;
+    void *dialogue; /* the protocol's state */
+    bool woken;
     struct buffer input;
     struct buffer output;
     struct error error;
@@ -53,17 +56,24 @@ static bool flush(struct stream *stream)
     return true;
 }
 
-/* Answers every whole request at hand. Replies are sent together, unless DNS would delay them. */
+static void wake(void *context)
+{
+    struct stream *stream = context;
+    stream->woken = true;
+}
+
+/* Answers every whole request at hand, in order. The replies so far are sent before each wait. */
 static bool answer(struct stream *stream)
 {
     struct span rest = buffer_span(&stream->input);
-    enum mta_step step = MTA_STEP_WAIT;
-    while (step == MTA_STEP_WAIT) {
-        step = mta_pipeline_run(stream->pipeline, &rest, &stream->output);
-        if (!flush(stream))
+    enum mta_step step = MTA_STEP_DONE;
+    while (step == MTA_STEP_DONE || step == MTA_STEP_WAIT) {
+        stream->woken = false;
+        step = mta_postfix_protocol.step(stream->dialogue, &stream->link, &rest, &stream->output);
+        if (step != MTA_STEP_DONE && !flush(stream))
             return false;
-        if (step == MTA_STEP_WAIT)
-            mta_pipeline_wait(stream->pipeline, &stream->output);
+        while (step == MTA_STEP_WAIT && !stream->woken)
+            spfacl_resolver_wait(stream->service.resolver);
     }
     if (step == MTA_STEP_TOO_LONG)
         return error_set(&stream->error, "a policy request is longer than %u bytes",
@@ -103,6 +113,23 @@ static bool converse(struct stream *stream)
     }
 }
 
+static bool serve(struct stream *stream)
+{
+    const struct mta_protocol *protocol = &mta_postfix_protocol;
+    void *shared = protocol->start(NULL, &stream->service, &stream->error);
+    if (!shared)
+        return false;
+    stream->link =
+        (struct mta_link){.service = &stream->service, .shared = shared, .waker = {wake, stream}};
+    stream->dialogue = calloc(1, protocol->state_size);
+    const bool done = stream->dialogue ? converse(stream) : error_no_memory(&stream->error);
+    if (stream->dialogue)
+        protocol->close(stream->dialogue, &stream->link);
+    free(stream->dialogue);
+    protocol->stop(shared);
+    return done;
+}
+
 bool mta_serve_stdio(spfacl_config *config, const struct mta_settings *settings,
                      spfacl_resolver *resolver, struct mta_loader loader)
 {
@@ -114,12 +141,10 @@ bool mta_serve_stdio(spfacl_config *config, const struct mta_settings *settings,
     mta_report_postfix_limits(&stream.service);
     (void)signal(SIGPIPE, SIG_IGN);
 
-    stream.pipeline = mta_pipeline_new(&stream.service);
-    const bool done = stream.pipeline ? converse(&stream) : error_no_memory(&stream.error);
+    const bool done = serve(&stream);
     if (!done)
         mta_log(&stream.service.log, MTA_LOG_ERROR, "%s", stream.error.text);
     mta_log(&stream.service.log, MTA_LOG_DEBUG, "ended");
-    mta_pipeline_free(stream.pipeline);
     buffer_free(&stream.input);
     buffer_free(&stream.output);
     mta_service_free(&stream.service);

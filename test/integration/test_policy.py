@@ -281,18 +281,10 @@ class OnStandardInput(Conversations, DaemonCase):
             in_turn += [client.action()] if text != b"\n" else []
         self.assertEqual(self.actions(config, *requests), in_turn)
 
-    def test_bulk_input_does_not_wait_for_each_answer_in_turn(self):
-        requests = self.write("requests", b"".join(
-            request(sender=f"a@{number}.held.test") for number in range(300)))
-        with requests.open() as stdin, subprocess.Popen(
-                [harness.SPFACL, "policy", "-C", self.write("spfacl.conf", RULES), "--dns-server",
-                 self.dns.address, "--log-level", "error"], stdin=stdin, stdout=subprocess.PIPE) as run:
-            try:
-                daemon.wait_for(lambda: len(self.dns.asked(".held.test")) == 64)
-            finally:
-                self.dns.release()
-                replies = run.stdout.read().decode()
-        self.assertEqual(re.findall(r"pass .*?a@(\d+)", replies), [str(n) for n in range(300)])
+    def test_a_file_of_requests_is_decided_in_order(self):
+        senders = [f"a@{number}.new.test" if number % 2 else f"{number}@pass.example" for number in range(300)]
+        log = self.talk(RULES, *(request(sender=sender) for sender in senders))[1]
+        self.assertEqual(re.findall(r" sender=(\S+)", log), senders)
 
     def test_log_levels(self):
         self.assertEqual(self.run_policy(STAGES, request(), "--log-level", "notice").stderr,
