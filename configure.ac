@@ -27,7 +27,6 @@ SPFACL_MODULE([libidn2], [libidn2-dev], [LIBRARY_LIBS])
 SPFACL_MODULE([ldns], [libldns-dev], [PROGRAM_LIBS])
 SPFACL_MODULE([jansson], [libjansson-dev], [PROGRAM_LIBS])
 SPFACL_MODULE([libevent], [libevent-dev], [PROGRAM_LIBS])
-SPFACL_MODULE([milter], [libmilter-dev], [PROGRAM_LIBS])
 AC_CHECK_LIB([resolv], [ns_parserr], [LIBRARY_LIBS="$LIBRARY_LIBS -lresolv"],
     [missing="$missing libc6-dev"])
 AS_IF([test -n "$missing"], [AC_MSG_ERROR([libraries are missing: install$missing])])

@@ -90,7 +90,7 @@ static void disconnect(struct connection *connection)
     LIST_REMOVE(connection, open_entry);
     (void)close(connection->socket);
     connection->endpoint->connections--;
-    all->descriptors_left += protocol->descriptors;
+    all->descriptors_left++;
     all->service->metrics.connections--;
     buffer_free(&connection->input);
     buffer_free(&connection->output);
@@ -250,7 +250,7 @@ static void admit(struct connection *connection)
     connection->active_at_ms = clock_coarse_ms();
     LIST_INSERT_HEAD(&all->open, connection, open_entry);
     connection->endpoint->connections++;
-    all->descriptors_left -= connection->endpoint->protocol->descriptors;
+    all->descriptors_left--;
     all->service->metrics.connections++;
 
     connection->readable =
@@ -268,7 +268,7 @@ void mta_connections_add(struct mta_connections *all, struct mta_endpoint *endpo
         turn_away(all, endpoint, socket, "that is the limit");
         return;
     }
-    if (all->descriptors_left < protocol->descriptors) {
+    if (all->descriptors_left == 0) {
         turn_away(all, endpoint, socket, "the limit on open files is too low for more");
         return;
     }

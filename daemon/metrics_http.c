@@ -43,7 +43,6 @@ static enum mta_step step(void *searched, const struct mta_link *link, struct sp
 const struct mta_protocol mta_metrics_protocol = {
     .name = "metrics",
     .idle_seconds = 10,
-    .descriptors = 1,
     .state_size = sizeof(size_t),
     .step = step,
 };

@@ -36,15 +36,11 @@ struct mta_socket {
     ino_t inode; /* of the file that we made, or 0 */
 };
 
-/* Replaces a socket file that nobody listens on, and no other file. Changes the umask for a
- * moment, so call it before there are other threads. */
+/* Replaces a socket file that nobody listens on, and no other file. */
 bool mta_socket_listen(struct mta_socket *listener, const char *text,
                        const struct mta_socket_access *access, struct error *error);
 /* Also removes the file, unless it has become another daemon's. */
 void mta_socket_close(struct mta_socket *listener);
-
-/* A non-blocking connection, or -1 with errno set. */
-int mta_socket_connect(const struct sockaddr_un *path);
 
 /* ---- The daemon as a Unix process: its account, its limit on open files and its pid file. */
 

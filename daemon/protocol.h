@@ -28,8 +28,7 @@ struct mta_link {
 struct mta_protocol {
     const char *name;
     unsigned idle_seconds;
-    unsigned descriptors; /* that a connection needs */
-    size_t state_size;    /* zeroed for each connection */
+    size_t state_size; /* zeroed for each connection */
     /* Consumes at most one request from the front of `input`. */
     enum mta_step (*step)(void *state, const struct mta_link *link, struct span *input,
                           struct buffer *output);

@@ -5,8 +5,7 @@
 #include "daemon/protocol.h"
 
 /* Serves until SIGTERM or SIGINT. Takes the configuration, which the loader gave with these
- * settings, and calls the loader again at each SIGHUP. With a milter socket it can run once in a
- * process, which should then exit. */
+ * settings, and calls the loader again at each SIGHUP. */
 bool mta_serve(const struct mta_protocol *const protocols[MTA_FRONT_COUNT], spfacl_config *config,
                const struct mta_settings *settings, spfacl_resolver *resolver,
                struct mta_loader loader, struct error *error);

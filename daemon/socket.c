@@ -55,7 +55,8 @@ bool mta_socket_address_parse(const char *text, struct mta_socket_address *addre
     return error_set(error, "\"%s\" is not unix:PATH or inet:HOST:PORT", text);
 }
 
-int mta_socket_connect(const struct sockaddr_un *path)
+/* A non-blocking connection, or -1 with errno set. */
+static int connect_to(const struct sockaddr_un *path)
 {
     const int descriptor = socket(AF_UNIX, SOCKET_TYPE, 0);
     if (descriptor < 0 || connect(descriptor, (const struct sockaddr *)path, sizeof *path) == 0)
@@ -73,7 +74,7 @@ static bool clear_path(const struct sockaddr_un *path, struct error *error)
         return true;
     if (!S_ISSOCK(file.st_mode))
         return error_set(error, "%s exists and is not a socket", path->sun_path);
-    const int probe = mta_socket_connect(path);
+    const int probe = connect_to(path);
     if (probe >= 0)
         (void)close(probe);
     /* EAGAIN comes from a live server whose queue is full. */

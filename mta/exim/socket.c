@@ -107,7 +107,6 @@ static void review_rules(void *parking, struct mta_service *service)
 const struct mta_protocol mta_exim_protocol = {
     .name = "exim",
     .idle_seconds = 60,
-    .descriptors = 1,
     .state_size = sizeof(struct dialogue),
     .step = step,
     .close = close_dialogue,

@@ -262,7 +262,6 @@ const struct mta_protocol mta_postfix_protocol = {
     .name = "postfix",
     /* Postfix itself hangs up after 300 seconds. */
     .idle_seconds = 600,
-    .descriptors = 1,
     .state_size = sizeof(struct dialogue),
     .step = step,
     .close = close_dialogue,

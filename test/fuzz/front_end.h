@@ -18,17 +18,19 @@ static void require_one_log_line(enum mta_log_level level, const char *line)
 static struct mta_service *fuzz_service(void)
 {
     static struct mta_service service;
-    static const char rules[] = "primary_hostname = mx.test\n"
-                                "acl_smtp_mail = mail\n"
-                                "acl_smtp_rcpt = rcpt\n"
-                                "acl_smtp_data = data\n"
-                                "begin acl\n"
-                                "mail:\naccept add_header = X-Helo: $sender_helo_name\n"
-                                "data:\ndeny message = $h_Subject: $authenticated_id\n"
-                                "rcpt:\n"
-                                "deny spf = fail\nmessage = $sender_address $spf_smtp_comment\n"
-                                "defer local_parts = later\nmessage = $sender_helo_name\n"
-                                "accept add_header = $spf_received\nlogwrite = $sender_address\n";
+    static const char rules[] =
+        "primary_hostname = mx.test\n"
+        "acl_smtp_mail = mail\n"
+        "acl_smtp_rcpt = rcpt\n"
+        "acl_smtp_data = data\n"
+        "begin acl\n"
+        "mail:\naccept add_header = X-Helo: $sender_helo_name\n"
+        "data:\naccept condition = ${if eq{$front_end$h_Subject:}{milter}}\n"
+        "deny message = $h_Subject: $authenticated_id\n"
+        "rcpt:\n"
+        "deny spf = fail\nmessage = $sender_address $spf_smtp_comment\n"
+        "defer local_parts = later\nmessage = $sender_helo_name\n"
+        "accept add_header = $spf_received\nlogwrite = $sender_address\n";
     if (service.config)
         return &service;
     struct error error;

@@ -1,6 +1,4 @@
 """What is kept of a message between requests, for how long, and what happens when it is gone."""
-import os
-import shutil
 import time
 
 import daemon
@@ -185,11 +183,3 @@ class Memory(StateCase):
         for count, verdict in (8, "451"), (1, CONTINUE):
             client.mail(), client.rcpt()
             self.assertStartsWith(client.message(*[("X-Long", "x" * 50_000)] * count), verdict)
-
-    def test_the_milter_needs_nothing_in_tmpdir(self):
-        self.serve()
-        for path in self.folder.glob("spfacl-*"):
-            shutil.rmtree(path)
-        self.assertEqual(self.milter().mail(), CONTINUE)
-        self.assertIn("/milter (deleted)", " ".join(
-            os.readlink(path) for path in os.scandir(f"/proc/{self.daemon.process.pid}/fd")))

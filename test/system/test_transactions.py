@@ -1,5 +1,4 @@
 """Ordinary set-ups of real servers in which a message could get past the rules."""
-import shutil
 import subprocess
 
 import daemon
@@ -132,12 +131,6 @@ class Milter(AnyPostfix, MailCase):
         self.assertDelivery(self.send("ann@pass.example", client=client), [250, 451])
         client.rset()
         self.assertDelivery(self.send("eve@fail.example", client=client), [250, 550])
-
-    def test_mail_flows_after_tmpdir_is_cleaned(self):
-        self.start(FLAGGING)
-        for path in self.folder.glob("spfacl-*"):
-            shutil.rmtree(path)
-        self.assertDelivery(self.send("ann@pass.example"), [250] * 3, "Received-SPF: pass")
 
 
 class AnyExim(AnyServer):
