@@ -48,8 +48,9 @@ static enum outcome acl_test_dns_lists(struct acl_run *run, const struct acl_cla
     *answer = match.found ? ACL_HOLDS : ACL_FAILS;
     run->detail = match.found ? match.domain.bytes : SPAN("");
     if (match.failure) {
-        buffer_printf(&lookup->scratch, "Warning: %s:%u: a DNS list gave no answer for ",
-                      clause->location.file, clause->location.line);
+        buffer_printf(&lookup->scratch, "Warning: %s:%u: a DNS list gave %s for ",
+                      clause->location.file, clause->location.line,
+                      dns_answer_is_error(match.failure) ? "no answer" : "an error code");
         TRY(acl_run_log(run, match.failure->question.name));
         run->last_log->once = true;
     }
@@ -78,13 +79,16 @@ static enum outcome acl_test_relay(struct acl_run *run, const struct acl_clause 
             return OUTCOME_DONE;
         TRY(list_match_host(&expansion->lookup, relays, &from.address, &trusted));
         /* The relay's own content filter has handed the message back to it. */
-        trusted.found |= ip_is_loopback(&from.address);
+        trusted.found |= ip_is_loopback(&from.address) && !from.logged_in;
         *answer = trusted.found ? ACL_FAILS : ACL_HOLDS;
     }
     if (*answer == ACL_FAILS)
         return OUTCOME_DONE;
     expansion->attempt.spf_client = from.address;
     expansion->lookup.helo = from.helo;
+    /* No SPF record lists the relay's own users and inner hosts. */
+    const bool is_own = from.logged_in || ip_is_private(&from.address);
+    expansion->lookup.own_client = is_own ? from.address : (struct ip_address){0};
     ip_write(&expansion->lookup.scratch, &from.address);
     return lookup_keep_scratch(&expansion->lookup, &run->detail);
 }

@@ -113,6 +113,55 @@ static bool read_comment(struct span first, struct span comment, struct received
            (rest.length == 0 || span_equal(rest, SPAN("(may be forged")));
 }
 
+/* Takes the comment that starts the text, with any comments inside it. Empty if there is none. */
+static struct span take_comment(struct span *text)
+{
+    size_t length = 0;
+    if (span_starts_with(*text, SPAN("(")))
+        for (size_t depth = 0; length < text->length && (depth || length == 0); length++) {
+            depth += text->data[length] == '(';
+            depth -= text->data[length] == ')';
+        }
+    const struct span comment = span_take(*text, length);
+    *text = span_trim_start(span_drop(*text, length));
+    return comment;
+}
+
+static bool take_keyword(struct span *text, const char *keyword)
+{
+    while (take_comment(text).length)
+        continue;
+    return span_equal_nocase(span_take_word(text), span_of(keyword));
+}
+
+/* A client can put words of its own between quotes here, by its certificate's name or its ident
+ * answer. So a comment counts only if no quote comes before it. */
+static bool has_login_comment(struct span text)
+{
+    struct span comment = take_comment(&text);
+    while (comment.length && !span_holds(comment, '"')) {
+        comment = take_comment(&text);
+        if (span_starts_with_nocase(comment, SPAN("(authenticated ")))
+            return true;
+    }
+    return false;
+}
+
+/* "by HOST with ESMTPSA" and the like (RFC 3848). If the client has smuggled those words in, the
+ * server's own "by" follows them. */
+static bool has_login_protocol(struct span text)
+{
+    if (!take_keyword(&text, "by") || !span_take_word(&text).length || !take_keyword(&text, "with"))
+        return false;
+    struct span protocol = span_take_word(&text);
+    protocol = span_split(&protocol, ';');
+    while (text.length)
+        if (span_equal_nocase(span_take_word(&text), SPAN("by")))
+            return false;
+    return span_ends_with_nocase(protocol, SPAN("MTPA")) ||
+           span_ends_with_nocase(protocol, SPAN("MTPSA"));
+}
+
 bool received_parse(struct span value, struct received_from *from)
 {
     value = span_trim_start(value);
@@ -121,6 +170,7 @@ bool received_parse(struct span value, struct received_from *from)
     const struct span first = from->helo = span_take_word(&value);
     if (span_holds(first, '(') || span_holds(first, ')'))
         return false;
+    from->logged_in = has_login_comment(value) || has_login_protocol(value);
     /* Exim, for a client that greets with its own address: from [ADDRESS] by */
     if (!span_consume(&value, SPAN("(")))
         return span_equal_nocase(span_take_word(&value), SPAN("by")) &&

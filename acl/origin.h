@@ -15,6 +15,7 @@ const char *pra_find(const struct header *headers, struct buffer *address);
 struct received_from {
     struct ip_address address;
     struct span helo; /* points into the value */
+    bool logged_in;
 };
 
 /* The client writes part of the field: its HELO name, which can look like an address. So this takes

@@ -123,3 +123,16 @@ void ip_write(struct buffer *out, const struct ip_address *address)
         write_v6(out, bytes);
     }
 }
+
+bool ip_is_private(const struct ip_address *address)
+{
+    static const char *const networks[] = {"10.0.0.0/8",    "172.16.0.0/12",  "192.168.0.0/16",
+                                           "100.64.0.0/10", "169.254.0.0/16", "fc00::/7",
+                                           "fe80::/10",     "fec0::/10"};
+    struct ip_network network;
+    for (size_t i = 0; i < COUNT_OF(networks); i++)
+        if (ip_parse_network(span_of(networks[i]), &network) &&
+            ip_share_prefix(address, &network.address, network.prefix))
+            return true;
+    return false;
+}

@@ -60,6 +60,9 @@ static inline bool ip_is_loopback(const struct ip_address *address)
     return address->family == IP_V6 && address->high == 0 && address->low == 1;
 }
 
+/* Whether the address is for use inside one site or on one link, and so means nothing outside. */
+bool ip_is_private(const struct ip_address *address);
+
 static inline bool ip_equal(const struct ip_address *a, const struct ip_address *b)
 {
     return ip_share_prefix(a, b, 128);

@@ -22,6 +22,7 @@ void lookup_begin_attempt(struct lookup_context *context)
                                                     : buffer_clear)(&context->scratch);
     file_cache_begin_attempt(context->files);
     context->spf = *context->setup->spf;
+    context->own_client = (struct ip_address){0};
     context->error.text[0] = '\0';
     context->error.is_no_memory = false;
     context->matcher.steps = 0;

@@ -89,6 +89,7 @@ struct lookup_context {
     struct buffer scratch;  /* for one function at a time */
     struct spf_options spf; /* the setup's, until a control changes them */
     struct span helo;
+    struct ip_address own_client; /* found by relayed_by; passes as if in spf_pass_hosts */
     struct spf_conclusions conclusions;
     size_t steps;
     unsigned list_depth;

@@ -149,16 +149,37 @@ static bool is_list_code(const struct ip_address *address)
     return address->high >> 56 == 127;
 }
 
-static bool is_wanted(const struct item *item, const struct ip_address *address)
+/* Spamhaus answers in 127.255.255.0/24 when it refuses a question. */
+static bool has_error_bits(const struct ip_address *address)
 {
-    if (item->wanted.length == 0)
-        return is_list_code(address);
+    return (address->high >> 40 & 0xffff) == 0xffff;
+}
+
+/* With `as_error`, only the addresses and masks that single out error codes are tried. */
+static bool is_named(const struct item *item, const struct ip_address *address, bool as_error)
+{
     struct ip_address wanted;
     for (struct span rest = item->wanted; ip_parse(span_trim(span_split(&rest, ',')), &wanted);)
-        if (item->by_mask ? is_list_code(address) && (address->high & wanted.high) == wanted.high
-                          : ip_equal(address, &wanted))
+        if ((!as_error || has_error_bits(&wanted)) &&
+            (item->by_mask ? is_list_code(address) && (address->high & wanted.high) == wanted.high
+                           : ip_equal(address, &wanted)))
             return true;
     return false;
+}
+
+static bool is_wanted(const struct item *item, const struct ip_address *address)
+{
+    return item->wanted.length ? is_named(item, address, false) : is_list_code(address);
+}
+
+static bool has_failed(const struct item *item, const struct dns_answer *answer)
+{
+    for (size_t i = 0; i < answer->count; i++) {
+        const struct ip_address *address = &answer->records[i].address;
+        if (is_list_code(address) && has_error_bits(address) && !is_named(item, address, true))
+            return true;
+    }
+    return dns_answer_is_error(answer);
 }
 
 static bool passes_test(const struct item *item, const struct dns_answer *answer)
@@ -170,30 +191,49 @@ static bool passes_test(const struct item *item, const struct dns_answer *answer
            item->negated != (item->needs_all ? fitting == answer->count : fitting > 0);
 }
 
+enum listing { NOT_LISTED, LISTED, LOOKUP_FAILED };
+
+static enum listing judge(const struct item *item, const struct dns_answer *answer)
+{
+    if (has_failed(item, answer))
+        return LOOKUP_FAILED;
+    return passes_test(item, answer) ? LISTED : NOT_LISTED;
+}
+
 /* `answer` is the last one that it needed. */
 static enum outcome ask(struct lookup_context *context, const struct query *query,
-                        const struct dns_answer **answer, bool *listed)
+                        const struct dns_answer **answer, enum listing *listing)
 {
     const struct item *item = query->item;
     struct dns_question question = query->question;
     TRY(lookup_dns_get(context, question, answer));
-    *listed = passes_test(item, *answer);
-    if (!*listed || span_equal(item->detail.bytes, item->zone.bytes))
+    *listing = judge(item, *answer);
+    if (*listing != LISTED || span_equal(item->detail.bytes, item->zone.bytes))
         return OUTCOME_DONE;
     TRY(lookup_dns_name(context, query->key.bytes, item->detail.bytes, &question.name));
     TRY(lookup_dns_get(context, question, answer));
-    *listed = passes_test(&(struct item){0}, *answer);
+    *listing = judge(&(struct item){0}, *answer);
     return OUTCOME_DONE;
 }
 
+static enum outcome fail(struct lookup_context *context, const struct dns_answer *answer)
+{
+    if (dns_answer_is_error(answer))
+        return lookup_dns_fail(context, answer);
+    context->dns_failed = true;
+    return LOOKUP_FAIL(context, "a DNS list gave an error code for %.*s",
+                       SPAN_ARGS(answer->question.name));
+}
+
+/* `answer` is NULL if the lookup failed. */
 static enum outcome describe(struct lookup_context *context, const struct query *query,
                              const struct dns_answer *answer, struct dnslist_match *match)
 {
     match->found = true;
     match->domain = query->item->detail;
     match->key = query->key;
-    match->name = answer->count ? answer->question.name : SPAN("");
-    for (size_t i = 0; i < answer->count; i++) {
+    match->name = answer ? answer->question.name : SPAN("");
+    for (size_t i = 0; answer && i < answer->count; i++) {
         buffer_add_text(&context->scratch, i ? ", " : "");
         ip_write(&context->scratch, &answer->records[i].address);
     }
@@ -209,16 +249,16 @@ enum outcome dnslist_match(struct lookup_context *context, struct marked text, s
     TRY(list_queries(context, text, client, &query));
     for (; query; query = query->next) {
         const struct dns_answer *answer = NULL;
-        bool listed = false;
-        TRY(ask(context, query, &answer, &listed));
-        const bool failed = dns_answer_is_error(answer);
+        enum listing listing = NOT_LISTED;
+        TRY(ask(context, query, &answer, &listing));
+        const bool failed = listing == LOOKUP_FAILED;
         if (failed)
             *(query->item->on_failure == DEFER ? &deferring : &match->failure) = answer;
-        if (listed || (failed && query->item->on_failure == INCLUDE))
-            return describe(context, query, answer, match);
+        if (listing == LISTED || (failed && query->item->on_failure == INCLUDE))
+            return describe(context, query, failed ? NULL : answer, match);
         /* Another key of the same list may still be found. */
         if (deferring && (!query->next || query->next->item != query->item))
-            return lookup_dns_fail(context, deferring);
+            return fail(context, deferring);
     }
     return OUTCOME_DONE;
 }

@@ -42,7 +42,7 @@ enum outcome lookup_spf_for_client(struct lookup_context *context, struct spf_re
     request->options = context->spf;
     request->ip = lookup_spf_client(request->ip);
     TRY(list_match_host(context, context->setup->pass_hosts, &request->ip, &trusted));
-    if (trusted.found)
+    if (trusted.found || ip_equal(&request->ip, &context->own_client))
         request->origin = SPF_ORIGIN_TRUSTED_HOST;
     TRY(check(context, request, conclusion));
     if (fallback.record.length == 0 || (fallback.needs_domain && conclusion->no_domain))

@@ -98,6 +98,28 @@ class Dns(LanguageCase):
                          [250, 550, 550])
 
 
+class ErrorCodes(LanguageCase):
+    def setUp(self):
+        super().setUp()
+        self.write("zone", "$TTL 300\n1.2.0.192.busy.example. A 127.255.255.254\n"
+                           "1.2.0.192.list.example. A 127.0.0.2\n1.2.0.192.near.example. A 127.255.254.2\n")
+
+    def test_an_error_code_is_a_failed_lookup_unless_it_is_named(self):
+        for lists, code in {"busy.example": 250, "busy.example&0.0.0.2": 250, "busy.example!=127.0.0.2": 250,
+                            "busy.example!=127.255.255.252": 250, "busy.example,list.example": 250,
+                            "+defer_unknown : busy.example": 451, "+defer_unknown : busy.example=127.0.0.2": 451,
+                            "+include_unknown : busy.example=127.0.0.2": 550, "busy.example : list.example": 550,
+                            "busy.example=127.255.255.254": 550, "busy.example&127.255.255.0": 550,
+                            "+defer_unknown : busy.example!=127.255.255.254": 250, "near.example": 550}.items():
+            self.configure(rcpt=f"deny dnslists = {lists}\naccept")
+            self.assertEqual(self.codes(), [code], lists)
+
+    def test_it_is_logged(self):
+        for switch in "exclude", "defer":
+            self.configure(rcpt=f"deny dnslists = +{switch}_unknown : busy.example\naccept")
+            self.assertIn("an error code for 1.2.0.192.busy.example", str(self.transact()))
+
+
 class Relays(LanguageCase):
     def client(self, *fields, ip="192.0.2.25"):
         self.configure(data="accept relayed_by = 192.0.2.25 : 192.0.2.26\nmessage = ${spf_macro{%{c} %{h}}}\n"
@@ -125,6 +147,41 @@ class Relays(LanguageCase):
                       "from x (u [192.0.2.1] @name [203.0.113.9])", "from x (y [192.0.2.1]"]:
             self.assertEqual(self.client(field, forged), "none", field)
         self.assertEqual(self.client(forged, ip="203.0.113.9"), "none")
+
+    def result(self, *fields, relays="192.0.2.25"):
+        """$spf_result and the header's result, with a field from the sender below those given."""
+        self.configure(data=f"accept relayed_by = {relays}\nspf = *\nmessage = $spf_result $spf_received")
+        message = "".join(f"Received: {field}; date\n" for field in (*fields, "from a (a [192.0.2.1]) by gw"))
+        words = self.transact(ip="192.0.2.25", message=message + "\n")["steps"][-1]["message"].split()
+        return words[0], words[2]
+
+    def test_a_hop_with_a_login_is_not_checked(self):
+        for field in ["from h (n [203.0.113.9])\n\t(using TLSv1.3 (256/256 bits))\n\tby gw (Postfix) with ESMTPSA id 1",
+                      'from h (n [203.0.113.9]) (Client CN "a", Issuer "b" (verified OK)) by gw (Postfix) with ESMTPSA',
+                      "from h (n [203.0.113.9]) (Authenticated sender: ann) by gw (Postfix) with ESMTP id 1",
+                      "from h (n [203.0.113.9] (may be forged))\n\t(authenticated bits=0) by gw (8.17) with ESMTP",
+                      "from [203.0.113.9] (helo=h) by gw with esmtpa (Exim 4.96) id 1",
+                      "from [203.0.113.9] by gw with utf8smtpsa", "from h (n [127.0.0.1]) by gw with ESMTPA id 1"]:
+            self.assertEqual(self.result(field), ("pass", "none"), field)
+
+    def test_a_client_cannot_claim_a_login(self):
+        for field in ["from ESMTPSA (ESMTPSA [203.0.113.9]) by gw with ESMTPS id 1",
+                      "from h (authenticated [203.0.113.9]) by gw with ESMTP",
+                      'from h (n [203.0.113.9]) by gw with ESMTP id 1 for <" with ESMTPA (authenticated x)"@x>',
+                      'from h (n [203.0.113.9]) by gw with esmtp (envelope-from <") by gw with esmtpa "@x>)',
+                      'from h (n [203.0.113.9]) (Client CN "(Authenticated sender: a) by gw with ESMTPSA") by gw',
+                      'from n ([203.0.113.9] ident=") by gw with esmtpa (") by gw with esmtp',
+                      'from n ([203.0.113.9] ident=") (authenticated x") by gw with esmtp']:
+            self.assertEqual(self.result(field), ("fail", "fail"), field)
+
+    def test_a_private_hop_is_not_checked_unless_it_is_a_relay(self):
+        for address in ("10.1.2.3", "172.31.0.1", "192.168.0.1", "169.254.0.1", "100.64.0.1", "IPv6:fd00::1",
+                        "fe80::1%4", "::ffff:10.0.0.1"):
+            self.assertEqual(self.result(f"from h ([{address}]) by gw"), ("pass", "none"), address)
+        for address in "172.32.0.1", "11.0.0.1", "100.128.0.1", "2001:db9::1":
+            self.assertEqual(self.result(f"from h ([{address}]) by gw"), ("fail", "fail"), address)
+        self.assertEqual(self.result("from h ([10.1.2.3]) by gw with ESMTPSA", "from h ([203.0.113.9]) by inner",
+                                     relays="192.0.2.25 : 10.1.2.3"), ("fail", "fail"))
 
     def test_a_chain_of_relays(self):
         own = ["from a (a [192.0.2.25])", "from b (b [192.0.2.26])"]
