@@ -1,4 +1,6 @@
 /* `spfacl serve`: the daemon, with a socket for each protocol that its flags name. */
+#include <stdlib.h>
+
 #include "cli/serving.h"
 #include "daemon/server.h"
 #include "inspect/lint/lint.h"
@@ -30,6 +32,26 @@ static bool report_bad_files(const spfacl_config *config)
     return found;
 }
 
+/* spfacl.service sets the variable. */
+static bool is_run_by_unit(void)
+{
+    return getenv("SPFACL_UNIT") != NULL;
+}
+
+static bool has_mail_socket(const struct mta_settings *settings)
+{
+    return settings->sockets[MTA_POSTFIX] || settings->sockets[MTA_EXIM] ||
+           settings->sockets[MTA_MILTER];
+}
+
+/* For a SPFACL_OPTIONS that was meant to add to the unit's own, such as --metrics alone. */
+static void use_usual_sockets(struct cli_serving *flags, struct mta_settings *settings)
+{
+    settings->sockets[MTA_POSTFIX] = flags->sockets[MTA_POSTFIX] = "inet:127.0.0.1:10031";
+    settings->sockets[MTA_MILTER] = flags->sockets[MTA_MILTER] = "inet:127.0.0.1:10032";
+    settings->sockets[MTA_EXIM] = flags->sockets[MTA_EXIM] = "inet:127.0.0.1:10033";
+}
+
 static enum cli_status serve(const struct cli_command *command, struct cli_serving *flags,
                              bool only_check)
 {
@@ -38,9 +60,10 @@ static enum cli_status serve(const struct cli_command *command, struct cli_servi
     struct error error;
     const enum cli_status status = cli_serving_open(command, flags, &config, &settings);
     if (status != CLI_DONE)
-        return status;
-    if (!settings.sockets[MTA_POSTFIX] && !settings.sockets[MTA_EXIM] &&
-        !settings.sockets[MTA_MILTER]) {
+        return flags->has_bad_rules && !only_check && is_run_by_unit() ? CLI_BAD_RULES : status;
+    if (!has_mail_socket(&settings) && is_run_by_unit())
+        use_usual_sockets(flags, &settings);
+    if (!has_mail_socket(&settings)) {
         spfacl_config_free(config);
         return cli_wrong_usage(command, "name a socket with --postfix, --exim or --milter");
     }
@@ -48,7 +71,8 @@ static enum cli_status serve(const struct cli_command *command, struct cli_servi
     const bool has_bad_file = report_bad_files(config);
     if (only_check) {
         spfacl_config_free(config);
-        return has_bad_file ? CLI_FAILED : CLI_DONE;
+        const struct mta_log_file *log = settings.log_file;
+        return has_bad_file || (log && log->is_failing) ? CLI_FAILED : CLI_DONE;
     }
     const struct mta_loader loader = {cli_serving_load, flags};
     return mta_serve(protocols, config, &settings, flags->setup.resolver, loader, &error)

@@ -27,6 +27,29 @@ bool cli_protect_client_stream(void)
     return reports_to_syslog;
 }
 
+static struct mta_log_file log_file;
+
+void cli_open_log_file(int argc, char **argv)
+{
+    const char *place = "";
+    for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
+        struct span word = span_of(argv[i]);
+        if (span_consume(&word, SPAN("--log=")))
+            place = word.data;
+        else if (span_equal(word, SPAN("--log")) && i + 1 < argc)
+            place = argv[++i];
+    }
+    if (*place != '/')
+        return;
+    log_file = (struct mta_log_file){.path = place, .falls_back_to_syslog = reports_to_syslog};
+    (void)mta_log_file_open(&log_file);
+}
+
+struct mta_log_file *cli_log_file(void)
+{
+    return log_file.path ? &log_file : NULL;
+}
+
 static void report(enum mta_log_level level, const char *format, va_list arguments)
     __attribute__((format(printf, 2, 0)));
 static void report(enum mta_log_level level, const char *format, va_list arguments)
@@ -40,6 +63,8 @@ static void report(enum mta_log_level level, const char *format, va_list argumen
     else
         (void)fprintf(stderr, "%s%s%s\n", mta_line_start(mta_stderr_is_journal(), level), kind,
                       line.text);
+    if (log_file.path)
+        mta_log_file_copy(&log_file, level, line.text);
 }
 
 void cli_warn(const char *format, ...)
@@ -193,6 +218,9 @@ bool cli_parse(const struct cli_command *command, const struct cli_option *optio
 {
     struct getopt_tables tables;
     fill_tables(&tables, options);
+    for (const struct cli_option *option = options; option->name; option++)
+        if (strcmp(option->name, "log") == 0)
+            cli_open_log_file(argc, argv);
     for (int code; (code = getopt_long(argc, argv, tables.letters, tables.words, NULL)) != -1;) {
         *status = code == 'h' ? print_help(command, options)
                               : take_option(command, options, code, argv[optind - 1]);

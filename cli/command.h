@@ -13,6 +13,7 @@ enum cli_status {
     CLI_DONE = 0,
     CLI_FAILED = 1,
     CLI_WRONG_USAGE = 2,
+    CLI_BAD_RULES = 78, /* EX_CONFIG; only the systemd unit gets it, in place of CLI_FAILED */
 };
 
 struct cli_command {
@@ -55,7 +56,13 @@ bool cli_parse(const struct cli_command *command, const struct cli_option *optio
  * sends the lines below to syslog instead, and returns true: the log must then go there too. */
 bool cli_protect_client_stream(void);
 
-/* Each prints one line, made safe for a terminal, on standard error. */
+/* Opens the file of --log /PATH, if the words hold one. cli_parse does this first for a command
+ * that has the flag, so that a mistake in an earlier flag is logged too. */
+void cli_open_log_file(int argc, char **argv);
+/* NULL if none was named. */
+struct mta_log_file *cli_log_file(void);
+
+/* Each prints one line, made safe for a terminal, on standard error and in the log file. */
 enum cli_status cli_wrong_usage(const struct cli_command *command, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 void cli_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));

@@ -1,4 +1,4 @@
-/* The table of commands, and the choice of one from the command line. */
+/* The table of commands, and the choice of one from the command line or the program's name. */
 #include "base/error.h"
 #include "cli/command.h"
 
@@ -48,12 +48,16 @@ static enum cli_status dispatch(int argc, char **argv)
         nearest_offer(&nearest, commands[i]->name);
     }
     struct error error;
+    cli_open_log_file(argc, argv);
     nearest_error(&nearest, "command", &error);
     return cli_wrong_usage(NULL, "%s", error.text);
 }
 
 int main(int argc, char **argv)
 {
+    const char *slash = argc ? strrchr(argv[0], '/') : NULL;
+    if (argc && strcmp(slash ? slash + 1 : argv[0], cli_policyd_spf_command.name) == 0)
+        return cli_policyd_spf_command.run(&cli_policyd_spf_command, argc, argv);
     if (argc < 2)
         return cli_wrong_usage(NULL, "name a command");
     if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h") || !strcmp(argv[1], "help"))

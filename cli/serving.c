@@ -3,6 +3,7 @@
 #include "cli/serving.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/error.h"
 #include "cli/setup.h"
@@ -25,15 +26,18 @@ static bool choose(const char *flag, const char *given, const char *const *words
 static bool read_log_flags(const struct cli_serving *flags, struct mta_settings *settings,
                            struct error *error)
 {
-    static const char *const places[] = {"stderr", "syslog", NULL};
     static const char *const levels[] = {"none", "error", "warning", "notice",
                                          "info", "debug", "trace",   NULL};
-    unsigned place = settings->use_syslog;
     unsigned level = settings->log_level;
-    if (!choose("--log", flags->log, places, &place, error) ||
-        !choose("--log-level", flags->log_level, levels, &level, error))
+    const char *place = flags->log ? flags->log : "stderr";
+    const bool is_syslog = strcmp(place, "syslog") == 0;
+    if (!is_syslog && strcmp(place, "stderr") != 0 && *place != '/')
+        return error_set(
+            error, "--log takes stderr, syslog or a path that starts with /, not \"%s\"", place);
+    if (!choose("--log-level", flags->log_level, levels, &level, error))
         return false;
-    settings->use_syslog = place || flags->needs_syslog;
+    settings->log_file = cli_log_file();
+    settings->use_syslog = !settings->log_file && (is_syslog || flags->needs_syslog);
     settings->log_level = level;
     return true;
 }
@@ -122,8 +126,11 @@ enum cli_status cli_serving_open(const struct cli_command *command, struct cli_s
     if (!apply_flags(flags, &MTA_DEFAULT_SETTINGS, &error))
         return cli_wrong_usage(command, "%s", error.text);
     flags->setup.config = cli_serving_load(flags, settings, &error);
-    if (!flags->setup.config)
+    if (!flags->setup.config) {
+        const char *path = flags->setup.config_path;
+        flags->has_bad_rules = !error_is_no_memory(&error) && path && access(path, R_OK) == 0;
         return cli_fail("%s", error.text);
+    }
     const enum cli_status status = cli_setup_open(command, &flags->setup);
     if (status == CLI_DONE) {
         *config = flags->setup.config;

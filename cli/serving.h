@@ -18,12 +18,14 @@ struct cli_serving {
     bool needs_syslog; /* standard error is not to be had */
     bool is_opensmtpd;
     bool is_policyd; /* the configuration is a policyd-spf.conf, whatever it looks like */
+    /* Set by cli_serving_open: the file is there and is wrong, so a second try would fail too. */
+    bool has_bad_rules;
 };
 
 /* clang-format off */
 #define CLI_LOG_OPTIONS(flags) \
-    {.name = "log", .argument = "stderr|syslog", \
-     .help = "where the log goes", .value = &(flags)->log}, \
+    {.name = "log", .argument = "PLACE", \
+     .help = "stderr, syslog, or /PATH to append to", .value = &(flags)->log}, \
     {.name = "log-level", .argument = "LEVEL", \
      .help = "none, error, warning, notice, info, debug, trace", \
      .value = &(flags)->log_level}

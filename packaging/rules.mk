@@ -1,5 +1,5 @@
 # The source tarball, the Debian packages, and shell completion.
-.PHONY: dist distcheck deb install-completion
+.PHONY: dist distcheck deb check-systemd install-completion
 
 DIST_NAME = spfacl-$(VERSION)
 DIST_FILES = README.md LICENSE configure configure.ac Makefile.in .clang-format .clang-tidy \
@@ -31,6 +31,12 @@ deb: dist
 	tar -C obj/deb -xzf $(DIST_NAME).tar.gz
 	cd obj/deb/$(DIST_NAME) && env -u MAKEFLAGS dpkg-buildpackage --no-sign
 
+# Tests the packages under real systemd, in a virtual machine. It is too slow for every change.
+TESTBED = $(srcdir)/../shared/testbed
+SYSTEMD_WORK = obj/systemd
+check-systemd:
+	PYTHON='$(PYTHON)' $(srcdir)/test/system/packages/systemd '$(TESTBED)' '$(SYSTEMD_WORK)' $(ONLY)
+
 completiondir = $(datadir)/bash-completion/completions
 INSTALLED += $(completiondir)/spfacl
 
@@ -38,24 +44,31 @@ install: install-completion
 install-completion:
 	$(INSTALL) -D -m 644 $(srcdir)/packaging/spfacl.bash '$(DESTDIR)$(completiondir)/spfacl'
 
-# The shipped rules. A file that is there already is the administrator's, and so is a changed one.
+# The shipped rules and options, by their places in sysconfdir. One that is there already is the
+# administrator's, unless it is just as the last installation shipped it.
 .PHONY: install-rules uninstall-rules
-RULE_FILES = spfacl.conf opt-out
+SHIPPED_FILES = spfacl/spfacl.conf spfacl/opt-out default/spfacl
 shipped = $(DESTDIR)$(datadir)/spfacl
-in_use = $(DESTDIR)$(sysconfdir)/spfacl
+name_shipped_file = name=$${place\#spfacl/} && name=$${name%/spfacl} && \
+	in_use='$(DESTDIR)$(sysconfdir)'/$$place && copy='$(shipped)'/$$name
 
 install: install-rules
 install-rules:
-	$(INSTALL) -d '$(shipped)' '$(in_use)'
-	for file in $(RULE_FILES); do \
-		sed 's|/etc/spfacl|$(sysconfdir)/spfacl|' $(srcdir)/packaging/$$file >'$(shipped)'/$$file && \
-		chmod 644 '$(shipped)'/$$file && \
-		{ [ -e '$(in_use)'/$$file ] || $(INSTALL) -m 644 '$(shipped)'/$$file '$(in_use)'; } || exit 1; \
+	$(INSTALL) -d '$(shipped)' '$(DESTDIR)$(sysconfdir)/spfacl' '$(DESTDIR)$(sysconfdir)/default'
+	set -e; for place in $(SHIPPED_FILES); do \
+		$(name_shipped_file); \
+		sed 's|/etc/spfacl|$(sysconfdir)/spfacl|' $(srcdir)/packaging/$$name >"$$copy.new"; \
+		chmod 644 "$$copy.new"; \
+		if [ -L "$$in_use" ]; then :; \
+		elif [ ! -e "$$in_use" ]; then $(INSTALL) -m 644 "$$copy.new" "$$in_use"; \
+		elif cmp -s "$$copy" "$$in_use"; then cat "$$copy.new" >"$$in_use"; fi; \
+		mv "$$copy.new" "$$copy"; \
 	done
 
 uninstall: uninstall-rules
 uninstall-rules:
-	for file in $(RULE_FILES); do \
-		if cmp -s '$(shipped)'/$$file '$(in_use)'/$$file; then rm '$(in_use)'/$$file; fi; \
-		rm -f '$(shipped)'/$$file; \
+	for place in $(SHIPPED_FILES); do \
+		$(name_shipped_file); \
+		if cmp -s "$$copy" "$$in_use"; then rm "$$in_use"; fi; \
+		rm -f "$$copy"; \
 	done

@@ -1,12 +1,15 @@
-/* Writes the log, in whole lines, to standard error, to systemd's journal or to syslog. */
+/* Writes the log, in whole lines, to standard error, systemd's journal, a file or syslog. */
 #include "transaction/log.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <syslog.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "base/escape.h"
@@ -53,6 +56,105 @@ enum {
     FLUSH_SIZE = 64 * 1024,
 };
 
+static bool report_failure(struct mta_log_file *file)
+{
+    struct error error;
+    error_from_errno(&error, file->path);
+    if (!file->is_failing && file->falls_back_to_syslog)
+        syslog(LOG_ERR, "error: cannot log to %s", error.text);
+    else if (!file->is_failing)
+        (void)fprintf(stderr, "%serror: cannot log to %s\n",
+                      mta_line_start(mta_stderr_is_journal(), MTA_LOG_ERROR), error.text);
+    file->is_failing = true;
+    return false;
+}
+
+/* The folder may be the daemon's own, so root follows no link but root's, such as /dev/stdout. */
+static bool may_follow_link(const char *path)
+{
+    struct stat link;
+    return geteuid() != 0 || (lstat(path, &link) == 0 && S_ISLNK(link.st_mode) && link.st_uid == 0);
+}
+
+static bool has_moved(const struct mta_log_file *file)
+{
+    struct stat named;
+    if (stat(file->path, &named) != 0)
+        return errno == ENOENT;
+    return named.st_dev != file->status.st_dev || named.st_ino != file->status.st_ino;
+}
+
+bool mta_log_file_open(struct mta_log_file *file)
+{
+    if (file->is_open && !has_moved(file))
+        return true;
+    /* Without O_NONBLOCK, a named pipe that nobody reads would hold up the mail. */
+    const int flags = O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
+    const int descriptor =
+        open(file->path, may_follow_link(file->path) ? flags : flags | O_NOFOLLOW, 0640);
+    if (descriptor < 0)
+        return report_failure(file);
+    if (file->is_open)
+        (void)close(file->descriptor);
+    file->descriptor = descriptor;
+    file->is_open = true;
+    return fstat(descriptor, &file->status) == 0 || report_failure(file);
+}
+
+/* Other processes cannot come between the bytes of one write: of any length to a plain file, and
+ * of up to PIPE_BUF to a pipe, which a container's log is. */
+static struct span next_write(const struct mta_log_file *file, struct span lines)
+{
+    if (S_ISREG(file->status.st_mode) || lines.length <= PIPE_BUF)
+        return lines;
+    const size_t end = span_find_last(span_take(lines, PIPE_BUF), '\n');
+    return span_take(lines, (end < PIPE_BUF ? end : span_find(lines, '\n')) + 1);
+}
+
+static bool append(struct mta_log_file *file, struct span lines)
+{
+    const bool is_current = mta_log_file_open(file);
+    struct stat old;
+    /* A rotated file will do until it is deleted. */
+    if (!is_current && (!file->is_open || fstat(file->descriptor, &old) != 0 || !old.st_nlink))
+        return false;
+    while (lines.length) {
+        const struct span part = next_write(file, lines);
+        if (!mta_write_all(file->descriptor, part))
+            return report_failure(file);
+        lines = span_drop(lines, part.length);
+    }
+    file->is_failing = !is_current;
+    return true;
+}
+
+/* Syslog and the journal note the time themselves. */
+static void add_time(struct buffer *line)
+{
+    const time_t now = time(NULL);
+    struct tm parts;
+    char text[sizeof "2000-01-01T00:00:00Z "];
+    if (gmtime_r(&now, &parts) && strftime(text, sizeof text, "%Y-%m-%dT%H:%M:%SZ ", &parts))
+        buffer_add_text(line, text);
+}
+
+static bool is_standard_error(const struct mta_log_file *file)
+{
+    struct stat errors;
+    return file->is_open && fstat(STDERR_FILENO, &errors) == 0 &&
+           errors.st_dev == file->status.st_dev && errors.st_ino == file->status.st_ino;
+}
+
+void mta_log_file_copy(struct mta_log_file *file, enum mta_log_level level, const char *text)
+{
+    struct buffer line = {0};
+    add_time(&line);
+    buffer_printf(&line, "spfacl: %s: %s\n", level == MTA_LOG_ERROR ? "error" : "warning", text);
+    if (!line.failed && !is_standard_error(file))
+        (void)append(file, buffer_span(&line));
+    buffer_free(&line);
+}
+
 static void to_syslog(enum mta_log_level level, const char *line)
 {
     static const int priorities[] = {
@@ -69,9 +171,10 @@ void mta_log_configure(struct mta_log *log, const struct mta_settings *settings)
 {
     mta_log_flush(log);
     log->level = settings->log_level;
-    log->without_name = settings->log_without_name;
+    log->file = settings->log_file;
+    log->without_name = settings->log_without_name && !log->file;
     log->process = (unsigned)getpid();
-    log->to_journal = mta_stderr_is_journal();
+    log->to_journal = !log->file && mta_stderr_is_journal();
     log->sink = settings->use_syslog ? to_syslog : NULL;
     /* Connects now, while there is a descriptor to be had. */
     if (settings->use_syslog)
@@ -86,16 +189,30 @@ void mta_log_free(struct mta_log *log)
 
 void mta_log_flush(struct mta_log *log)
 {
+    struct span lines = buffer_span(&log->text);
+    if (log->file && lines.length && append(log->file, lines))
+        lines.length = 0;
+    while (log->file && log->file->falls_back_to_syslog && lines.length) {
+        const struct span line = span_split(&lines, '\n');
+        syslog(LOG_INFO, "%.*s", SPAN_ARGS(line));
+    }
     /* Mail goes on when the log cannot be written. */
-    (void)mta_write_all(STDERR_FILENO, buffer_span(&log->text));
+    (void)mta_write_all(STDERR_FILENO, lines);
     buffer_clear(&log->text);
+}
+
+static void start_line(struct mta_log *log)
+{
+    log->line_start = log->text.length;
+    if (log->file)
+        add_time(&log->text);
 }
 
 struct buffer *mta_log_begin(struct mta_log *log, enum mta_log_level level)
 {
     if (level > log->level)
         return NULL;
-    log->line_start = log->text.length;
+    start_line(log);
     if (!log->sink && !log->without_name)
         buffer_add_text(&log->text, mta_line_start(log->to_journal, level));
     if (level <= MTA_LOG_WARNING)
@@ -142,7 +259,7 @@ void mta_log_as(struct mta_log *log, const char *program, const char *text)
         name_syslog_lines("spfacl");
         return;
     }
-    log->line_start = log->text.length;
+    start_line(log);
     buffer_add_text(&log->text, program);
     buffer_add_char(&log->text, '[');
     buffer_add_number(&log->text, log->process);

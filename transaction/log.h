@@ -2,6 +2,8 @@
 #ifndef SPFACL_TRANSACTION_LOG_H
 #define SPFACL_TRANSACTION_LOG_H
 
+#include <sys/stat.h>
+
 #include "base/memory.h"
 #include "base/span.h"
 #include "transaction/settings.h"
@@ -11,12 +13,32 @@
 /* Blocks until all is written, also on a non-blocking descriptor. False leaves errno set. */
 bool mta_write_all(int descriptor, struct span bytes);
 
-/* ---- The log: whole lines, on standard error or through syslog. For one thread. */
+/* ---- A log file, which other processes may append to as well. It is followed by its name, so
+ * rotation needs no signal. A spell of failures is reported once. That report, and the lines that
+ * the file does not take, go to standard error or to syslog. */
+
+/* Set the first two fields in a zeroed struct. */
+struct mta_log_file {
+    const char *path;
+    bool falls_back_to_syslog;
+    bool is_open;
+    bool is_failing;
+    int descriptor;
+    struct stat status; /* of the open file */
+};
+
+/* Opens the file that has the name now. If that fails, one that is open stays in use. */
+bool mta_log_file_open(struct mta_log_file *file);
+/* Adds a message that goes to standard error as well. The text must be safe for a log. */
+void mta_log_file_copy(struct mta_log_file *file, enum mta_log_level level, const char *text);
+
+/* ---- The log: whole lines, on standard error, in a file or through syslog. For one thread. */
 
 struct mta_log {
     enum mta_log_level level;
-    /* Takes each line, without an LF. NULL collects them for standard error. */
+    /* Takes each line, without an LF. NULL collects them for the file or standard error. */
     void (*sink)(enum mta_log_level level, const char *line);
+    struct mta_log_file *file;
     bool without_name;
     bool to_journal;
     unsigned process;

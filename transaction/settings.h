@@ -48,6 +48,7 @@ struct mta_settings {
     unsigned pid_file_mode;
 
     /* Follow a reload. */
+    struct mta_log_file *log_file; /* the caller's; NULL for none */
     bool use_syslog;
     bool log_without_name; /* on standard error: whatever reads it adds one */
     enum mta_log_level log_level;

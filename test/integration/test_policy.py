@@ -319,6 +319,12 @@ class UnderSpawn(DaemonCase):
         client.socket.shutdown(socket.SHUT_WR)
         self.assertEqual((client.replies.read(), self.process.wait()), (b"", 0))
 
+    def test_so_do_the_lines_that_a_log_file_does_not_take(self):
+        client = self.spawn(RULES, "--log", self.folder / "absent/log")
+        self.assertEqual(client.ask(sender="eve@fail.example"), REFUSED)
+        self.assertRegex(self.syslog.recv(4096).decode(), r"^<19>.*cannot log to .*absent/log: ")
+        self.assertRegex(self.syslog.recv(4096).decode(), r"^<22>.* postfix rcpt: ")
+
     def test_so_does_a_bad_file(self):
         self.assertEqual((self.spawn("nonsense = 1\n").replies.read(), self.process.wait()), (b"", 1))
         self.assertRegex(self.syslog.recv(4096).decode(), r"^<19>.*spfacl.conf:1: ")

@@ -45,3 +45,18 @@ class ServiceManager(DaemonCase):
         self.assertRegex("%d %s" % self.check(config), "^1 <3>.*/list:2: ")
         self.write("list", "a.example\n")
         self.assertEqual(self.check(config), (0, ""))
+
+    def test_only_the_unit_gets_a_status_of_its_own_for_bad_rules(self):
+        self.write("good", rules(rcpt="accept"))
+        self.write("bad", "spf_gess = x\n")
+        for flags, usual, in_unit in ((["bad"], 1, 78), (["bad", "--check"], 1, 1), (["absent"], 1, 1),
+                                      (["good"], 1, 1), (["good", "--bogus"], 2, 2)):
+            for more, status in ({}, usual), ({"SPFACL_UNIT": "1"}, in_unit):
+                self.spfacl("serve", "--dns-server", self.dns.address, "--postfix", "unix:absent/socket", "-C", *flags,
+                            env={**os.environ, **more}, status=status)
+
+    def test_only_the_unit_may_name_no_socket(self):
+        flags = ["serve", "--check", "--dns-server", self.dns.address, "--metrics", "unix:socket",
+                 "-C", self.write("good", rules(rcpt="accept"))]
+        self.spfacl(*flags, status=2)
+        self.spfacl(*flags, env={**os.environ, "SPFACL_UNIT": "1"})

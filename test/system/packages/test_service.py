@@ -5,6 +5,7 @@ import socket
 import daemon
 import harness
 from machine import JOURNAL, OPT_OUT, REQUESTS, RULES, HostCase, ports, read, sh
+from service_cases import DEFAULT, ServiceCases
 
 NEW, OLD = harness.SOURCE / "build/obj/deb", os.environ["SPFACL_RELEASED_PACKAGES"]
 OWN_RULES = "acl_smtp_rcpt = mine\nbegin acl\nmine:\n  deny domains = /etc/spfacl/opt-out\n  defer\n"
@@ -32,7 +33,10 @@ def action(**attributes):
         client.close()
 
 
-class Service(HostCase):
+class Service(ServiceCases, HostCase):
+    NEW, OLD = NEW, OLD
+    sh = staticmethod(sh)
+
     def install_released(self):
         install(OLD)
         RULES.write_text(OWN_RULES)
@@ -54,33 +58,36 @@ class Service(HostCase):
         self.assertEqual(sh("systemd-analyze verify --man=no /lib/systemd/system/spfacl.service"), "")
 
     def test_an_upgrade_keeps_the_files_and_restarts_the_daemon(self):
-        for verb in "enable --now", "start":
+        for verb in "enable", "disable":
             with self.subTest(verb):
                 self.purge()
                 self.install_released()
-                sh(f"systemctl {verb} spfacl")
+                sh(f"systemctl {verb} spfacl\nsystemctl restart spfacl")
                 self.assertOwnRulesRun()
                 for _ in range(2):
                     before = pid()
                     REQUESTS.write_text("")
                     install(NEW)
-                    self.assertEqual(requests(), ["restart"])
+                    self.assertEqual(requests(), ["reload", "restart"])
                     self.assertNotEqual(pid(), before)
                     self.assertOwnRulesRun()
 
-    def test_an_upgrade_starts_no_daemon_that_was_off(self):
-        self.install_released()
-        install(NEW)
+    def test_an_upgrade_starts_no_daemon_that_was_off_but_names_a_mistake(self):
+        install(OLD)
+        sh("systemctl disable --now spfacl")
+        RULES.write_text("# mine\nspf_gess = x\n")
+        REQUESTS.write_text("")
+        self.assertIn(f"{RULES}:2: ", install(NEW))
         self.assertEqual((requests(), ports() & {10031}), ([], set()))
         self.assertEqual(sh("systemctl is-enabled spfacl", status=1), "disabled\n")
 
     def test_an_upgrade_brings_files_once(self):
         install(OLD)
-        install(NEW)
-        self.assertIn("spf = fail", read(RULES))
         OPT_OUT.unlink()
         install(NEW)
-        self.assertFalse(OPT_OUT.exists())
+        sh(f"rm {DEFAULT}")
+        install(NEW)
+        self.assertEqual((OPT_OUT.exists(), os.path.exists(DEFAULT)), (False, False))
 
     def test_removal_stops_the_daemon_and_only_a_purge_takes_the_files(self):
         install(NEW)
@@ -91,7 +98,7 @@ class Service(HostCase):
         install(NEW)
         self.assertOwnRulesRun()
         sh("dpkg --purge spfacl")
-        self.assertFalse(RULES.parent.exists())
+        self.assertEqual([*filter(os.path.exists, [RULES.parent, DEFAULT, "/var/lib/spfacl"])], [])
 
     def test_a_bad_file_fails_a_reload_and_a_start(self):
         install(NEW)
