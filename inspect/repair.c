@@ -201,6 +201,25 @@ static const char *respell(struct buffer *out, const struct parts *term)
                        : "a mechanism takes \":\", and only before an argument";
 }
 
+/* "include.example.org". Not for a, mx and ptr, since "mx.example.org" is a usual name of a host.
+ */
+static const char *replace_first_dot(struct buffer *out, const struct parts *term)
+{
+    static const char *const starts[] = {"include:", "exists:", "ip4:", "ip6:", "redirect="};
+    struct span argument = term->body;
+    const struct span name = span_split(&argument, '.');
+    for (size_t i = 0; i < COUNT_OF(starts) && argument.length; i++) {
+        const struct span start = span_of(starts[i]);
+        if (span_equal_nocase(name, span_take(start, start.length - 1))) {
+            buffer_printf(out, "%.*s%s%.*s", SPAN_ARGS(term->qualifier), starts[i],
+                          SPAN_ARGS(argument));
+            return span_holds(start, '=') ? "the argument follows \"=\", not a dot"
+                                          : "the argument follows \":\", not a dot";
+        }
+    }
+    return NULL;
+}
+
 static const char *drop_final_dot(struct buffer *out, const struct parts *term)
 {
     if (!span_ends_with_nocase(term->whole, SPAN(".")))
@@ -259,9 +278,9 @@ static const char *add_all_spaces(struct buffer *out, const struct parts *term)
 
 static bool try_repairs(struct span text, struct repair *repair)
 {
-    static repair_fn *const repairs[] = {
-        drop_url,       name_the_address, add_spaces,    split_after_address,
-        drop_final_dot, respell,          name_the_host, add_all_spaces};
+    static repair_fn *const repairs[] = {drop_url,   replace_first_dot,   name_the_address,
+                                         add_spaces, split_after_address, drop_final_dot,
+                                         respell,    name_the_host,       add_all_spaces};
     const struct parts parts = take_apart(text);
     /* Such as "!": to drop it could turn a refusal into a pass. */
     if (parts.name.length && !ascii_is_alnum(parts.name.data[0]))

@@ -30,6 +30,15 @@ class Fixes(diagnosis.Case):
         self.assertEqual((finding["term"], finding["replacement"]), ("ip4:192.0.2.5", ""))
         self.assertIn("remove the marked term", finding["fix"])
 
+    def test_a_dot_in_place_of_the_colon(self):
+        for wrong, right in (("include.ok.example", "include:ok.example"), ("~INCLUDE.ok.example", "~include:ok.example"),
+                             ("include._spf.mail.example", "include:_spf.mail.example"),
+                             ("include.amazon.example", "include:amazon.example"),
+                             ("exists.h.example", "exists:h.example"), ("ip4.192.0.2.0/24", "ip4:192.0.2.0/24"),
+                             ("redirect.ok.example", "include:ok.example"), ("include.example", None)):
+            [finding] = [each for each in self.given(f"v=spf1 {wrong} -all")["findings"] if each["term"] == wrong]
+            self.assertEqual(finding["replacement"], right, wrong)
+
     def test_a_line_without_quotes(self):
         for record in ("v=spf1 ip4:192.0.2.1 -all", "v=spf1 a mx include:ok.example mx a:h.example ~all",
                        "v=spf1 ip6:2001:db8::1 a -all"):
