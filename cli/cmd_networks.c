@@ -1,5 +1,7 @@
 /* `spfacl networks`: lists the addresses from which some domains' mail passes, as lines, as a
  * Postfix table or as JSON. */
+#include <errno.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "acl/rules.h"
@@ -26,6 +28,25 @@ static void networks_write_lines(struct buffer *out, const struct network_list *
     }
 }
 
+/* Merging hides whose a network is, and a later run must know that for a domain that fails. */
+static void networks_write_claims(struct buffer *out, const struct network_list *list)
+{
+    for (const struct listed_domain *domain = list->domains; domain; domain = domain->next) {
+        for (const struct listed_network *each = domain->networks; each; each = each->next) {
+            buffer_printf(out, "# from %.*s ", SPAN_ARGS(domain->name));
+            write_network(out, &each->network);
+            buffer_add_char(out, '\n');
+        }
+    }
+}
+
+static json_t *network_to_string(const struct ip_network *network)
+{
+    struct buffer text = {0};
+    write_network(&text, network);
+    return cli_json_take_buffer(&text);
+}
+
 static json_t *permit_to_json(const struct permit *permit)
 {
     return json_pack("{so so so}", "domain", cli_json_text(permit->domain), "term",
@@ -36,14 +57,12 @@ static json_t *permit_to_json(const struct permit *permit)
 static json_t *network_to_json(const struct listed_network *listed)
 {
     const struct permit *first = listed->permits->permit;
-    struct buffer text = {0};
-    write_network(&text, &listed->network);
     json_t *sources = json_array();
     for (const struct listed_permit *each = listed->permits; each; each = each->next)
         sources = cli_json_append(sources, permit_to_json(each->permit));
     /* clang-format off */
     return json_pack("{so so so so so}",
-                     "network", cli_json_take_buffer(&text),
+                     "network", network_to_string(&listed->network),
                      "domain", cli_json_text(first->domain),
                      "term", cli_json_text(first->term),
                      "record_domain", cli_json_text(first->record_domain),
@@ -51,7 +70,22 @@ static json_t *network_to_json(const struct listed_network *listed)
     /* clang-format on */
 }
 
-static void networks_write_json(struct buffer *out, const struct network_list *list)
+static json_t *domains_to_json(const struct network_list *list)
+{
+    json_t *domains = json_array();
+    for (const struct listed_domain *domain = list->domains; domain; domain = domain->next) {
+        json_t *networks = json_array();
+        for (const struct listed_network *each = domain->networks; each; each = each->next)
+            networks = cli_json_append(networks, network_to_string(&each->network));
+        domains = cli_json_append(
+            domains, json_pack("{so sb so}", "domain", cli_json_text(domain->name), "failed",
+                               domain->survey.has_failed, "networks", networks));
+    }
+    return domains;
+}
+
+static void networks_write_json(struct buffer *out, const struct network_list *list,
+                                bool with_domains)
 {
     json_t *networks = json_array();
     json_t *warnings = json_array();
@@ -63,11 +97,97 @@ static void networks_write_json(struct buffer *out, const struct network_list *l
                                        json_pack("{so so}", "domain", cli_json_text(domain->name),
                                                  "message", cli_json_text(note->text)));
     json_t *ttl = list->lowest_ttl == UINT32_MAX ? json_null() : json_integer(list->lowest_ttl);
-    cli_json_add_line(
-        out, json_pack("{so so so}", "networks", networks, "ttl", ttl, "warnings", warnings));
+    json_t *report =
+        json_pack("{so so so}", "networks", networks, "ttl", ttl, "warnings", warnings);
+    if (with_domains && json_object_set_new(report, "domains", domains_to_json(list)) != 0)
+        out->failed = true;
+    cli_json_add_line(out, report);
 }
 
-enum { LARGEST_DOMAIN_FILE = 16 << 20 };
+enum {
+    LARGEST_DOMAIN_FILE = 16 << 20,
+    LARGEST_TABLE = 256 << 20,
+};
+
+static struct span next_word(struct span *line)
+{
+    *line = span_trim(*line);
+    size_t length = 0;
+    while (length < line->length && !ascii_is_one_of(line->data[length], " \t"))
+        length++;
+    const struct span word = span_take(*line, length);
+    *line = span_trim(span_drop(*line, length));
+    return word;
+}
+
+/* A line with another action, such as reject, must not come back as a permit. */
+static bool read_earlier_lines(struct network_list *list, const char *path, struct span text,
+                               struct error *error)
+{
+    for (unsigned number = 1; text.length; number++) {
+        const struct span line = span_trim(span_split(&text, '\n'));
+        struct span rest = line;
+        struct ip_network network;
+        if (span_consume(&rest, SPAN("# from "))) {
+            const struct span domain = next_word(&rest);
+            if (ip_parse_network(rest, &network))
+                network_list_add_claim(list, domain, network);
+        } else if (ip_parse_network(next_word(&rest), &network) &&
+                   (!rest.length || span_equal_nocase(rest, SPAN("permit")))) {
+            network_list_add_earlier(list, network);
+        } else if (line.length && line.data[0] != '#') {
+            error_set(error, "expected a network, not \"%.*s\"", SPAN_ARGS(span_take(line, 100)));
+            return error_locate(error, path, number);
+        }
+    }
+    return true;
+}
+
+static struct span json_span(const json_t *string)
+{
+    return span_of(json_string_value(string));
+}
+
+static bool read_earlier_json(struct network_list *list, const char *path, struct span text,
+                              struct error *error)
+{
+    json_t *report = json_loadb(text.data, text.length, 0, NULL);
+    const json_t *networks = json_object_get(report, "networks");
+    const json_t *domains = json_object_get(report, "domains");
+    struct ip_network network;
+    bool is_read = json_is_array(networks);
+    for (size_t i = 0; is_read && i < json_array_size(networks); i++) {
+        is_read = ip_parse_network(
+            json_span(json_object_get(json_array_get(networks, i), "network")), &network);
+        if (is_read)
+            network_list_add_earlier(list, network);
+    }
+    for (size_t i = 0; i < json_array_size(domains); i++) {
+        const json_t *domain = json_array_get(domains, i);
+        const json_t *own = json_object_get(domain, "networks");
+        for (size_t j = 0; j < json_array_size(own); j++)
+            if (ip_parse_network(json_span(json_array_get(own, j)), &network))
+                network_list_add_claim(list, json_span(json_object_get(domain, "domain")), network);
+    }
+    json_decref(report);
+    return is_read || error_set(error, "%s: expected the JSON of spfacl networks", path);
+}
+
+static bool read_earlier(struct network_list *list, const char *path, struct error *error)
+{
+    struct stat file;
+    if (stat(path, &file) != 0)
+        return errno == ENOENT || error_from_errno(error, path);
+    if (!S_ISREG(file.st_mode))
+        return error_set(error, "%s is not a plain file", path);
+    struct buffer text = {0};
+    const bool is_read = text_read_file(path, LARGEST_TABLE, &text, error) &&
+                         (span_starts_with(buffer_span(&text), SPAN("{"))
+                              ? read_earlier_json
+                              : read_earlier_lines)(list, path, buffer_span(&text), error);
+    buffer_free(&text);
+    return is_read;
+}
 
 struct networks_run {
     struct cli_setup setup;
@@ -76,6 +196,7 @@ struct networks_run {
     const char *format;
     const char *output;
     bool json;
+    bool keeps_going;
     struct network_list list;
 };
 
@@ -144,16 +265,40 @@ static enum cli_status write_list(const struct networks_run *run)
     struct buffer out = {0};
     struct error error;
     enum cli_status status = CLI_DONE;
+    if (run->output && !run->list.networks)
+        return cli_fail("the list is empty, so %s is not written", run->output);
     if (run->json)
-        networks_write_json(&out, &run->list);
+        networks_write_json(&out, &run->list, run->keeps_going);
     else
         networks_write_lines(&out, &run->list, has_format(run, "postscreen") ? " permit" : "");
+    if (run->keeps_going && run->output && !run->json)
+        networks_write_claims(&out, &run->list);
     if (!run->output || out.failed)
         status = cli_flush(&out);
     else if (!replace_file(run->output, buffer_span(&out), &error))
         status = cli_fail("%s", error.text);
     buffer_free(&out);
     return status;
+}
+
+static enum cli_status merge_and_write(struct networks_run *run)
+{
+    struct network_list *list = &run->list;
+    struct error error;
+    if (list->has_failed && !run->keeps_going)
+        return cli_fail(
+            "the list would not be whole, so none is written; --keep-going lists the rest");
+    if (list->has_failed && run->output && !read_earlier(list, run->output, &error))
+        return cli_fail("%s; the file is not replaced", error.text);
+    if (!network_list_merge(list))
+        return cli_fail("out of memory");
+    if (write_list(run) != CLI_DONE)
+        return CLI_FAILED;
+    for (const struct listed_domain *domain = list->domains; domain; domain = domain->next)
+        if (domain->survey.has_failed)
+            cli_fail("%.*s %s", SPAN_ARGS(domain->name),
+                     domain->networks ? "keeps its earlier networks" : "is left out");
+    return list->has_failed ? CLI_FAILED : CLI_DONE;
 }
 
 static enum cli_status list_networks(const struct cli_command *command, struct networks_run *run)
@@ -173,11 +318,10 @@ static enum cli_status list_networks(const struct cli_command *command, struct n
     options->limits = &run->setup.config->spf;
     if (!options->ipv4 && !options->ipv6)
         options->ipv4 = options->ipv6 = true;
-    if (!network_list_make(&run->list, run->setup.resolver->client))
+    if (!network_list_survey(&run->list, run->setup.resolver->client))
         return cli_fail("out of memory");
     print_notes(&run->list);
-    return run->list.has_failed ? cli_fail("the list would not be whole, so none is written")
-                                : write_list(run);
+    return merge_and_write(run);
 }
 
 static enum cli_status run_networks(const struct cli_command *command, int argc, char **argv)
@@ -201,9 +345,12 @@ static enum cli_status run_networks(const struct cli_command *command, int argc,
          .value = &run.format},
         {.name = "output",
          .argument = "FILE",
-         .help = "replace this file, and only on success",
+         .help = "replace this file, but never with an empty list",
          .value = &run.output,
          .letter = 'o'},
+        {.name = "keep-going",
+         .help = "list the other domains when one fails",
+         .flag = &run.keeps_going},
         {.name = "json", .help = "print JSON", .flag = &run.json},
         CLI_SETUP_OPTIONS(&run.setup),
         {0},

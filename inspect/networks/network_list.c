@@ -89,15 +89,13 @@ static unsigned widest_prefix(const struct ip_address *first, const struct ip_ad
     return prefix;
 }
 
-static bool add_network(struct network_list *list, const struct address_set *set,
-                        struct ip_network network, const struct ip_address *last)
+static struct listed_network *new_network(struct network_list *list, const struct address_set *set,
+                                          struct ip_network network, const struct ip_address *last)
 {
     struct listed_network *listed = arena_alloc(&list->arena, sizeof *listed);
     if (!listed)
-        return false;
+        return NULL;
     listed->network = network;
-    *(list->last_network ? &list->last_network->next : &list->networks) = listed;
-    list->last_network = listed;
     list->network_count++;
 
     struct listed_permit **end = &listed->permits;
@@ -109,15 +107,18 @@ static bool add_network(struct network_list *list, const struct address_set *set
         range->permit->listed_for = list->network_count;
         *end = arena_alloc(&list->arena, sizeof **end);
         if (!*end)
-            return false;
+            return NULL;
         (*end)->permit = range->permit;
         end = &(*end)->next;
     }
-    return true;
+    return listed;
 }
 
-static bool add_networks(struct network_list *list, const struct address_set *set)
+static bool add_networks(struct network_list *list, const struct address_set *set,
+                         struct listed_network **tail)
 {
+    while (*tail)
+        tail = &(*tail)->next;
     const struct address_range *ranges = address_set_ranges(set);
     for (size_t index = 0; index < address_set_count(set);) {
         const struct ip_address end = address_set_end_of_run(set, index);
@@ -125,34 +126,107 @@ static bool add_networks(struct network_list *list, const struct address_set *se
         do {
             const struct ip_network network = {next, widest_prefix(&next, &end)};
             next = address_range_of(next, network.prefix).last;
-            if (!add_network(list, set, network, &next))
+            *tail = new_network(list, set, network, &next);
+            if (!*tail)
                 return false;
+            tail = &(*tail)->next;
         } while (address_compare(&next, &end) < 0 && address_increment(&next));
         index = (size_t)(address_set_find(set, &end) - ranges) + 1;
     }
     return true;
 }
 
-bool network_list_make(struct network_list *list, struct dns_client *client)
+bool network_list_survey(struct network_list *list, struct dns_client *client)
 {
-    struct address_set ipv4 = {0};
-    struct address_set ipv6 = {0};
     survey_all(list, client);
     list->lowest_ttl = UINT32_MAX;
-    for (const struct listed_domain *domain = list->domains; domain; domain = domain->next) {
-        const struct survey *survey = &domain->survey;
-        address_set_add_all(&ipv4, &survey->ipv4);
-        address_set_add_all(&ipv6, &survey->ipv6);
-        list->has_failed |= survey->has_failed;
-        if (survey->lowest_ttl < list->lowest_ttl)
+    for (struct listed_domain *domain = list->domains; domain; domain = domain->next) {
+        struct survey *survey = &domain->survey;
+        if (survey->has_failed) {
+            list->has_failed = true;
+            address_set_free(&survey->ipv4);
+            address_set_free(&survey->ipv6);
+        } else if (survey->lowest_ttl < list->lowest_ttl) {
             list->lowest_ttl = survey->lowest_ttl;
+        }
     }
-    const bool is_made =
-        !list->out_of_memory && !ipv4.ranges.failed && !ipv6.ranges.failed &&
-        (list->has_failed || (add_networks(list, &ipv4) && add_networks(list, &ipv6)));
-    address_set_free(&ipv4);
-    address_set_free(&ipv6);
-    return is_made;
+    return !list->out_of_memory;
+}
+
+static struct address_set *addresses_of(struct listed_domain *domain, bool is_ipv6)
+{
+    return is_ipv6 ? &domain->survey.ipv6 : &domain->survey.ipv4;
+}
+
+void network_list_add_earlier(struct network_list *list, struct ip_network network)
+{
+    const bool is_ipv6 = network.address.family == IP_V6;
+    if (is_ipv6 ? list->options.ipv6 : list->options.ipv4)
+        address_set_add(&list->earlier[is_ipv6], address_range_of(network.address, network.prefix));
+}
+
+void network_list_add_claim(struct network_list *list, struct span domain,
+                            struct ip_network network)
+{
+    const bool is_ipv6 = network.address.family == IP_V6;
+    const struct address_range range = address_range_of(network.address, network.prefix);
+    struct listed_domain *owner = hash_table_find_named(&list->names, domain);
+    address_set_add(&list->claimed[is_ipv6], range);
+    if (owner && owner->survey.has_failed)
+        address_set_add(addresses_of(owner, is_ipv6), range);
+}
+
+static void subtract(struct address_set *set, const struct address_set *other)
+{
+    for (size_t i = 0; i < address_set_count(other); i++)
+        address_set_take(set, address_set_ranges(other)[i], NULL);
+    set->ranges.failed |= other->ranges.failed;
+}
+
+/* Turns the failed domain's claims into the addresses that it keeps. */
+static bool keep_earlier(struct network_list *list, struct listed_domain *domain, bool is_ipv6)
+{
+    struct permit *permit = arena_alloc(&list->arena, sizeof *permit);
+    if (!permit)
+        return false;
+    permit->domain = domain->name;
+    struct address_set *own = addresses_of(domain, is_ipv6);
+    struct address_set foreign = {0};
+    address_set_add_all(&foreign, &list->claimed[is_ipv6]);
+    subtract(&foreign, own);
+    address_set_free(own);
+    address_set_add_all(own, &list->earlier[is_ipv6]);
+    subtract(own, &foreign);
+    address_set_free(&foreign);
+    for (size_t i = 0; i < address_set_count(own); i++)
+        address_set_ranges(own)[i].permit = permit;
+    return !own->ranges.failed;
+}
+
+static bool merge_family(struct network_list *list, bool is_ipv6)
+{
+    struct address_set all = {0};
+    bool is_merged = true;
+    /* An address keeps its first permit, and one with a term says more than a kept one. */
+    for (struct listed_domain *domain = list->domains; domain; domain = domain->next)
+        if (!domain->survey.has_failed)
+            address_set_add_all(&all, addresses_of(domain, is_ipv6));
+    for (struct listed_domain *domain = list->domains; domain && is_merged; domain = domain->next) {
+        struct address_set *own = addresses_of(domain, is_ipv6);
+        if (domain->survey.has_failed) {
+            is_merged = keep_earlier(list, domain, is_ipv6);
+            address_set_add_all(&all, own);
+        }
+        is_merged = is_merged && add_networks(list, own, &domain->networks);
+    }
+    is_merged = is_merged && !all.ranges.failed && add_networks(list, &all, &list->networks);
+    address_set_free(&all);
+    return is_merged;
+}
+
+bool network_list_merge(struct network_list *list)
+{
+    return merge_family(list, false) && merge_family(list, true);
 }
 
 void network_list_free(struct network_list *list)
@@ -160,6 +234,10 @@ void network_list_free(struct network_list *list)
     for (struct listed_domain *domain = list->domains; domain; domain = domain->next) {
         dns_view_free(domain->view);
         survey_free(&domain->survey);
+    }
+    for (size_t i = 0; i < COUNT_OF(list->earlier); i++) {
+        address_set_free(&list->earlier[i]);
+        address_set_free(&list->claimed[i]);
     }
     hash_table_free(&list->names);
     arena_free(&list->arena);

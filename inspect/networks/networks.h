@@ -10,7 +10,7 @@
 
 /* ---- Clients of one family, as sorted ranges, with how far their checks have come. */
 
-/* The term that lets some addresses pass. */
+/* The term that lets some addresses pass. Those kept from an earlier table have only `domain`. */
 struct permit {
     struct span domain;        /* that was asked about */
     struct span record_domain; /* whose record holds the term */
@@ -103,6 +103,7 @@ struct listed_domain {
     struct span name;
     struct listed_domain *next;
     struct survey survey;
+    struct listed_network *networks; /* its own, not merged with those of other domains */
     /* While its answers are awaited. */
     struct network_list *list;
     struct dns_view *view;
@@ -125,12 +126,13 @@ struct network_list {
     struct listed_domain *domains;
     struct listed_network *networks;
     uint32_t lowest_ttl; /* UINT32_MAX if no answer has one */
-    bool has_failed;     /* some survey did, and then there are no networks */
+    bool has_failed;     /* some survey did, and its domain has only its earlier networks */
 
     struct arena arena;
     struct hash_table names;
     struct listed_domain *last_domain;
-    struct listed_network *last_network;
+    /* IPv4, then IPv6: what an earlier table lists, and what it names a domain for. */
+    struct address_set earlier[2], claimed[2];
     size_t network_count;
     size_t waiting;
     bool out_of_memory;
@@ -139,7 +141,14 @@ struct network_list {
 /* A domain that is there already is passed over. */
 bool network_list_add_domain(struct network_list *list, struct span domain, struct error *error);
 /* Blocks. False when memory runs out. */
-bool network_list_make(struct network_list *list, struct dns_client *client);
+bool network_list_survey(struct network_list *list, struct dns_client *client);
+/* Between survey and merge, these take what an earlier table lists and whose it says that is. A
+ * failed domain keeps all that was listed, except what belonged to other domains alone. */
+void network_list_add_earlier(struct network_list *list, struct ip_network network);
+void network_list_add_claim(struct network_list *list, struct span domain,
+                            struct ip_network network);
+/* Sets `networks`, in the list and in each domain. False when memory runs out. */
+bool network_list_merge(struct network_list *list);
 void network_list_free(struct network_list *list);
 
 #endif

@@ -89,6 +89,84 @@ class Exactness(NetworksCase):
         self.assertEqual(self.networks("ip6:::ffff:192.0.2.1 ip6:::fffe:0:0/95"), ["::fffe:0:0/96"])
 
 
+class Safety(NetworksCase):
+    def test_private_and_loopback_networks_are_listed_with_a_warning(self):
+        for term, kind in {"ip4:10.1.0.0/16": "private", "ip4:172.31.255.255": "private", "ip4:192.168.0.0/15": "private",
+                           "ip4:100.64.0.1": "private", "ip4:169.254.0.0/16": "private link-local",
+                           "ip4:127.0.0.1": "loopback", "ip6:::1": "loopback", "ip6:fd00::/48": "private",
+                           "ip6:fe80::1": "private link-local"}.items():
+            self.assertEqual(self.networks("include:i.example", i=term), [str(ipaddress.ip_network(term[4:]))])
+            self.assertIn(f"warning: d.example: {term} in the record of i.example: this lists {kind} add", self.warnings)
+        self.networks("ip4:9.255.255.255 ip4:11.0.0.0 ip4:172.32.0.0 ip4:128.0.0.0 ip6:a00::1 ip6:::2 -ip4:10.0.0.1")
+        self.assertEqual(self.warnings, "")
+
+    def test_a_table_is_never_replaced_with_an_empty_one(self):
+        old = self.write("list", "192.0.2.1/32\n")
+        for terms in "-all", "ip4:192.0.2.1 x", "+all":
+            for flags in [], ["--keep-going"], ["--json"]:
+                self.networks(terms, "-o", "list", *flags, status=1)
+                self.assertIn("the list is empty", self.warnings)
+        self.assertEqual(old.read_text(), "192.0.2.1/32\n")
+
+
+class KeepGoing(NetworksCase):
+    BROKEN = "ip4:203.0.113.1 include:broken.example"
+    FORMS = ([], ["--format", "postscreen"], ["--json"])
+
+    def table(self, d, e, *flags, status=0, keep_going=True):
+        self.networks(d, "e.example", "-o", "list", *flags, *["--keep-going"] * keep_going, e=e, status=status)
+        text = (self.folder / "list").read_text()
+        if "--json" in flags:
+            return [each["network"] for each in json.loads(text)["networks"]]
+        return [line.removesuffix(" permit") for line in text.splitlines() if line[0] != "#"]
+
+    def test_the_others_are_listed_and_the_failure_is_named(self):
+        self.assertEqual(self.networks(self.BROKEN, "e.example", "--keep-going", e="ip4:192.0.2.1", status=1),
+                         ["192.0.2.1/32"])
+        self.assertRegex(self.warnings, "d.example: the DNS lookup of broken.example .*\n.*d.example is left out")
+        self.assertEqual(self.networks("ip4:192.0.2.1", "--keep-going"), ["192.0.2.1/32"])
+        [line] = self.networks(self.BROKEN, "e.example", "--keep-going", "--json", e="ip4:192.0.2.1", status=1)
+        self.assertEqual(json.loads(line)["domains"],
+                         [{"domain": "d.example", "failed": True, "networks": []},
+                          {"domain": "e.example", "failed": False, "networks": ["192.0.2.1/32"]}])
+
+    def test_a_failing_domain_keeps_its_own_networks_and_no_others(self):
+        for form in self.FORMS:
+            (self.folder / "list").unlink(missing_ok=True)
+            self.assertEqual(self.table("ip4:192.0.2.0/25 ip4:198.51.100.1", self.BROKEN, *form, status=1),
+                             ["192.0.2.0/25", "198.51.100.1/32"])
+            # One network merges with the other domain's, and one is in both records.
+            self.assertEqual(self.table("ip4:192.0.2.0/25 ip4:198.51.100.1",
+                                        "ip4:192.0.2.128/25 ip4:198.51.100.1 ip6:2001:db8::/48", *form),
+                             ["192.0.2.0/24", "198.51.100.1/32", "2001:db8::/48"])
+            kept = ["192.0.2.128/25", "198.51.100.1/32", "2001:db8::/48"]
+            for own in "192.0.2.1/32", "192.0.2.2/32":
+                self.assertEqual(self.table(f"ip4:{own}", self.BROKEN, *form, status=1), [own, *kept])
+                self.assertIn("e.example keeps its earlier networks", self.warnings)
+            self.assertEqual(self.table(self.BROKEN, self.BROKEN, "-4", *form, status=1), ["192.0.2.2/32", *kept[:2]])
+            self.assertEqual(self.table("-all", "ip4:192.0.2.3", *form), ["192.0.2.3/32"])
+            self.assertEqual(self.table(self.BROKEN, "ip4:192.0.2.4", *form, status=1), ["192.0.2.4/32"])
+
+    def test_a_table_that_names_no_domains_is_kept_whole(self):
+        """As 0.2.0 wrote them all."""
+        for form in self.FORMS:
+            self.table("ip4:192.0.2.1", "ip6:2001:db8::1", *form, keep_going=False)
+            for own in "192.0.2.5/32", "192.0.2.7/32":
+                self.assertEqual(self.table(f"ip4:{own}", self.BROKEN, *form, status=1),
+                                 ["192.0.2.1/32", own, "2001:db8::1/128"])
+            self.assertEqual(self.table("ip4:192.0.2.7", "-all", *form), ["192.0.2.7/32"])
+
+    def test_an_edited_table(self):
+        self.write("list", "# mine\r\n\r\n192.0.2.1\tPERMIT \r\n# from e.example 192.0.2.9/32\r\n".encode("utf-16"))
+        self.assertEqual(self.table("-all", self.BROKEN, status=1), ["192.0.2.1/32"])
+        for text, place in (("192.0.2.1/32 permit\n192.0.2.9/32 reject\n", "list:2: "), ("old\n", "list:1: "),
+                            ('{"networks": [{}]}', "list: "), ('{"networks": ', "list: ")):
+            old = self.write("list", text)
+            self.networks("ip4:192.0.2.5", "e.example", "--keep-going", "-o", "list", e=self.BROKEN, status=1)
+            self.assertIn(place, self.warnings)
+            self.assertEqual(old.read_text(), text)
+
+
 class RandomZones(NetworksCase):
     def term(self, chance, later, unsure):
         host = chance.choice(["h0", "h1", "h2", "h3", "gone"]) + ".example"
