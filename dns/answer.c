@@ -45,8 +45,30 @@ static void point_at_texts(struct dns_answer *answer, const char *texts)
         answer->records[i].text.data = texts;
         texts += answer->records[i].text.length;
     }
-    if (answer->question.type == DNS_MX)
-        qsort(answer->records, answer->count, sizeof answer->records[0], by_preference);
+}
+
+static bool is_same_record(enum dns_type type, const union dns_record *a, const union dns_record *b)
+{
+    if (type == DNS_A || type == DNS_AAAA)
+        return ip_equal(&a->address, &b->address);
+    return a->preference == b->preference &&
+           (type == DNS_TXT ? span_equal : span_equal_nocase)(a->text, b->text);
+}
+
+/* RFC 2181 section 5. Comparing all of a hostile answer's thousands would cost too much. */
+static void drop_repeats(struct dns_answer *answer)
+{
+    enum { MOST_COMPARED = 100 };
+    uint32_t kept = 0;
+    for (uint32_t i = 0; i < answer->count; i++) {
+        uint32_t earlier = i < MOST_COMPARED ? 0 : kept;
+        while (earlier < kept && !is_same_record(answer->question.type, &answer->records[earlier],
+                                                 &answer->records[i]))
+            earlier++;
+        if (earlier == kept)
+            answer->records[kept++] = answer->records[i];
+    }
+    answer->count = kept;
 }
 
 static struct dns_answer *assemble(struct dns_question question, struct span records,
@@ -71,6 +93,9 @@ static struct dns_answer *assemble(struct dns_question question, struct span rec
     memcpy(name + question.name.length, texts.data, texts.length);
     if (question.type != DNS_A && question.type != DNS_AAAA)
         point_at_texts(answer, name + question.name.length);
+    drop_repeats(answer);
+    if (question.type == DNS_MX)
+        qsort(answer->records, answer->count, sizeof answer->records[0], by_preference);
     return answer;
 }
 

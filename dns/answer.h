@@ -41,7 +41,9 @@ union dns_record {
         /* TXT: the strings, joined. MX and PTR: a name without final dot; empty for the root
          * and for a name that has no plain text form. */
         struct span text;
-        unsigned preference; /* MX; records are sorted by it */
+        /* MX: records are sorted by it. TXT: a checksum of where its strings are cut, since equal
+         * texts that are cut differently are different records. */
+        unsigned preference;
     };
 };
 
@@ -76,7 +78,8 @@ void dns_builder_add_text(struct dns_builder *builder, struct span text, unsigne
 /* The same for a text that the caller has added to `texts`, from `start` on. */
 void dns_builder_end_text(struct dns_builder *builder, size_t start, unsigned preference);
 void dns_builder_free(struct dns_builder *builder);
-/* Frees the builder. Records are kept for DNS_FOUND only. NULL when memory ran out. */
+/* Frees the builder. Records are kept for DNS_FOUND only, and each only once. NULL when memory ran
+ * out. */
 struct dns_answer *dns_builder_finish(struct dns_builder *builder, struct dns_question question,
                                       enum dns_status status, uint32_t ttl);
 

@@ -59,11 +59,6 @@ static struct target *current_target(const struct dns_query *query)
     return &query->targets[query->tries % query->target_count];
 }
 
-static struct dns_question current_question(const struct dns_query *query)
-{
-    return (struct dns_question){span_of(query->chain.name), query->question.type};
-}
-
 static void end_recency(struct dns_query *query)
 {
     if (!query->is_recent)
@@ -227,7 +222,7 @@ static void on_message(struct dns_exchange *exchange, struct span message)
 {
     struct target *target = (struct target *)exchange;
     struct dns_query *query = target->query;
-    if (!dns_packet_replies_to(message, current_question(query)))
+    if (!dns_packet_replies_to(message, &query->chain.name, query->question.type))
         return;
     dns_channels_leave(&query->owner->channels, exchange);
     struct dns_reading reading;
@@ -291,11 +286,13 @@ static void add_probes(const struct dns_query *query, uint64_t now_ms)
 {
     struct dns_queries *queries = query->owner;
     for (unsigned server = 0; server < queries->upstreams.servers.count; server++) {
-        struct dns_query *probe = dns_upstreams_take_probe(&queries->upstreams, server, now_ms)
-                                      ? add_query(queries, current_question(query), NULL, NULL)
-                                      : NULL;
+        struct dns_query *probe =
+            dns_upstreams_take_probe(&queries->upstreams, server, now_ms)
+                ? add_query(queries, (struct dns_question){SPAN(""), query->question.type}, NULL,
+                            NULL)
+                : NULL;
         if (probe) {
-            probe->question = current_question(probe);
+            probe->chain = query->chain;
             probe->probed = server;
         }
     }
@@ -354,8 +351,8 @@ static void begin_try(struct dns_query *query, uint64_t now_ms)
         on_broken(&target->exchange, cause);
     else
         dns_channels_send(&queries->channels, &target->exchange,
-                          dns_packet_write(room, current_question(query), target->exchange.id,
-                                           target->with_edns));
+                          dns_packet_write(room, &query->chain.name, query->question.type,
+                                           target->exchange.id, target->with_edns));
 }
 
 /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see that a finished query leaves its queue.

@@ -32,20 +32,33 @@ static char *put16(char *at, unsigned value)
     return at + 2;
 }
 
-struct span dns_packet_write(char room[DNS_LONGEST_QUERY], struct dns_question question,
-                             uint16_t id, bool with_edns)
+static struct span bytes_of(const struct dns_wire_name *name)
+{
+    return (struct span){name->bytes, name->length};
+}
+
+struct dns_wire_name dns_name_from_text(struct span name)
+{
+    struct dns_wire_name wire = {0};
+    for (struct span rest = span_take(name, DOMAIN_MAX_LENGTH); rest.length;) {
+        const struct span label = span_split(&rest, '.');
+        wire.bytes[wire.length] = (char)label.length;
+        memcpy(wire.bytes + wire.length + 1, label.data, label.length);
+        wire.length += 1 + label.length;
+    }
+    wire.length++;
+    return wire;
+}
+
+struct span dns_packet_write(char room[DNS_LONGEST_QUERY], const struct dns_wire_name *name,
+                             enum dns_type type, uint16_t id, bool with_edns)
 {
     const unsigned header[] = {id, FLAG_RECURSE, 1, 0, 0, with_edns};
     char *at = room;
     for (size_t i = 0; i < COUNT_OF(header); i++)
         at = put16(at, header[i]);
-    for (struct span rest = question.name; rest.length;) {
-        const struct span label = span_split(&rest, '.');
-        *at++ = (char)label.length;
-        at = mempcpy(at, label.data, label.length);
-    }
-    *at++ = '\0';
-    at = put16(put16(at, question.type), ns_c_in);
+    at = mempcpy(at, name->bytes, name->length);
+    at = put16(put16(at, type), ns_c_in);
     if (with_edns) {
         const unsigned option[] = {ns_t_opt, DNS_EDNS_SIZE, 0, 0, 0};
         *at++ = '\0';
@@ -55,7 +68,8 @@ struct span dns_packet_write(char room[DNS_LONGEST_QUERY], struct dns_question q
     return (struct span){room, (size_t)(at - room)};
 }
 
-bool dns_packet_replies_to(struct span message, struct dns_question question)
+bool dns_packet_replies_to(struct span message, const struct dns_wire_name *name,
+                           enum dns_type type)
 {
     const unsigned char *head = (const unsigned char *)message.data;
     if (message.length < NS_HFIXEDSZ || (head[2] << 8 & (FLAG_REPLY | OPCODE_BITS)) != FLAG_REPLY ||
@@ -67,7 +81,7 @@ bool dns_packet_replies_to(struct span message, struct dns_question question)
         return (head[2] << 8 & FLAG_TRUNCATED) || (code != ns_r_noerror && code != ns_r_nxdomain);
 
     char room[DNS_LONGEST_QUERY];
-    const struct span asked = span_drop(dns_packet_write(room, question, 0, false), NS_HFIXEDSZ);
+    const struct span asked = span_drop(dns_packet_write(room, name, type, 0, false), NS_HFIXEDSZ);
     /* No label length and none of our types is a letter, so this folds only the name. */
     return span_starts_with_nocase(span_drop(message, NS_HFIXEDSZ), asked);
 }
@@ -94,10 +108,7 @@ struct reply {
 
 struct dns_chain dns_chain_start(struct span name)
 {
-    struct dns_chain chain = {.ttl = LONGEST_TTL};
-    name = span_take(name, DOMAIN_MAX_LENGTH);
-    memcpy(chain.name, name.data, name.length);
-    return chain;
+    return (struct dns_chain){.name = dns_name_from_text(name), .ttl = LONGEST_TTL};
 }
 
 void dns_name_to_text(struct span wire, char text[DOMAIN_MAX_LENGTH + 1])
@@ -162,9 +173,8 @@ static struct span take_name(struct reply *reply, struct span *rest)
 }
 
 /* The name must fill `field` exactly. */
-static bool read_name(struct reply *reply, struct span field, char text[DOMAIN_MAX_LENGTH + 1])
+static bool read_name(struct reply *reply, struct span field, struct dns_wire_name *name)
 {
-    char wire[NS_MAXCDNAME];
     size_t used = 0;
     struct span rest = take_name(reply, &field);
     require(reply, field.length == 0);
@@ -173,16 +183,15 @@ static bool read_name(struct reply *reply, struct span field, char text[DOMAIN_M
         if (size > NS_CMPRSFLGS && rest.length >= 2 && spend(reply, STEP_WORK)) {
             rest = span_drop(reply->bytes, get16(rest, 0) & 0x3fff);
         } else if (require(reply, size <= 1 + NS_MAXLABEL && size <= rest.length &&
-                                      used + size < sizeof wire) &&
+                                      used + size < sizeof name->bytes) &&
                    spend(reply, size + STEP_WORK)) {
-            memcpy(wire + used, rest.data, size);
+            memcpy(name->bytes + used, rest.data, size);
             used += size;
             rest = span_drop(rest, size);
         }
     }
-    wire[used] = '\0';
-    if (!reply->malformed)
-        dns_name_to_text((struct span){wire, used + 1}, text);
+    name->bytes[used] = '\0';
+    name->length = (uint8_t)(used + 1);
     return !reply->malformed;
 }
 
@@ -231,11 +240,13 @@ static bool add_address(struct dns_builder *builder, enum ip_family family, stru
 static bool add_name(struct dns_builder *builder, struct reply *reply, struct span field,
                      unsigned preference)
 {
+    struct dns_wire_name wire;
     char name[DOMAIN_MAX_LENGTH + 1];
     if (builder->records.length >= DNS_MAX_NAMES * sizeof(union dns_record))
         return true;
-    if (!read_name(reply, field, name))
+    if (!read_name(reply, field, &wire))
         return false;
+    dns_name_to_text(bytes_of(&wire), name);
     dns_builder_add_text(builder, span_of(name), preference);
     return true;
 }
@@ -244,12 +255,14 @@ static bool add_name(struct dns_builder *builder, struct reply *reply, struct sp
 static bool add_strings(struct dns_builder *builder, struct span rdata)
 {
     const size_t start = builder->texts.length;
+    unsigned cuts = 0;
     while (rdata.length && (unsigned char)rdata.data[0] < rdata.length) {
         const struct span string = span_take(span_drop(rdata, 1), (unsigned char)rdata.data[0]);
         buffer_add(&builder->texts, string);
+        cuts = cuts * 257 + 1 + (unsigned)string.length;
         rdata = span_drop(rdata, 1 + string.length);
     }
-    dns_builder_end_text(builder, start, 0);
+    dns_builder_end_text(builder, start, cuts);
     return rdata.length == 0;
 }
 
@@ -300,11 +313,11 @@ static bool has_record(struct reply *reply, struct span section, unsigned type)
 
 static bool belongs_to_chain(struct reply *reply, const struct record *record)
 {
-    char owner[DOMAIN_MAX_LENGTH + 1];
+    struct dns_wire_name owner;
     if (span_equal(record->owner, reply->known_owner))
         return true;
-    if (!read_name(reply, record->owner, owner) || !owner[0] ||
-        !span_equal_nocase(span_of(owner), span_of(reply->chain->name)))
+    if (!read_name(reply, record->owner, &owner) ||
+        !span_equal_nocase(bytes_of(&owner), bytes_of(&reply->chain->name)))
         return false;
     reply->known_owner = record->owner;
     return true;
@@ -319,7 +332,7 @@ static bool follow_alias(struct reply *reply)
         lower_ttl(reply->chain, record.ttl);
         reply->chain->aliases++;
         reply->known_owner = SPAN("");
-        return read_name(reply, record.rdata, reply->chain->name);
+        return read_name(reply, record.rdata, &reply->chain->name);
     }
     return false;
 }
@@ -384,16 +397,15 @@ static enum dns_status report(struct dns_reading *reading, enum dns_trouble_kind
     return DNS_FAILED;
 }
 
-/* An absence counts only from a server that looked, or that holds the zone. A referral, or records
- * of some other name, say nothing about the name that was asked. */
+/* An absence counts only from a server that looked, or that holds the zone. NS records beside it
+ * make no referral then: Knot Resolver passes them on. Records of some other name say nothing about
+ * the name that was asked. */
 static enum dns_status read_absence(struct reply *reply, enum dns_type type, int code, bool has_soa,
                                     struct dns_reading *reading)
 {
-    const bool is_vouched = has_soa || (reply->flags & FLAG_AUTHORITY);
     if (!has_soa)
         reply->chain->ttl = 0;
-    if (!is_vouched && (!(reply->flags & FLAG_RECURSION) ||
-                        (code == ns_r_noerror && has_record(reply, reply->authorities, ns_t_ns))))
+    if (!has_soa && !(reply->flags & (FLAG_AUTHORITY | FLAG_RECURSION)))
         return report(reading, DNS_TROUBLE_NO_RECURSION);
     if (code == ns_r_nxdomain)
         return DNS_NO_DOMAIN;
@@ -418,7 +430,7 @@ static enum dns_status read_status(struct reply *reply, enum dns_type type,
 
     const bool has_soa = apply_negative_ttl(reply);
     if (code != ns_r_noerror || has_soa || reply->chain->aliases == aliases_before ||
-        !reply->chain->name[0])
+        !reply->chain->name.bytes[0])
         return read_absence(reply, type, code, has_soa, reading);
     *ask_again = reply->chain->work + reply->work <= NS_MAXMSG;
     return *ask_again ? DNS_NO_DATA : report(reading, DNS_TROUBLE_ALIASES);

@@ -14,12 +14,23 @@ enum {
     DNS_EDNS_SIZE = 1232,
 };
 
+/* A name as DNS packs it, without pointers. Unlike text, it can hold a label with a dot in it. */
+struct dns_wire_name {
+    char bytes[255];
+    uint8_t length;
+};
+
 /* The name must be queryable, and may hold any byte but NUL. */
-struct span dns_packet_write(char room[DNS_LONGEST_QUERY], struct dns_question question,
-                             uint16_t id, bool with_edns);
+struct dns_wire_name dns_name_from_text(struct span name);
+/* Gives the text of a name in uncompressed wire form, or "" if it has no plain one. */
+void dns_name_to_text(struct span wire, char text[DOMAIN_MAX_LENGTH + 1]);
+
+struct span dns_packet_write(char room[DNS_LONGEST_QUERY], const struct dns_wire_name *name,
+                             enum dns_type type, uint16_t id, bool with_edns);
 
 /* The caller has matched the identifier and the addresses. */
-bool dns_packet_replies_to(struct span message, struct dns_question question);
+bool dns_packet_replies_to(struct span message, const struct dns_wire_name *name,
+                           enum dns_type type);
 
 /* ---- Decoding a DNS reply (RFC 1035 section 4), in time that its length bounds. */
 
@@ -33,7 +44,7 @@ enum {
 
 /* The name that a question has led to through CNAMEs, perhaps over several replies. */
 struct dns_chain {
-    char name[DOMAIN_MAX_LENGTH + 1];
+    struct dns_wire_name name;
     unsigned aliases;
     uint32_t ttl;  /* the lowest so far */
     uint32_t work; /* bytes read and unpacked so far */
@@ -56,8 +67,5 @@ struct dns_chain dns_chain_start(struct span name);
 
 enum dns_reply dns_read_reply(struct span message, struct dns_question question,
                               struct dns_chain *chain, struct dns_reading *reading);
-
-/* Gives the text of a name in uncompressed wire form, or "" if it has no plain one. */
-void dns_name_to_text(struct span wire, char text[DOMAIN_MAX_LENGTH + 1]);
 
 #endif

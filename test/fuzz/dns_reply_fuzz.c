@@ -12,7 +12,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         struct dns_answer *answer = NULL;
         while (dns_decode_reply(fuzz_input(data, size), question, &chain, &answer) ==
                DNS_REPLY_ALIAS)
-            require(chain.aliases <= DNS_MAX_ALIASES && domain_is_queryable(span_of(chain.name)));
+            require(chain.aliases <= DNS_MAX_ALIASES && chain.name.length > 1 &&
+                    chain.name.bytes[chain.name.length - 1] == '\0');
         if (!answer)
             continue;
         require((answer->count > 0) == (answer->status == DNS_FOUND));

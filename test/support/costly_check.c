@@ -128,7 +128,8 @@ static void write_reply(struct buffer *reply, const struct costly_shape *shape,
     buffer_add(reply, SPAN("\0\0\x81\x80\0\1"));
     add16(reply, count + (count ? shape->padding : 0));
     buffer_add(reply, SPAN("\0\0\0\0"));
-    buffer_add(reply, span_drop(dns_packet_write(room, question, 0, false), 12));
+    const struct dns_wire_name name = dns_name_from_text(question.name);
+    buffer_add(reply, span_drop(dns_packet_write(room, &name, question.type, 0, false), 12));
     struct buffer rdata = {0};
     for (unsigned i = 0; i < count; i++) {
         buffer_truncate(&rdata, 0);

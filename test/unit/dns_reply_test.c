@@ -37,7 +37,7 @@ static const char *meaning(struct span message, enum dns_type type)
     const struct dns_answer *answer = reading.answer;
     buffer_clear(&text);
     if (reply == DNS_REPLY_ALIAS)
-        buffer_printf(&text, "ask for %s", chain.name);
+        buffer_printf(&text, "ask for %s", chain.name.bytes);
     dns_trouble_write(&text, reading.trouble);
     if (answer)
         buffer_printf(&text, "%s for %u", statuses[answer->status], answer->ttl);
@@ -62,10 +62,11 @@ static const char *meaning(struct span message, enum dns_type type)
 TEST(a_query_asks_for_recursion_and_offers_1232_bytes)
 {
     char room[DNS_LONGEST_QUERY];
-    const struct dns_question asked = {SPAN("a+ b.test"), DNS_AAAA};
-    assert_true(span_equal(dns_packet_write(room, asked, 0x1234, false),
+    const struct dns_wire_name odd = dns_name_from_text(SPAN("a+ b.test"));
+    const struct dns_wire_name plain = dns_name_from_text(question.name);
+    assert_true(span_equal(dns_packet_write(room, &odd, DNS_AAAA, 0x1234, false),
                            SPAN("\x12\x34\1\0\0\1\0\0\0\0\0\0\4a+ b\4test\0\0\x1c\0\1")));
-    assert_true(span_equal(dns_packet_write(room, question, 0, true),
+    assert_true(span_equal(dns_packet_write(room, &plain, DNS_A, 0, true),
                            SPAN(HEAD("\1\0", "\0", "\0", "\1") OPT("\0", "\0"))));
 }
 
@@ -93,11 +94,12 @@ TEST(a_reply_repeats_the_question_unless_it_is_a_complaint)
                                   SPAN(BARE(OK) QUESTION),
                                   SPAN("\0\0\x81\x01\0\0\0\0\0\0\0"),
                                   SPAN("")};
+    const struct dns_wire_name name = dns_name_from_text(question.name);
     for (size_t i = 0; i < COUNT_OF(replies); i++)
-        if (!dns_packet_replies_to(replies[i], question))
+        if (!dns_packet_replies_to(replies[i], &name, DNS_A))
             fail_msg("reply %zu is not taken", i);
     for (size_t i = 0; i < COUNT_OF(others); i++)
-        if (dns_packet_replies_to(others[i], question))
+        if (dns_packet_replies_to(others[i], &name, DNS_A))
             fail_msg("message %zu is taken for a reply", i);
 }
 
@@ -177,7 +179,7 @@ TEST(lifetimes)
     LIVES("\x7f\xff\xff\xff", "86400");
     LIVES("\x80\0\0\1", "0");
     MEANS(HEAD(OK, "\2", "\1", "\0") A_WITH_TTL("\0\0\0\x28") A(ASKED) SOA, DNS_A,
-          "found for 40, 192.0.2.1, 192.0.2.1");
+          "found for 40, 192.0.2.1");
     MEANS(HEAD(OK, "\0", "\2", "\0") NS SOA, DNS_A, "no data for 30");
     MEANS(HEAD(OK, "\0", "\1", "\0") RECORD("\0", "\6", "\x15") "\0serirefrretrexpi\0\0\0\x1e",
           DNS_A, "no data for 0");
@@ -187,7 +189,8 @@ TEST(an_absence_needs_recursion_authority_or_an_soa)
 {
     MEANS(HEAD("\x81\x00", "\0", "\0", "\0"), DNS_A, UNVOUCHED);
     MEANS(HEAD("\x81\x03", "\0", "\0", "\0"), DNS_A, UNVOUCHED);
-    MEANS(HEAD(OK, "\0", "\1", "\0") NS, DNS_A, UNVOUCHED);
+    MEANS(HEAD("\x81\x00", "\0", "\1", "\0") NS, DNS_A, UNVOUCHED);
+    MEANS(HEAD(OK, "\0", "\1", "\0") NS, DNS_A, "no data for 0");
     MEANS(HEAD("\x85\x00", "\0", "\1", "\0") NS, DNS_A, "no data for 0");
     MEANS(HEAD("\x81\x03", "\0", "\1", "\0") SOA, DNS_A, "no domain for 30");
     MEANS(HEAD(NXDOMAIN, "\0", "\1", "\0") NS, DNS_A, "no domain for 0");
@@ -247,17 +250,51 @@ TEST(aliases)
 {
     assert_string_equal(meaning_of_aliases(16), "found for 60, 192.0.2.1");
     assert_contains(meaning_of_aliases(17), "loops or is too long");
-    MEANS(HEAD(OK, "\1", "\0", "\0") CNAME(ASKED, OTHER), DNS_A, "ask for o.test");
+    MEANS(HEAD(OK, "\1", "\0", "\0") CNAME(ASKED, OTHER), DNS_A, "ask for " OTHER);
     MEANS(HEAD(OK, "\1", "\1", "\0") CNAME(ASKED, OTHER) SOA, DNS_A, "no data for 30");
     MEANS(HEAD(NXDOMAIN, "\1", "\0", "\0") CNAME(ASKED, OTHER), DNS_A, "no domain for 0");
-    MEANS(HEAD(OK, "\2", "\0", "\0") CNAME(ASKED, OTHER) A(ASKED), DNS_A, "ask for o.test");
+    MEANS(HEAD(OK, "\2", "\0", "\0") CNAME(ASKED, OTHER) A(ASKED), DNS_A, "ask for " OTHER);
     MEANS(HEAD(OK, "\2", "\0", "\0") CNAME("\1x\0", OTHER) A(OTHER), DNS_A, OFF_TOPIC);
     MEANS(ONE("\5", "\1") "\0", DNS_A, "no data for 0");
-    /* Two names without a plain text form are not therefore the same. */
-    MEANS(HEAD(OK, "\2", "\0", "\0") CNAME(ASKED, "\6x.test\0") A("\6y.test\0"), DNS_A, OFF_TOPIC);
 }
 
-/* The answer in a reply of `count` equal records, made up to `length` bytes by one of no use. */
+TEST(an_alias_may_have_a_dot_inside_a_label)
+{
+#define DOTTED "\6x.test\0"
+    MEANS(HEAD(OK, "\2", "\0", "\0") CNAME(ASKED, DOTTED) A("\6X.test\0"), DNS_A,
+          "found for 60, 192.0.2.1");
+    MEANS(HEAD(OK, "\1", "\0", "\0") CNAME(ASKED, DOTTED), DNS_A, "ask for " DOTTED);
+    MEANS(HEAD(OK, "\2", "\0", "\0") CNAME(ASKED, DOTTED) A("\6y.test\0"), DNS_A,
+          "ask for " DOTTED);
+    MEANS(HEAD(OK, "\2", "\0", "\0") CNAME(ASKED, DOTTED) A("\1x\4test\0"), DNS_A,
+          "ask for " DOTTED);
+}
+
+static unsigned count_of(struct span reply, enum dns_type type)
+{
+    struct dns_answer *answer = NULL;
+    struct dns_chain chain = dns_chain_start(question.name);
+    dns_decode_reply(reply, (struct dns_question){question.name, type}, &chain, &answer);
+    assert_non_null(answer);
+    const unsigned count = answer->count;
+    dns_answer_release(answer);
+    return count;
+}
+
+TEST(a_record_that_comes_twice_is_one_record)
+{
+#define TEXT(length, strings) RECORD(ASKED, "\x10", length) strings
+#define HOST(length, data) RECORD(ASKED, "\x0f", length) data
+#define COUNT(first, second, type) count_of(SPAN(HEAD(OK, "\2", "\0", "\0") first second), type)
+    assert_int_equal(COUNT(TEXT("\3", "\2xy"), TEXT("\3", "\2xy"), DNS_TXT), 1);
+    assert_int_equal(COUNT(TEXT("\3", "\2xy"), TEXT("\3", "\2xY"), DNS_TXT), 2);
+    assert_int_equal(COUNT(TEXT("\3", "\2xy"), TEXT("\4", "\1x\1y"), DNS_TXT), 2);
+    assert_int_equal(COUNT(HOST("\4", "\0\1" ASKED), HOST("\x0a", "\0\1\1Q\4test\0"), DNS_MX), 1);
+    assert_int_equal(COUNT(HOST("\4", "\0\1" ASKED), HOST("\4", "\0\2" ASKED), DNS_MX), 2);
+}
+
+/* The answer in a reply of `count` records that differ in their second byte of data, made up to
+ * `length` bytes by one of no use. */
 static struct dns_answer *decode_many(enum dns_type type, struct span record, unsigned count,
                                       size_t length)
 {
@@ -266,8 +303,10 @@ static struct dns_answer *decode_many(enum dns_type type, struct span record, un
     struct dns_chain chain = dns_chain_start(question.name);
     buffer_add(&reply, SPAN(HEAD(OK, "\0", "\0", "\1")));
     reply.data[7] = (char)count;
-    while (count--)
+    while (count--) {
         buffer_add(&reply, record);
+        reply.data[reply.length - record.length + 13] = (char)count;
+    }
     buffer_add(&reply, SPAN(RECORD(ASKED, "\x63", "\0")));
     reply.data[reply.length - 2] = (char)((length - reply.length) >> 8);
     reply.data[reply.length - 1] = (char)(length - reply.length);
@@ -291,7 +330,7 @@ TEST(what_an_answer_keeps_and_weighs)
         {DNS_A, SPAN(A(ASKED)), 1, 1, 1232, 1232},
         {DNS_A, SPAN(A(ASKED)), 1, 1, 1233, 1233 + (48 << 10)},
         {DNS_TXT, SPAN(RECORD(ASKED, "\x10", "\2") "\1x"), 1, 1, 65535, 65535},
-        {DNS_PTR, SPAN(RECORD(ASKED, "\x0c", "\2") ASKED), 101, 100, 9000, 9000 + (48 << 10)},
+        {DNS_MX, SPAN(RECORD(ASKED, "\x0f", "\4") "\0\0" ASKED), 101, 100, 9000, 9000 + (48 << 10)},
     };
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         struct dns_answer *answer =
@@ -315,6 +354,8 @@ int main(void)
         cmocka_unit_test(every_code_but_0_and_3_is_a_failure),
         cmocka_unit_test(extended_errors_that_blame_the_zone),
         cmocka_unit_test(aliases),
+        cmocka_unit_test(an_alias_may_have_a_dot_inside_a_label),
+        cmocka_unit_test(a_record_that_comes_twice_is_one_record),
         cmocka_unit_test(what_an_answer_keeps_and_weighs),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

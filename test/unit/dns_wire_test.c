@@ -118,7 +118,7 @@ TEST(an_alias_that_the_server_did_not_follow_is_asked_for)
     assert_int_equal(dns_decode_reply(SPAN(HEAD(OK, "\1", "\0") CNAME(ASKED, "\0\3", OTHER)),
                                       question, &chain, &answer),
                      DNS_REPLY_ALIAS);
-    assert_string_equal(chain.name, "o.test");
+    assert_string_equal(chain.name.bytes, "\1o\4test");
     assert_int_equal(
         dns_decode_reply(SPAN(HEAD(OK, "\1", "\0") A(OTHER, "\0\x09")), question, &chain, &answer),
         DNS_REPLY_ANSWERED);
