@@ -3,19 +3,15 @@
 
 #include <time.h>
 
-static uint64_t read_us(clockid_t clock)
-{
-    struct timespec now = {0};
-    clock_gettime(clock, &now);
-    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
-}
-
 uint64_t clock_now_us(void)
 {
-    return read_us(CLOCK_MONOTONIC);
+    struct timespec now = {0};
+    /* Unlike CLOCK_MONOTONIC it runs on during a suspend, as the lifetimes of DNS answers do. */
+    clock_gettime(CLOCK_BOOTTIME, &now);
+    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
 }
 
 uint64_t clock_coarse_ms(void)
 {
-    return read_us(CLOCK_MONOTONIC_COARSE) / 1000;
+    return clock_now_us() / 1000;
 }

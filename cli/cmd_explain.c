@@ -18,7 +18,8 @@ static bool trace(struct spf_checker *checker, struct check_request request,
     request.spf.tracer = &check->trail.tracer;
     const struct spf_verdict *verdict = check_request_run(checker, &request);
     check->verdict = check->trail.root ? verdict : NULL;
-    return verdict && !check->trail.failed;
+    return verdict && !check->trail.failed &&
+           trail_find_dns_blame(&check->trail, verdict, checker->view);
 }
 
 /* The checker keeps verdicts, so each run traces only the check that is new to it. */

@@ -25,6 +25,7 @@ enum dns_status {
 /* Who is known to be at fault for an error, from the most telling to the least. */
 enum dns_blame {
     DNS_BLAME_DOMAIN,
+    DNS_BLAME_DNSSEC, /* the domain's signatures, or else the resolver's trust anchor */
     DNS_BLAME_UNKNOWN,
     DNS_BLAME_RESOLVER, /* or this host */
 };

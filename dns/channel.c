@@ -88,8 +88,14 @@ static int open_channel(struct dns_channels *channels, const union dns_address *
         close(made);
         return cause ? cause : ENOMEM;
     }
+    /* Without RECVERR, Linux reports a closed port, but not an unreachable host or network. */
+    const int on = 1;
     if (over_tcp)
-        (void)setsockopt(made, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+        (void)setsockopt(made, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    else if (family == AF_INET)
+        (void)setsockopt(made, IPPROTO_IP, IP_RECVERR, &on, sizeof on);
+    else
+        (void)setsockopt(made, IPPROTO_IPV6, IPV6_RECVERR, &on, sizeof on);
     *channel = (struct dns_channel){
         .server = server, .opened_ms = clock_coarse_ms(), .socket = made, .over_tcp = over_tcp};
     LIST_INSERT_HEAD(&channels->open, channel, in_open);

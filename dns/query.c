@@ -1,10 +1,15 @@
 /* The life of one DNS query: which server it goes to next, how long it waits, and what each
- * reply means for it. */
+ * reply means for it.
+ *
+ * A needed query makes several rounds over the servers. If every server turns it away, as a full or
+ * restarting resolver does, it is held and the round does not count. An early query gets one try.
+ */
 #include "dns/query.h"
 
 #include <arpa/nameser.h>
 #include <errno.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "base/clock.h"
 #include "dns/wire.h"
@@ -17,6 +22,14 @@ enum {
     LEAST_CONNECTIONS = 3,
     /* A quick SERVFAIL is about one name. A slow one holds up every check as silence does. */
     SLOW_FAILURE_MS = 1000,
+    /* Early queries go out only while fewer than this are open: a sixth of dnsmasq's room. */
+    EARLY_ROOM = 24,
+    /* An unanswered query takes up room in dnsmasq for this long, whether we want it or not. */
+    ROOM_TAKEN_MS = 10000,
+    /* So a query is held a little longer than that. Two checks still fit in one decision. */
+    LONGEST_HOLD_MS = ROOM_TAKEN_MS + 1000,
+    SHORTEST_PAUSE_MS = 100,
+    LONGEST_PAUSE_MS = 1000,
 };
 
 /* A query's dealings with one server. Over UDP it stays open, so that a late reply counts. */
@@ -34,7 +47,7 @@ struct target {
 struct dns_query {
     struct dns_queries *owner;
     struct dns_question question;
-    dns_answered_fn *answered; /* NULL in a probe, which only tests one server */
+    dns_answered_fn *answered; /* NULL if nobody wants the answer: a probe, or a cancelled query */
     void *context;
     struct target *targets; /* in the order of asking; NULL before the first try for a name */
     unsigned target_count;
@@ -42,10 +55,14 @@ struct dns_query {
     unsigned probed;
     uint64_t sent_ms;
     uint64_t due_ms;
+    uint64_t refused_ms; /* when it was first turned away; 0 if never */
+    bool is_early;
+    bool has_extra_try; /* it was early, and that try must not count against the check */
     bool is_recent;
-    struct dns_query_queue *queue;
+    struct dns_query_queue *queue; /* NULL while it is held, until `due_ms` at the latest */
     TAILQ_ENTRY(dns_query) in_queue;
     TAILQ_ENTRY(dns_query) in_recent;
+    TAILQ_ENTRY(dns_query) in_refused;
     struct dns_chain chain;
 };
 
@@ -73,6 +90,7 @@ static void move_to(struct dns_query *query, struct dns_query_queue *queue)
     end_recency(query);
     if (query->queue)
         TAILQ_REMOVE(query->queue, query, in_queue);
+    query->owner->open += (queue != NULL) - (query->queue != NULL);
     query->queue = queue;
     if (queue)
         TAILQ_INSERT_TAIL(queue, query, in_queue);
@@ -85,6 +103,9 @@ static void start_over(struct dns_query *query)
     free(query->targets);
     query->targets = NULL;
     query->target_count = query->tries = 0;
+    if (query->refused_ms)
+        TAILQ_REMOVE(&query->owner->refused, query, in_refused);
+    query->refused_ms = 0;
     move_to(query, &query->owner->unsent);
 }
 
@@ -150,14 +171,55 @@ static bool is_futile(const struct dns_query *query)
     return false;
 }
 
+static bool is_turned_away_by_all(const struct dns_query *query)
+{
+    if (current_target(query) != &query->targets[query->target_count - 1])
+        return false;
+    for (unsigned i = 0; i < query->target_count; i++)
+        if (!dns_trouble_turns_away(query->targets[i].trouble))
+            return false;
+    return true;
+}
+
+/* The resolver has room for the queries that are open now, and no more. New queries go out all the
+ * same, since the refusal may be about this one name. */
+static void hold(struct dns_query *query)
+{
+    struct dns_queries *queries = query->owner;
+    const uint64_t now_ms = clock_now_us() / 1000;
+    if (!query->refused_ms) {
+        query->refused_ms = now_ms;
+        if (TAILQ_EMPTY(&queries->refused))
+            queries->resend_ms = now_ms + SHORTEST_PAUSE_MS;
+        TAILQ_INSERT_TAIL(&queries->refused, query, in_refused);
+    }
+    const uint64_t held_ms = now_ms - query->refused_ms;
+    if (held_ms >= LONGEST_HOLD_MS) {
+        fail(query);
+        return;
+    }
+    query->due_ms = now_ms + MIN(MAX(held_ms / 2, SHORTEST_PAUSE_MS), LONGEST_PAUSE_MS);
+    query->due_ms = MIN(query->due_ms, query->refused_ms + LONGEST_HOLD_MS);
+    query->tries -= query->tries % query->target_count;
+    move_to(query, NULL);
+    queries->room = queries->open;
+}
+
 static void end_try(struct target *target, struct dns_trouble trouble)
 {
     struct dns_query *query = target->query;
-    const unsigned rounds = query->answered ? query->owner->upstreams.servers.rounds : 1;
+    const unsigned most_tries =
+        !query->answered || query->is_early
+            ? 1
+            : query->owner->upstreams.servers.rounds * query->target_count + query->has_extra_try;
     target->trouble = trouble;
     if (target != current_target(query))
         return;
-    while (++query->tries < rounds * query->target_count) {
+    if (query->answered && !query->is_early && is_turned_away_by_all(query)) {
+        hold(query);
+        return;
+    }
+    while (++query->tries < most_tries) {
         if (!is_futile(query)) {
             move_to(query, &query->owner->unsent);
             return;
@@ -170,6 +232,10 @@ static void end_try(struct target *target, struct dns_trouble trouble)
 static void repeat_try(struct target *target)
 {
     struct dns_query *query = target->query;
+    if (query->is_early) {
+        fail(query);
+        return;
+    }
     dns_channels_leave(&query->owner->channels, &target->exchange);
     target->trouble.kind = DNS_TROUBLE_NONE;
     while (current_target(query) != target)
@@ -243,7 +309,8 @@ static void on_message(struct dns_exchange *exchange, struct span message)
     if (!reading.trouble.kind ||
         (dns_trouble_shows_life(reading.trouble) && !target->failed_slowly))
         credit(target, &reading);
-    if (reading.trouble.kind == DNS_TROUBLE_ALIASES) {
+    if (reading.trouble.kind == DNS_TROUBLE_ALIASES ||
+        (reply == DNS_REPLY_ALIAS && query->is_early)) {
         target->trouble = reading.trouble;
         fail(query);
     } else if (reading.trouble.kind) {
@@ -274,11 +341,19 @@ static struct dns_query *add_query(struct dns_queries *queries, struct dns_quest
     return query;
 }
 
-void dns_queries_add(struct dns_queries *queries, struct dns_question question,
+void dns_queries_add(struct dns_queries *queries, struct dns_question question, bool is_early,
                      dns_answered_fn *answered, void *context)
 {
-    if (!add_query(queries, question, answered, context))
+    struct dns_query *query = add_query(queries, question, answered, context);
+    if (query)
+        query->is_early = is_early;
+    else
         answered(context, NULL);
+}
+
+bool dns_queries_have_room(const struct dns_queries *queries)
+{
+    return queries->by_context.count < EARLY_ROOM && TAILQ_EMPTY(&queries->refused);
 }
 
 /* A copy of a real query, for which nobody waits. */
@@ -327,12 +402,11 @@ static void begin_try(struct dns_query *query, uint64_t now_ms)
     const struct dns_servers *servers = &queries->upstreams.servers;
     struct target *target = current_target(query);
     const unsigned round = query->tries / query->target_count;
-    const unsigned doublings = !servers->doubles_wait     ? 0
-                               : round < DNS_WAIT_LENGTHS ? round
-                                                          : DNS_WAIT_LENGTHS - 1;
-    move_to(query, &queries->waiting[doublings]);
+    const unsigned doublings = servers->doubles_wait ? MIN(round, DNS_MOST_DOUBLINGS) : 0;
+    move_to(query, &queries->waiting[query->is_early ? DNS_EARLY_WAIT : doublings]);
     query->sent_ms = now_ms;
-    query->due_ms = now_ms + ((uint64_t)servers->wait_ms << doublings);
+    query->due_ms =
+        now_ms + (query->is_early ? ROOM_TAKEN_MS : (uint64_t)servers->wait_ms << doublings);
     query->is_recent = true;
     TAILQ_INSERT_TAIL(&queries->recent, query, in_recent);
     queries->recent_count++;
@@ -355,6 +429,20 @@ static void begin_try(struct dns_query *query, uint64_t now_ms)
                                            target->exchange.id, target->with_edns));
 }
 
+/* Held queries go again, the oldest first: as many as there is room for, and those whose pause is
+ * over. The pause is all there is to go by when others fill the resolver, or while it restarts. */
+static void release_held(struct dns_queries *queries, uint64_t now_ms)
+{
+    const bool checks_pauses = now_ms >= queries->resend_ms;
+    if (checks_pauses)
+        queries->resend_ms = now_ms + SHORTEST_PAUSE_MS;
+    for (struct dns_query *query = TAILQ_FIRST(&queries->refused);
+         query && (checks_pauses || queries->open < queries->room);
+         query = TAILQ_NEXT(query, in_refused))
+        if (!query->queue && (queries->open < queries->room || query->due_ms <= now_ms))
+            move_to(query, &queries->unsent);
+}
+
 /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see that a finished query leaves its queue.
  */
 void dns_queries_advance(struct dns_queries *queries, uint64_t now_ms)
@@ -362,6 +450,7 @@ void dns_queries_advance(struct dns_queries *queries, uint64_t now_ms)
     struct dns_query *query = NULL;
     while ((query = TAILQ_FIRST(&queries->recent)) && query->sent_ms + BURST_MS <= now_ms)
         end_recency(query);
+    release_held(queries, now_ms);
     while (queries->recent_count < BURST && (query = TAILQ_FIRST(&queries->unsent))) {
         if (!queries->upstreams.servers.count)
             fail(query);
@@ -391,6 +480,8 @@ uint64_t dns_queries_due_ms(const struct dns_queries *queries)
     if (!TAILQ_EMPTY(&queries->unsent))
         due_ms =
             queries->recent_count < BURST ? 0 : TAILQ_FIRST(&queries->recent)->sent_ms + BURST_MS;
+    if (!TAILQ_EMPTY(&queries->refused))
+        due_ms = MIN(due_ms, queries->resend_ms);
     for (size_t i = 0; i < DNS_WAIT_LENGTHS; i++) {
         const struct dns_query *first = TAILQ_FIRST(&queries->waiting[i]);
         if (first && first->due_ms < due_ms)
@@ -401,6 +492,8 @@ uint64_t dns_queries_due_ms(const struct dns_queries *queries)
 
 void dns_queries_restart(struct dns_queries *queries)
 {
+    while (!TAILQ_EMPTY(&queries->refused))
+        start_over(TAILQ_FIRST(&queries->refused));
     for (size_t i = 0; i < DNS_WAIT_LENGTHS; i++)
         while (!TAILQ_EMPTY(&queries->waiting[i]))
             move_to(TAILQ_FIRST(&queries->waiting[i]), &queries->unsent);
@@ -415,14 +508,52 @@ void dns_queries_restart(struct dns_queries *queries)
 
 /* NOLINTEND(clang-analyzer-unix.Malloc) */
 
-void dns_queries_describe(const struct dns_queries *queries, const void *context,
-                          struct buffer *out)
+static struct dns_query *find_query(const struct dns_queries *queries, const void *context)
 {
-    const struct dns_query *query = NULL;
+    struct dns_query *query = NULL;
     for (size_t tries = 0;
          (query = hash_table_next(&queries->by_context, hash_of(context), &tries));)
         if (query->context == context)
-            describe(query, out);
+            break;
+    return query;
+}
+
+void dns_queries_describe(const struct dns_queries *queries, const void *context,
+                          struct buffer *out)
+{
+    const struct dns_query *query = find_query(queries, context);
+    if (query)
+        describe(query, out);
+}
+
+void dns_queries_need(struct dns_queries *queries, const void *context, uint64_t now_ms)
+{
+    struct dns_query *query = find_query(queries, context);
+    if (!query || !query->is_early)
+        return;
+    query->is_early = false;
+    if (query->queue == &queries->waiting[DNS_EARLY_WAIT]) {
+        query->has_extra_try = true;
+        query->due_ms = now_ms + queries->upstreams.servers.wait_ms;
+        move_to(query, &queries->waiting[0]);
+    }
+}
+
+/* An early query stays until its reply comes, so that the room it takes in the resolver counts. */
+void dns_queries_cancel(struct dns_queries *queries, const void *context)
+{
+    struct dns_query *query = find_query(queries, context);
+    if (!query)
+        return;
+    query->answered = NULL;
+    query->question.name = SPAN("");
+    if (query->queue == &queries->waiting[DNS_EARLY_WAIT] &&
+        hash_table_add(&queries->by_context, hash_of(query), query)) {
+        hash_table_remove(&queries->by_context, hash_of(context), query);
+        query->context = query;
+    } else {
+        finish(query, NULL);
+    }
 }
 
 void dns_queries_init(struct dns_queries *queries, const struct dns_resolver *resolver)
@@ -432,6 +563,7 @@ void dns_queries_init(struct dns_queries *queries, const struct dns_resolver *re
     queries->channels.on_broken = on_broken;
     TAILQ_INIT(&queries->unsent);
     TAILQ_INIT(&queries->recent);
+    TAILQ_INIT(&queries->refused);
     for (size_t i = 0; i < DNS_WAIT_LENGTHS; i++)
         TAILQ_INIT(&queries->waiting[i]);
 }

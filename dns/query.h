@@ -57,7 +57,8 @@ void dns_channels_free(struct dns_channels *channels);
 /* ---- The life of a query: which server it asks next, how, and what a reply means. Private to the
  * transport. Events only put a query back in line; dns_queries_advance alone sends. */
 
-enum { DNS_WAIT_LENGTHS = 3 };
+/* A try waits the first length, that doubled once or twice, or as long as an early query does. */
+enum { DNS_MOST_DOUBLINGS = 2, DNS_EARLY_WAIT, DNS_WAIT_LENGTHS };
 
 TAILQ_HEAD(dns_query_queue, dns_query);
 
@@ -71,14 +72,24 @@ struct dns_queries {
     struct dns_query_queue waiting[DNS_WAIT_LENGTHS];
     struct dns_query_queue recent; /* those that the server may not have read yet */
     unsigned recent_count;
+    /* Those that were ever turned away, in that order. Each is held, or on its way again. */
+    struct dns_query_queue refused;
+    unsigned open;      /* queries that are not held */
+    unsigned room;      /* how many were open at the latest refusal */
+    uint64_t resend_ms; /* when to look for held queries whose pause is over */
 };
 
 /* `queries` is zeroed, and must not move afterwards. */
 void dns_queries_init(struct dns_queries *queries, const struct dns_resolver *resolver);
 void dns_queries_free(struct dns_queries *queries);
 
-void dns_queries_add(struct dns_queries *queries, struct dns_question question,
+void dns_queries_add(struct dns_queries *queries, struct dns_question question, bool is_early,
                      dns_answered_fn *answered, void *context);
+/* Whether an early query may go out. */
+bool dns_queries_have_room(const struct dns_queries *queries);
+/* As `need` and `cancel` in dns/resolver.h. */
+void dns_queries_need(struct dns_queries *queries, const void *context, uint64_t now_ms);
+void dns_queries_cancel(struct dns_queries *queries, const void *context);
 /* Sends what is in line, as far as the pace allows. */
 void dns_queries_advance(struct dns_queries *queries, uint64_t now_ms);
 /* Ends the tries whose time is up. */

@@ -3,8 +3,10 @@
 #include "dns/servers.h"
 
 #include <arpa/nameser.h>
+#include <errno.h>
 #include <net/if.h>
 
+#include "base/hash.h"
 #include "base/ip.h"
 
 enum { DNS_PORT = 53 };
@@ -140,6 +142,9 @@ enum {
 void dns_upstreams_order(struct dns_upstreams *upstreams, uint8_t order[DNS_MAX_SERVERS])
 {
     const unsigned count = upstreams->servers.count;
+    /* Exim's processes make one check each, and would all begin with the first server. */
+    if (upstreams->servers.rotates && !upstreams->turn)
+        upstreams->turn = (uint16_t)hash_key_random().words[0];
     const uint64_t first = upstreams->servers.rotates ? upstreams->turn++ : 0;
     unsigned placed = 0;
     for (int is_set_back = 0; is_set_back <= 1; is_set_back++) {
@@ -209,6 +214,15 @@ void dns_trouble_write(struct buffer *out, struct dns_trouble trouble)
         write_code(out, trouble.code);
 }
 
+bool dns_trouble_turns_away(struct dns_trouble trouble)
+{
+    if (trouble.kind == DNS_TROUBLE_CODE)
+        return trouble.code == ns_r_refused;
+    return trouble.kind == DNS_TROUBLE_SYSTEM &&
+           (trouble.code == ECONNREFUSED || trouble.code == EHOSTUNREACH ||
+            trouble.code == ENETUNREACH);
+}
+
 bool dns_trouble_shows_life(struct dns_trouble trouble)
 {
     return trouble.kind == DNS_TROUBLE_BOGUS || trouble.kind == DNS_TROUBLE_ALIASES ||
@@ -219,7 +233,9 @@ bool dns_trouble_shows_life(struct dns_trouble trouble)
  * waits for a domain's servers. */
 enum dns_blame dns_trouble_blame(struct dns_trouble trouble)
 {
-    if (trouble.kind == DNS_TROUBLE_BOGUS || trouble.kind == DNS_TROUBLE_ALIASES)
+    if (trouble.kind == DNS_TROUBLE_BOGUS)
+        return DNS_BLAME_DNSSEC;
+    if (trouble.kind == DNS_TROUBLE_ALIASES)
         return DNS_BLAME_DOMAIN;
     return trouble.kind == DNS_TROUBLE_SILENCE || dns_trouble_shows_life(trouble)
                ? DNS_BLAME_UNKNOWN

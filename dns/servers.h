@@ -59,7 +59,7 @@ struct dns_server_state {
 struct dns_upstreams {
     struct dns_servers servers;
     struct dns_server_state states[DNS_MAX_SERVERS];
-    unsigned turn;
+    unsigned turn; /* for `options rotate`; 0 until it is drawn at random */
 };
 
 /* Gives the servers' indexes in the order to ask them: those that are set back come last. */
@@ -99,6 +99,8 @@ struct dns_trouble {
 void dns_trouble_write(struct buffer *out, struct dns_trouble trouble);
 enum dns_blame dns_trouble_blame(struct dns_trouble trouble);
 
+/* Whether this is how a resolver that is full, restarting or cut off turns a query away. */
+bool dns_trouble_turns_away(struct dns_trouble trouble);
 /* Whether the server did a resolver's work, even if that came to nothing. */
 bool dns_trouble_shows_life(struct dns_trouble trouble);
 

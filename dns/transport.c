@@ -40,6 +40,7 @@ static void notice_fork(struct transport *self)
     if (process == self->process)
         return;
     self->process = process;
+    self->queries.upstreams.turn = 0;
     dns_channels_disown(&self->queries.channels);
     dns_queries_restart(&self->queries);
 }
@@ -72,18 +73,44 @@ static void advance(struct transport *self)
     dns_queries_advance(&self->queries, now_ms);
 }
 
-static void send_question(struct dns_resolver *resolver, struct dns_question question,
-                          dns_answered_fn *answered, void *context)
+static bool add_query(struct transport *self, struct dns_question question, bool is_early,
+                      dns_answered_fn *answered, void *context)
 {
-    struct transport *self = (struct transport *)resolver;
     /* RFC 7686 keeps .onion names out of DNS. */
     if (!domain_is_queryable(question.name) || domain_is_within(question.name, SPAN("onion"))) {
         answered(context, dns_answer_new(question, DNS_NO_DOMAIN, 0));
-        return;
+        return true;
     }
     notice_fork(self);
-    dns_queries_add(&self->queries, question, answered, context);
+    if (is_early && !dns_queries_have_room(&self->queries))
+        return false;
+    dns_queries_add(&self->queries, question, is_early, answered, context);
     advance(self);
+    return true;
+}
+
+static void send_question(struct dns_resolver *resolver, struct dns_question question,
+                          dns_answered_fn *answered, void *context)
+{
+    add_query((struct transport *)resolver, question, false, answered, context);
+}
+
+static bool send_early(struct dns_resolver *resolver, struct dns_question question,
+                       dns_answered_fn *answered, void *context)
+{
+    return add_query((struct transport *)resolver, question, true, answered, context);
+}
+
+static void need(struct dns_resolver *resolver, const void *context)
+{
+    dns_queries_need(&((struct transport *)resolver)->queries, context, clock_now_us() / 1000);
+}
+
+static void cancel(struct dns_resolver *resolver, const void *context)
+{
+    struct transport *self = (struct transport *)resolver;
+    notice_fork(self);
+    dns_queries_cancel(&self->queries, context);
 }
 
 static int timeout_ms(struct dns_resolver *resolver)
@@ -160,6 +187,9 @@ struct dns_resolver *dns_transport_new(const char *servers, struct error *error)
         return NULL;
     }
     self->resolver = (struct dns_resolver){.send = send_question,
+                                           .send_early = send_early,
+                                           .need = need,
+                                           .cancel = cancel,
                                            .timeout_ms = timeout_ms,
                                            .process = process,
                                            .describe = describe,

@@ -179,7 +179,8 @@ void advise_on_problem(struct advice *advice, enum spf_problem problem, struct s
     buffer_add_text(&advice->action, problem_actions[problem].after);
 }
 
-void advise_on_resolver(struct advice *advice, const struct spf_verdict *verdict)
+void advise_on_resolver(struct advice *advice, const struct spf_verdict *verdict,
+                        enum dns_blame blame)
 {
     const struct spf_failed_query *query = &verdict->failed_query;
     struct buffer *out = &advice->action;
@@ -187,11 +188,16 @@ void advise_on_resolver(struct advice *advice, const struct spf_verdict *verdict
     buffer_add(out, verdict->problem_subject);
     buffer_add_text(out, query->cause.length ? " failed: " : " failed");
     buffer_add(out, query->cause);
-    buffer_add_text(out, query->blame == DNS_BLAME_RESOLVER
-                             ? ". The fault is on this side: check the resolver, and that "
-                               "--dns-server, dns_servers or /etc/resolv.conf names the right one"
-                             : ". That does not show whether the resolver, the network or the "
-                               "domain is at fault: try another resolver with --dns-server");
+    if (blame == DNS_BLAME_RESOLVER)
+        buffer_add_text(out, ". The fault is on this side: check the resolver, and that "
+                             "--dns-server, dns_servers or /etc/resolv.conf names the right one");
+    else if (blame == DNS_BLAME_DNSSEC)
+        buffer_add_text(out,
+                        ". The resolver says the same of the top-level domain, so the fault is "
+                        "on this side: check the resolver's trust anchor and its clock");
+    else
+        buffer_add_text(out, ". That does not show whether the resolver, the network or the "
+                             "domain is at fault: try another resolver with --dns-server");
 }
 
 bool advice_free(struct advice *advice)

@@ -70,7 +70,8 @@ void advise_on_missing_version(struct advice *advice, struct span text);
 void advise_on_problem(struct advice *advice, enum spf_problem problem, struct span subject);
 
 /* For a DNS failure that is not known to be the domain's. The action is a whole sentence. */
-void advise_on_resolver(struct advice *advice, const struct spf_verdict *verdict);
+void advise_on_resolver(struct advice *advice, const struct spf_verdict *verdict,
+                        enum dns_blame blame);
 
 /* False if memory ran out while the advice was made. */
 bool advice_free(struct advice *advice);

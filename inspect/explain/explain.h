@@ -49,7 +49,9 @@ struct trail {
     struct spf_tracer tracer; /* for the request */
     struct trail_domain *root;
     struct trail_lookup *answers; /* all that were read */
-    bool failed;                  /* memory ran out */
+    enum dns_blame
+        dns_blame; /* for a check that ended in a DNS failure; see trail_find_dns_blame */
+    bool failed;   /* memory ran out */
 
     struct arena arena;
     struct trail_domain *domain;
@@ -81,6 +83,9 @@ struct trail_blame {
     struct advice advice;
 };
 
+/* Sets `dns_blame`, which may take a DNS query. False when memory runs out. */
+bool trail_find_dns_blame(struct trail *trail, const struct spf_verdict *verdict,
+                          struct dns_view *view);
 /* False if the verdict has no problem that a change could mend. Free the advice in either case. */
 bool trail_blame(const struct trail *trail, const struct spf_verdict *verdict,
                  struct trail_blame *blame);

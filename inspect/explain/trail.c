@@ -2,6 +2,8 @@
  * blame for an error. */
 #include "inspect/explain/explain.h"
 
+#include "inspect/walk.h"
+
 static bool enter_domain(struct trail *trail, struct span name)
 {
     struct trail_domain *domain = arena_alloc(&trail->arena, sizeof *domain);
@@ -234,6 +236,26 @@ static void blame_given_text(const struct trail_domain *domain, struct span text
         advise_on_missing_version(&blame->advice, text);
 }
 
+/* A resolver with a wrong trust anchor or clock finds every signed name bogus. So the domain is at
+ * fault only if its top-level domain validates. */
+bool trail_find_dns_blame(struct trail *trail, const struct spf_verdict *verdict,
+                          struct dns_view *view)
+{
+    trail->dns_blame = verdict->failed_query.blame;
+    if (!spf_problem_is_dns(verdict->problem) || trail->dns_blame != DNS_BLAME_DNSSEC)
+        return true;
+    const struct span name = verdict->problem_subject;
+    const struct dns_question top = {span_drop(name, span_find_last(name, '.') + 1), DNS_TXT};
+    const struct dns_answer *answer =
+        answer_wait_for(view, verdict->request.options.timeout_ms, top);
+    if (answer && !dns_answer_is_error(answer))
+        trail->dns_blame = DNS_BLAME_DOMAIN;
+    else if (answer && answer->blame != DNS_BLAME_DNSSEC)
+        trail->dns_blame = DNS_BLAME_UNKNOWN;
+    dns_view_release(view);
+    return answer != NULL;
+}
+
 bool trail_blame(const struct trail *trail, const struct spf_verdict *verdict,
                  struct trail_blame *blame)
 {
@@ -241,8 +263,8 @@ bool trail_blame(const struct trail *trail, const struct spf_verdict *verdict,
     if (verdict->problem == SPF_PROBLEM_NONE ||
         trail->root->problem == SPF_PROBLEM_MALFORMED_DOMAIN)
         return false;
-    if (spf_problem_is_dns(verdict->problem) && verdict->failed_query.blame != DNS_BLAME_DOMAIN) {
-        advise_on_resolver(&blame->advice, verdict);
+    if (spf_problem_is_dns(verdict->problem) && trail->dns_blame != DNS_BLAME_DOMAIN) {
+        advise_on_resolver(&blame->advice, verdict, trail->dns_blame);
         return true;
     }
     const struct trail_term *term = trail_deciding_term(trail);

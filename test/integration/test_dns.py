@@ -5,11 +5,13 @@ import fcntl
 import functools
 import os
 import pathlib
+import random
 import resource
 import socket
 import struct
 import subprocess
 import sys
+import threading
 import time
 
 import daemon
@@ -142,6 +144,21 @@ class Sockets(DnsCase):
         self.assertEqual(self.batch(100, self.server(over_tcp(lambda query: [query.spf(), HANG_UP]))), {"pass": 100})
 
 
+class Patience(DnsCase):
+    def test_a_resolver_that_restarts_costs_no_mail(self):
+        port = harness.free_port()
+        ask = self.serve(f"dns_servers = 127.0.0.1:{port}")
+        start = threading.Timer(0.5, self.server, (Query.spf, "127.0.0.1", port))
+        start.start()
+        self.assertIn(PASSED, ask())
+        start.join()
+
+    def test_a_resolver_that_refuses_at_random_costs_no_mail(self):
+        chance = random.Random(1)
+        server = self.server(lambda query: query.reply(code=REFUSED) if chance.random() < 0.3 else query.spf())
+        self.assertEqual(self.batch(500, server), {"pass": 500})
+
+
 class Reports(DnsCase):
     def test_the_query_the_server_and_the_event_are_named_but_not_to_the_sender(self):
         bogus = struct.pack(">3H", 15, 2, 6)
@@ -153,11 +170,13 @@ class Reports(DnsCase):
                 (lambda query: query.reply(flags=0), "sent an empty reply without recursion", False),
                 (over_tcp(lambda query: HANG_UP), "over TCP closed the connection", False),
                 (lambda query: query.spf()[:-20], "over TCP sent a malformed reply", False),
-                (lambda query: query.reply(code=SERVFAIL, options=bogus), "answered SERVFAIL because DNSSEC", True),
+                (lambda query: query.reply(code=SERVFAIL, options=bogus), "answered SERVFAIL because DNSSEC", False),
+                (lambda query: query.reply(code=SERVFAIL, options=bogus) if "." in query.name else query.reply(),
+                 "answered SERVFAIL because DNSSEC", True),
                 (lambda query: query.reply(record(5, b"\xc0\x0c")), "found a chain of CNAMEs that loops", True)]:
             with self.subTest(event):
                 server = self.server(script)
-                config = "spf_timeout = 1s" if script is silent else ""
+                config = "spf_timeout = 1s" if script is silent or "REFUSED" in event else ""
                 told = self.check(server, config=config, command="explain")
                 self.assertEqual(told["result"], "temperror")
                 self.assertRegex(told["problem"], rf"lookup of 0.test.* \(TXT query: {server.address} {event}")
@@ -165,6 +184,10 @@ class Reports(DnsCase):
                 self.assertEqual(told["advice"]["domain"], "0.test" if blamed else None)
                 self.assertEqual("name servers" in told["advice"]["text"], blamed)
                 self.assertNotIn("127.0.0.1", told["received"] + told["smtp_comment"] + told["header_comment"])
+
+    def test_a_wrong_trust_anchor_is_the_sites_own_fault(self):
+        server = self.server(lambda query: query.reply(code=SERVFAIL, options=struct.pack(">3H", 15, 2, 9)))
+        self.assertIn("check the resolver's trust anchor", self.check(server, command="explain")["advice"]["text"])
 
     def test_every_server_is_named(self):
         refusing = self.server(lambda query: query.reply(code=REFUSED))
@@ -232,6 +255,7 @@ class ResolvConf(DnsCase):
     @on_a_host_of_its_own
     def test_a_change_is_noticed(self):
         self.at("127.0.0.2"), self.at("127.0.0.3", lambda query: query.spf("-all"))
+        self.at("127.0.0.1", lambda query: query.reply(code=SERVFAIL))
         ask = self.serve()
         self.assertEqual(ask("missing.test"), DEFERRED)
         self.configure("")
@@ -282,9 +306,9 @@ class ResolvConf(DnsCase):
         server = self.at("127.0.0.2", silent)
         for script, options, asked in [(silent, "timeout:1 attempts:2", [False] * 2),
                                        (over_tcp(silent), "timeout:1 attempts:2", [False, True, True]),
-                                       (lambda query: query.reply(code=REFUSED), "attempts:2", [False] * 2),
-                                       (lambda query: query.reply(code=REFUSED), "ndots:2", [False] * 3),
-                                       (lambda query: query.reply(code=REFUSED), "attempts:1 use-vc", [True])]:
+                                       (lambda query: query.reply(code=SERVFAIL), "attempts:2", [False] * 2),
+                                       (lambda query: query.reply(code=SERVFAIL), "ndots:2", [False] * 3),
+                                       (lambda query: query.reply(code=SERVFAIL), "attempts:1 use-vc", [True])]:
             server.script, server.queries = script, []
             self.configure(f"nameserver 127.0.0.2\noptions {options}\n")
             self.assertIn("failed (TXT query: 127.0.0.2 ", self.check(config="spf_timeout = 8s")["problem"])
@@ -298,6 +322,31 @@ class ResolvConf(DnsCase):
         self.at("127.0.0.3", lambda query: None if query.edns else nested(query))
         self.configure("nameserver 127.0.0.3\noptions timeout:1 attempts:2\n")
         self.assertEqual(self.check(config="spf_timeout = 6s")["result"], "pass")
+
+    @on_a_host_of_its_own
+    def test_short_lived_processes_rotate_too(self):
+        servers = self.at("127.0.0.2"), self.at("127.0.0.3")
+        self.configure("nameserver 127.0.0.2\nnameserver 127.0.0.3\noptions rotate\n")
+        for _ in range(30):
+            self.check()
+        self.assertTrue(all(server.queries for server in servers))
+
+    @on_a_host_of_its_own
+    def test_an_unreachable_server_costs_no_wait(self):
+        def be_a_router():
+            """Tells the sender of the first datagram for 127.0.0.2 that this host is unreachable."""
+            while (packet := tap.recv(2000))[16:20] != bytes([127, 0, 0, 2]):
+                pass
+            notice = struct.pack(">2BHI", 3, 1, 0, 0) + packet[:28]
+            checksum = -sum(struct.unpack(">18H", notice)) % 0xFFFF
+            router.sendto(notice[:2] + struct.pack(">H", checksum) + notice[4:], ("127.0.0.1", 0))
+
+        self.at("127.0.0.2", silent), self.at("127.0.0.3")
+        self.configure("nameserver 127.0.0.2\nnameserver 127.0.0.3\noptions timeout:30\n")
+        with socket.socket(type=socket.SOCK_RAW, proto=socket.IPPROTO_UDP) as tap, \
+                socket.socket(type=socket.SOCK_RAW, proto=socket.IPPROTO_ICMP) as router:
+            threading.Thread(target=be_a_router, daemon=True).start()
+            self.assertEqual(self.check()["result"], "pass")
 
     @on_a_host_of_its_own
     def test_a_link_local_server_keeps_its_zone(self):

@@ -148,15 +148,13 @@ TEST(a_server_that_is_known_to_speak_edns_is_never_asked_without)
 TEST(an_error_gets_three_rounds_and_an_absence_one_query)
 {
     use_both_servers();
-    for (unsigned code = SERVFAIL; code <= REFUSED; code += REFUSED - SERVFAIL) {
-        ask("q.test");
-        for (int round = 0; round < 3; round++) {
-            serve(&first, code);
-            serve(&second, REFUSED);
-        }
-        assert_answer(DNS_FAILED);
-        assert_int_equal(answer->blame, code == REFUSED ? DNS_BLAME_RESOLVER : DNS_BLAME_UNKNOWN);
+    ask("q.test");
+    for (int round = 0; round < 3; round++) {
+        serve(&first, SERVFAIL);
+        serve(&second, REFUSED);
     }
+    assert_answer(DNS_FAILED);
+    assert_int_equal(answer->blame, DNS_BLAME_UNKNOWN);
     ask("q.test");
     serve(&first, NXDOMAIN);
     assert_answer(DNS_NO_DOMAIN);
@@ -392,6 +390,144 @@ TEST(at_most_200_unanswered_queries_go_out_in_20_ms)
     hear(&first, true);
 }
 
+TEST(a_refused_query_is_sent_again_after_growing_pauses_for_eleven_seconds)
+{
+    use_both_servers();
+    ask("q.test");
+    const uint64_t start_ms = stopped_clock_ms;
+    unsigned rounds = 0;
+    for (; !answer; rounds++) {
+        while (!poll(&(struct pollfd){first.udp, POLLIN, 0}, 1, 0))
+            let_pass((uint64_t)first.transport->timeout_ms(first.transport));
+        serve(&first, REFUSED);
+        serve(&second, REFUSED);
+        assert_nothing_is_sent();
+    }
+    assert_int_equal(stopped_clock_ms - start_ms, 11000);
+    assert_in_range(rounds, 12, 20);
+    assert_answer(DNS_FAILED);
+    assert_int_equal(answer->blame, DNS_BLAME_RESOLVER);
+    assert_int_equal(first.transport->timeout_ms(first.transport), -1);
+}
+
+static char others[100];
+
+static void ask_other(size_t number)
+{
+    first.transport->send(first.transport, (struct dns_question){SPAN("other.test"), DNS_A},
+                          take_answer, &others[number]);
+}
+
+static bool ask_early(size_t number)
+{
+    return first.transport->send_early(first.transport,
+                                       (struct dns_question){SPAN("early.test"), DNS_A},
+                                       take_answer, &others[number]);
+}
+
+TEST(held_queries_go_in_order_as_answers_make_room)
+{
+    static const char *const held[] = {"1.test", "2.test"};
+    struct heard_query open[3];
+    for (size_t i = 0; i < COUNT_OF(open); i++) {
+        ask_other(i);
+        hear(&first, true);
+        open[i] = query;
+    }
+    for (size_t i = 0; i < COUNT_OF(held); i++) {
+        first.transport->send(first.transport, (struct dns_question){span_of(held[i]), DNS_A},
+                              take_answer, &others[10 + i]);
+        serve(&first, REFUSED);
+    }
+    assert_false(ask_early(20));
+    for (size_t i = 0; i < COUNT_OF(held); i++) {
+        assert_nothing_is_sent();
+        query = open[i];
+        reply(&first, NO_DATA, true);
+        hear(&first, true);
+        assert_int_equal(query.bytes[13], held[i][0]);
+    }
+    assert_nothing_is_sent();
+}
+
+TEST(a_name_that_is_refused_holds_up_no_other)
+{
+    ask_other(0);
+    serve(&first, REFUSED);
+    ask("q.test");
+    serve(&first, NXDOMAIN);
+    assert_answer(DNS_NO_DOMAIN);
+}
+
+TEST(an_early_query_is_sent_once_whatever_becomes_of_it)
+{
+    static const unsigned replies[] = {REFUSED, SERVFAIL, FORMERR, TRUNCATED};
+    use_both_servers();
+    for (size_t i = 0; i < COUNT_OF(replies) + 2; i++) {
+        take_answer(NULL, NULL);
+        assert_true(ask_early(0));
+        if (i < COUNT_OF(replies)) {
+            serve(&first, replies[i]);
+        } else if (i == COUNT_OF(replies)) {
+            serve_alias(&first, "\xc0\x12");
+        } else {
+            hear(&first, true);
+            let_pass(10000);
+        }
+        assert_answer(DNS_FAILED);
+        assert_int_equal(first.transport->timeout_ms(first.transport), -1);
+    }
+}
+
+TEST(an_early_query_that_is_needed_gets_every_try_beside_its_first)
+{
+    assert_true(ask_early(0));
+    first.transport->need(first.transport, &others[0]);
+    hear(&first, true);
+    let_pass(3000);
+    for (int round = 0; round < 3; round++)
+        serve(&first, SERVFAIL);
+    assert_answer(DNS_FAILED);
+}
+
+TEST(a_cancelled_early_query_takes_room_until_its_reply_or_for_ten_seconds)
+{
+    for (size_t i = 0; i < 24; i++) {
+        assert_true(ask_early(0));
+        hear(&first, true);
+        first.transport->cancel(first.transport, &others[0]);
+    }
+    assert_false(ask_early(0));
+    reply(&first, NXDOMAIN, true);
+    ask_other(1);
+    hear(&first, true);
+    assert_false(ask_early(0));
+    first.transport->cancel(first.transport, &others[1]);
+    assert_true(ask_early(0));
+    hear(&first, true);
+    first.transport->cancel(first.transport, &others[0]);
+    let_pass(9999);
+    assert_false(ask_early(0));
+    let_pass(1);
+    assert_int_equal(first.watched_count, 0);
+    assert_nothing_is_sent();
+    assert_null(answer);
+}
+
+TEST(a_held_query_can_be_cancelled_or_moved_to_other_servers)
+{
+    for (size_t i = 0; i < 2; i++) {
+        ask_other(i);
+        serve(&first, REFUSED);
+    }
+    first.transport->cancel(first.transport, &others[0]);
+    use_both_servers();
+    let_pass(0);
+    serve(&first, NXDOMAIN);
+    assert_answer(DNS_NO_DOMAIN);
+    assert_int_equal(first.transport->timeout_ms(first.transport), -1);
+}
+
 #define DNS_TEST(name) cmocka_unit_test_setup_teardown(name, open_dns, close_dns)
 
 int main(void)
@@ -413,6 +549,13 @@ int main(void)
         DNS_TEST(answered_queries_do_not_count_against_a_burst_and_each_has_its_own_identifier),
         DNS_TEST(the_probe_goes_to_the_server_that_was_set_back),
         DNS_TEST(at_most_200_unanswered_queries_go_out_in_20_ms),
+        DNS_TEST(a_refused_query_is_sent_again_after_growing_pauses_for_eleven_seconds),
+        DNS_TEST(held_queries_go_in_order_as_answers_make_room),
+        DNS_TEST(a_name_that_is_refused_holds_up_no_other),
+        DNS_TEST(an_early_query_is_sent_once_whatever_becomes_of_it),
+        DNS_TEST(an_early_query_that_is_needed_gets_every_try_beside_its_first),
+        DNS_TEST(a_cancelled_early_query_takes_room_until_its_reply_or_for_ten_seconds),
+        DNS_TEST(a_held_query_can_be_cancelled_or_moved_to_other_servers),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

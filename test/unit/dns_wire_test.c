@@ -42,8 +42,7 @@ TEST(status_and_ttl)
         {SPAN(HEAD("\x81\x82", "\0", "\0")), DNS_FAILED, DNS_FAILURE_TTL},
         {SPAN(HEAD(OK, "\1", "\0") A(OTHER, "\0\x09")), DNS_FAILED, DNS_FAILURE_TTL},
         {SPAN(HEAD(NXDOMAIN, "\1", "\0") A(ASKED, "\0\x09")), DNS_FAILED, DNS_FAILURE_TTL},
-        {SPAN(HEAD(OK, "\0", "\1") RECORD("\0", "\2", "\0\x09", "\x08") OTHER), DNS_FAILED,
-         DNS_FAILURE_TTL},
+        {SPAN(HEAD(OK, "\0", "\1") RECORD("\0", "\2", "\0\x09", "\x08") OTHER), DNS_NO_DATA, 0},
         {SPAN(HEAD(OK, "\1", "\0") CNAME(ASKED, "\0\3", "\1q\4test\0")), DNS_FAILED,
          DNS_FAILURE_TTL},
     };
@@ -90,6 +89,8 @@ TEST(the_fullest_reply_is_read_but_not_one_with_a_maze_of_pointers)
     struct dns_answer *answer = NULL;
     buffer_add(&reply, SPAN(HEAD(OK, "\0", "\0")));
     add_many(&reply, SPAN(A(ASKED, "\0\x09")), 4094);
+    for (size_t i = 0; i < 4094; i++)
+        memcpy(reply.data + reply.length - 16 * i - 2, &(uint16_t){(uint16_t)i}, 2);
     assert_int_equal(decode(buffer_span(&reply), DNS_A, &answer), DNS_REPLY_ANSWERED);
     assert_int_equal(answer->count, 4094);
     dns_answer_release(answer);
