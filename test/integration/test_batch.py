@@ -3,9 +3,9 @@ import json
 import socket
 import subprocess
 import sys
-import time
 from unittest import mock
 
+import daemon
 import dnsbed
 import harness
 
@@ -105,8 +105,7 @@ class Batch(harness.Case):
             self.assertEqual(ask(), ["pass", "none", "temperror"])
             self.dns.zone = dnsbed.Zone({name: [{"TXT": "v=spf1 ~all"}]
                                          for name in ("pass.test", "absent.test", "broken.test")})
-            time.sleep(2.1)
-            self.assertEqual(ask(), ["softfail"] * 3)
+            daemon.wait_for(lambda: ask() == ["softfail"] * 3)
 
     def test_the_cache_saves_queries_unless_it_is_off(self):
         for config, queries in (("", 2), ("dns_cache_size = 0", 6)):

@@ -111,8 +111,7 @@ class Replies(DnsCase):
         ask = self.serve("dns_servers = " + server.address)
         self.assertRegex(ask(), "^550")
         server.script = lambda query: query.reply(record(1, bytes([192, 0, 2, 1])))
-        time.sleep(1)
-        self.assertIn(PASSED, ask())
+        daemon.wait_for(lambda: PASSED in ask())
 
     def test_quick_answers_do_not_shorten_the_wait(self):
         server = self.server(lambda query: time.sleep(2.5) or query.spf() if query.name == "6.test" else nested(query))
@@ -228,7 +227,7 @@ def on_a_host_of_its_own(test):
     def run(self):
         if os.environ.get("SPFACL_OUTER_NETWORK") in (None, os.readlink("/proc/self/ns/net")):
             done = subprocess.run(["unshare", "-nm" if os.geteuid() == 0 else "-rnm", sys.executable, "-B",
-                                   harness.SOURCE / "test/support/runner.py", "-k", self.id(),
+                                   harness.SOURCE / "test/support/runner.py", "-k", self.id(), "-p", "test_dns.py",
                                    pathlib.Path(__file__).parent], capture_output=True, text=True, timeout=120,
                                   env={**os.environ, "SPFACL_OUTER_NETWORK": os.readlink("/proc/self/ns/net")})
             self.assertEqual(done.returncode, 0, done.stderr)
@@ -262,8 +261,7 @@ class ResolvConf(DnsCase):
         self.daemon.reload()
         self.assertEqual(ask("empty.test"), DEFERRED)
         self.configure("nameserver 127.0.0.2\noptions no-reload\n")
-        time.sleep(1.1)
-        self.assertIn(PASSED, ask())
+        daemon.wait_for(lambda: PASSED in ask())
         self.configure("nameserver 127.0.0.3\n")
         self.daemon.reload()
         self.assertRegex(ask(), "^550")
@@ -275,8 +273,7 @@ class ResolvConf(DnsCase):
         ask = self.serve()
         self.assertIn(PASSED, ask())
         self.configure("nameserver 127.0.0.3\n")
-        time.sleep(1.6)
-        self.assertRegex(ask(), "^550")
+        daemon.wait_for(lambda: ask().startswith("550"))
 
     @on_a_host_of_its_own
     def test_a_waiting_query_moves_to_the_new_server(self):

@@ -1,16 +1,35 @@
-"""released_tests.py RELEASED: runs a release's integration tests on the program in SPFACL_BUILD.
+"""released_tests.py COMMIT RELEASED: runs a release's integration tests on the program in SPFACL_BUILD.
 
-The file `corrected` names the tests that hold a result which has been corrected, or that are no
-promise. Each must still fail, so that the list cannot outlive its reasons.
+The file `corrected` has the assertions that must now fail, and how. Such a failure is passed over, so
+the rest of its test still counts. One that does not happen is an error, so the list cannot outlive its reasons.
 """
+import functools
 import pathlib
+import re
 import sys
 import unittest
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 HERE = pathlib.Path(__file__).resolve().parent
-# These measure the program or read its source.
-NO_PROMISE = ("test_manual.", "test_soak.", "test_out_of_memory.")
+sys.path.insert(0, str(HERE.parent / "support"))
+import runner  # noqa: E402
+
+# These measure the program, read its source, or need helpers from that release's own build.
+NO_PROMISE = ("test_layers.py", "test_manual.py", "test_out_of_memory.py", "test_soak.py")
+
+
+def read_corrected(commit: str) -> dict[str, list[str]]:
+    """The patterns of the expected failures, by test."""
+    expected: dict[str, list[str]] = {}
+    patterns: list[str] = []
+    for line in (HERE / "corrected").read_text().splitlines():
+        if line.startswith(" "):
+            patterns.append(line.strip())
+        elif line and not line.startswith("#"):
+            *commits, test = line.split()
+            patterns = expected.setdefault(test, []) if commit in commits else []
+    return expected
 
 
 def flatten(suite: unittest.TestSuite) -> Iterator[unittest.TestCase]:
@@ -18,23 +37,58 @@ def flatten(suite: unittest.TestSuite) -> Iterator[unittest.TestCase]:
         yield from flatten(test) if isinstance(test, unittest.TestSuite) else [test]
 
 
-def main(released: pathlib.Path) -> int:
+def expect_failures(test: unittest.TestCase, patterns: list[str]) -> None:
+    unseen = set(patterns)
+
+    def forgiving(function: Callable[..., Any], kind: type[Exception]) -> Callable[..., Any]:
+        @functools.wraps(function)
+        def call(*arguments: Any, **options: Any) -> Any:
+            try:
+                return function(*arguments, **options)
+            except kind as failure:
+                text = " ".join(f"{type(failure).__name__}: {failure}".split())
+                seen = {pattern for pattern in patterns if re.search(pattern, text)}
+                if not seen:
+                    raise
+                unseen.difference_update(seen)
+                return None
+        return call
+
+    def require_all_seen() -> None:
+        if unseen:
+            raise AssertionError(f"test/promises/corrected expects failures that did not happen: {unseen}")
+
+    for name in filter(re.compile("assert[A-Z]").match, dir(test)):
+        setattr(test, name, forgiving(getattr(test, name), AssertionError))
+    # A test may also stumble over the corrected result, and end there.
+    method = test.id().rpartition(".")[2]
+    setattr(test, method, forgiving(getattr(test, method), Exception))
+    test.addCleanup(require_all_seen)
+
+
+def run_file(commit: str, released: pathlib.Path, file: str) -> int:
     sys.path[:0] = [str(released / "test" / name) for name in ("support", "testbed", "support/testbed")]
-    lines = (HERE / "corrected").read_text().splitlines()
-    corrected = {line for line in lines if line and not line.startswith("#")}
-    result = unittest.TestResult()
-    found = flatten(unittest.TestLoader().discover(str(released / "test/integration")))
-    unittest.TestSuite(test for test in found if not test.id().startswith(NO_PROMISE)).run(result)
-    failed = {getattr(test, "test_case", test).id(): text for test, text in result.failures + result.errors}
-    for name in sorted(failed.keys() - corrected):
-        print(f"FAIL: {name}\n{failed[name]}")
-    for name in sorted(corrected - failed.keys()):
-        print(f"FAIL: {name} is listed as corrected, but passes or is gone")
-    wrong = len(failed.keys() ^ corrected)
-    print(f"{len(corrected)} released tests hold a result that has been corrected")
-    print(f"{result.testsRun - len(failed)} passed, {wrong} failed, {len(result.skipped)} skipped")
-    return 1 if wrong or result.skipped or not result.testsRun else 0
+    import dnsbed
+    # The files of a release were not written to share the ports of one host.
+    dnsbed.enter_private_network()
+    tests = {test.id(): test for test in flatten(unittest.TestLoader().discover(str(released / "test/integration"), file))}
+    for name, patterns in read_corrected(commit).items():
+        if name.startswith(file.removesuffix("py")):
+            expect_failures(tests[name], patterns)
+    return runner.run_suite(unittest.TestSuite(tests.values()))
+
+
+def main(commit: str, folder: str, *file: str) -> int:
+    released = pathlib.Path(folder).resolve()
+    if file:
+        return run_file(commit, released, *file)
+    files = sorted(path.name for path in released.glob("test/integration/test*.py") if path.name not in NO_PROMISE)
+    corrected = read_corrected(commit)
+    if gone := [name for name in corrected if name.split(".")[0] + ".py" not in files]:
+        sys.exit(f"test/promises/corrected names tests that {commit} does not have: {gone}")
+    print(f"{len(corrected)} tests of {commit} hold a result that has been corrected")
+    return runner.run_side_by_side([sys.executable, "-B", __file__, commit, released], files)
 
 
 if __name__ == "__main__":
-    sys.exit(main(pathlib.Path(sys.argv[1]).resolve()))
+    sys.exit(main(*sys.argv[1:]))

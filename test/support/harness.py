@@ -1,7 +1,9 @@
 """What the Python tests share: the program under test, scratch files and a loopback DNS server."""
+import collections
 import json
 import os
 import pathlib
+import random
 import re
 import socket
 import subprocess
@@ -27,16 +29,26 @@ def snippet(page: str, name: str) -> str:
     return block
 
 
+_claims: collections.deque[socket.socket] = collections.deque()
+
+
 def free_port() -> int:
-    """A loopback port that is free for both TCP and UDP."""
-    for _ in range(100):
+    """A loopback port that is free for both TCP and UDP, and that no test in another process is given."""
+    # Below those that the kernel hands out, since a client could take one of them at any moment.
+    for port in random.sample(range(12000, 32000), 100):
+        claim = socket.socket(socket.AF_UNIX)
         with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
-            tcp.bind(("127.0.0.1", 0))
             try:
-                udp.bind(tcp.getsockname())
+                claim.bind(f"\0spfacl-test-port-{port}")
+                tcp.bind(("127.0.0.1", port))
+                udp.bind(("127.0.0.1", port))
             except OSError:
+                claim.close()
                 continue
-            return tcp.getsockname()[1]
+        _claims.append(claim)
+        if len(_claims) > 16:
+            _claims.popleft().close()
+        return port
     raise OSError("no free port on loopback")
 
 

@@ -12,4 +12,4 @@ check-mta: all $(MAIL_SERVERS)/library-path
 		$(RUN_PYTHON_TESTS) $(srcdir)/test/system
 
 soak: all
-	SOAK_REQUESTS=$(SOAK_REQUESTS) $(RUN_PYTHON_TESTS) -k test_soak $(srcdir)/test/integration
+	SOAK_REQUESTS=$(SOAK_REQUESTS) $(RUN_PYTHON_TESTS) -p soak.py $(srcdir)/test/system
