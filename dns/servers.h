@@ -4,6 +4,7 @@
 #define SPFACL_DNS_SERVERS_H
 
 #include <netinet/in.h>
+#include <stdio.h>
 
 #include "base/error.h"
 #include "base/memory.h"
@@ -46,6 +47,8 @@ void dns_address_write(struct buffer *out, const union dns_address *address);
 
 /* Gives 0, or the errno of a passing fault. A missing or empty file names 127.0.0.1. */
 int dns_resolv_conf_read(struct dns_servers *servers);
+/* The same from an open file, with the value of RES_OPTIONS. Either may be NULL. */
+int dns_resolv_conf_parse(FILE *file, const char *more_options, struct dns_servers *servers);
 
 /* ---- The servers of a transport, with what it has learnt about each. */
 
