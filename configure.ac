@@ -5,31 +5,34 @@ AC_CONFIG_SRCDIR([include/spfacl.h])
 AC_PROG_CC
 AC_CHECK_TOOL([AR], [ar], [ar])
 AC_CHECK_TOOL([OBJCOPY], [objcopy], [objcopy])
-AC_CHECK_TOOL([PKG_CONFIG], [pkg-config])
-AS_IF([test -z "$PKG_CONFIG"], [AC_MSG_ERROR([pkg-config is missing: install the package pkg-config])])
+AC_CHECK_TOOLS([PKG_CONFIG], [pkg-config pkgconf])
+AS_IF([test -z "$PKG_CONFIG"], [AC_MSG_ERROR([pkg-config is missing: install it, or pkgconf])])
 AC_SYS_LARGEFILE
 
-dnl SPFACL_MODULE(pkg-config module, Debian package, variable for its libraries)
+dnl SPFACL_MODULE(pkg-config module, lowest version, the library's own name, variable for its flags)
 AC_DEFUN([SPFACL_MODULE], [
-AC_MSG_CHECKING([for $1])
-AS_IF([$PKG_CONFIG --exists $1], [
-    AC_MSG_RESULT([yes])
+AC_MSG_CHECKING([for $1 >= $2])
+found=`$PKG_CONFIG --modversion $1 2>/dev/null`
+AC_MSG_RESULT([${found:-no}])
+AS_IF([$PKG_CONFIG --atleast-version=$2 $1], [
     MODULE_CFLAGS="$MODULE_CFLAGS `$PKG_CONFIG --cflags $1`"
-    $3="$$3 `$PKG_CONFIG --libs $1`"
+    $4="$$4 `$PKG_CONFIG --libs $1`"
 ], [
-    AC_MSG_RESULT([no])
-    missing="$missing $2"
+    missing="$missing
+  $3 $2 or later (pkg-config name $1; found: ${found:-none})"
 ])])
 
+dnl Each version is the first that has all the calls that we make.
 missing=
-SPFACL_MODULE([libpcre2-8], [libpcre2-dev], [LIBRARY_LIBS])
-SPFACL_MODULE([libidn2], [libidn2-dev], [LIBRARY_LIBS])
-SPFACL_MODULE([ldns], [libldns-dev], [PROGRAM_LIBS])
-SPFACL_MODULE([jansson], [libjansson-dev], [PROGRAM_LIBS])
-SPFACL_MODULE([libevent], [libevent-dev], [PROGRAM_LIBS])
-AC_CHECK_LIB([resolv], [ns_parserr], [LIBRARY_LIBS="$LIBRARY_LIBS -lresolv"],
-    [missing="$missing libc6-dev"])
-AS_IF([test -n "$missing"], [AC_MSG_ERROR([libraries are missing: install$missing])])
+SPFACL_MODULE([libpcre2-8], [10.30], [PCRE2], [LIBRARY_LIBS])
+SPFACL_MODULE([libidn2], [2.0.0], [libidn2], [LIBRARY_LIBS])
+SPFACL_MODULE([ldns], [1.7.0], [ldns], [PROGRAM_LIBS])
+SPFACL_MODULE([jansson], [2.13], [Jansson], [PROGRAM_LIBS])
+SPFACL_MODULE([libevent], [2.1], [libevent], [PROGRAM_LIBS])
+AC_CHECK_HEADER([sys/queue.h], [], [missing="$missing
+  the header sys/queue.h, which is not part of musl"])
+AS_IF([test -n "$missing"],
+    [AC_MSG_ERROR([these are missing; install them with their development files:$missing])])
 
 dnl Only `make check` needs cmocka, and it says so itself.
 TEST_LIBS=`$PKG_CONFIG --libs cmocka 2>/dev/null`
@@ -55,7 +58,7 @@ AS_IF([test $have_libspf2 = yes], [
     AC_SEARCH_LIBS([dlopen], [dl])
 ], [
     LIBSPF2_PATH=
-    AS_CASE([$with_libspf2], [check|no], [], [AC_MSG_ERROR([libspf2 is missing: install libspf2-dev])])
+    AS_CASE([$with_libspf2], [check|no], [], [AC_MSG_ERROR([libspf2 is missing; install it with its development files])])
 ])
 
 AC_ARG_WITH([exim],
@@ -65,8 +68,19 @@ AC_ARG_WITH([exim],
 AS_CASE([$with_exim], [check|yes], [EXIM_INCLUDE=/usr/include/exim4], [no], [EXIM_INCLUDE=],
     [EXIM_INCLUDE=$with_exim])
 AS_IF([test -n "$EXIM_INCLUDE" && test ! -f "$EXIM_INCLUDE/local_scan.h"], [
-    AS_IF([test "$with_exim" != check], [AC_MSG_ERROR([Exim's headers are missing: install exim4-dev])])
+    AS_IF([test "$with_exim" != check], [AC_MSG_ERROR([Exim's header $EXIM_INCLUDE/local_scan.h is missing])])
     EXIM_INCLUDE=])
+dnl Exim's interface changes often, and a site may want nothing but the rest.
+AS_IF([test -n "$EXIM_INCLUDE"], [
+    AC_MSG_CHECKING([whether the Exim plug-in compiles])
+    saved_CFLAGS=$CFLAGS
+    CFLAGS="$CFLAGS -std=c11 -D_GNU_SOURCE -I$srcdir -I$srcdir/include -isystem $EXIM_INCLUDE \
+        -Werror=implicit-function-declaration -Werror=int-conversion -Werror=incompatible-pointer-types"
+    AC_COMPILE_IFELSE([AC_LANG_SOURCE([[#include "mta/exim/plugin.c"]])], [AC_MSG_RESULT([yes])], [
+        AC_MSG_RESULT([no])
+        AC_MSG_WARN([the Exim plug-in is left out: it does not compile with $EXIM_INCLUDE/local_scan.h (see config.log). Exim can use the socket instead.])
+        EXIM_INCLUDE=])
+    CFLAGS=$saved_CFLAGS])
 
 dnl SPFACL_IF_LINKS(flags, variable to add them to)
 AC_DEFUN([SPFACL_IF_LINKS], [
@@ -108,4 +122,4 @@ AC_SUBST([WERROR])
 AC_CONFIG_FILES([Makefile spfacl.pc:include/spfacl.pc.in])
 AC_OUTPUT
 
-AC_MSG_NOTICE([libspf2 engine and stand-in: $have_libspf2; Exim plug-in: ${EXIM_INCLUDE:-no (needs exim4-dev)}])
+AC_MSG_NOTICE([libspf2 engine and stand-in: $have_libspf2; Exim plug-in: ${EXIM_INCLUDE:-no (see --with-exim)}])

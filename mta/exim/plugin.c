@@ -10,6 +10,52 @@ exim_dlfunc_t spf, spf_guess, lookup, var, acl;
 
 #define MARKER "acl_m_spfacl_message"
 
+/* ---- What differs between Exim's releases. */
+
+/* Each is a set of releases that agree on the calls that the plug-in makes. */
+enum interface { INTERFACE_UNKNOWN, INTERFACE_4_94, INTERFACE_4_96, INTERFACE_4_100 };
+
+#if LOCAL_SCAN_ABI_VERSION_MAJOR >= 8
+#define BUILT_FOR INTERFACE_4_100
+#define BUILT_FOR_TEXT "4.100"
+#define MAIN_LOG LOG_MAIN
+#elif defined GET_TAINTED
+#define BUILT_FOR INTERFACE_4_96
+#define BUILT_FOR_TEXT "4.96 to 4.99"
+#define MAIN_LOG 0, LOG_MAIN
+#else
+#define BUILT_FOR INTERFACE_4_94
+#define BUILT_FOR_TEXT "4.94 and 4.95"
+#define MAIN_LOG 0, LOG_MAIN
+#define GET_TAINTED TRUE
+#define GET_UNTAINTED FALSE
+#endif
+
+/* Every name of Exim's is weak, so that the plug-in loads into any Exim and can say what is wrong.
+ */
+#pragma weak header_list
+#pragma weak log_write
+#pragma weak string_copy_taint_function
+/* An Exim has one of these or both. In 4.99 it is not the one that the header declares. */
+static uschar *old_expand(uschar *text) __attribute__((weakref("expand_string")));
+static const uschar *new_expand(const uschar *text, BOOL *is_literal)
+    __attribute__((weakref("expand_string_2")));
+/* Never called. */
+static void new_in_4_96(void) __attribute__((weakref("store_get_quoted_3")));
+static void new_in_4_100(void) __attribute__((weakref("debug_modify_channel")));
+
+/* Exim does not tell its interface's number, and a site can set $version_number to anything. */
+static enum interface running_interface(void)
+{
+    if (!&header_list || !log_write || !string_copy_taint_function || (!old_expand && !new_expand))
+        return INTERFACE_UNKNOWN;
+    if (new_in_4_100)
+        return INTERFACE_4_100;
+    return new_in_4_96 ? INTERFACE_4_96 : INTERFACE_4_94;
+}
+
+/* ---- The functions. */
+
 /* Exim gives a plug-in no context. */
 static struct {
     pid_t process;
@@ -20,14 +66,15 @@ static struct {
 /* Its data is NULL if the expansion fails. `template` is ours, never a sender's. */
 static struct span expand(const char *template)
 {
-    const char *value = (const char *)expand_string((uschar *)template);
-    return value ? span_of(value) : (struct span){0};
+    uschar *text = (uschar *)template;
+    const uschar *value = old_expand ? old_expand(text) : new_expand(text, NULL);
+    return value ? span_of((const char *)value) : (struct span){0};
 }
 
 static void to_main_log(enum mta_log_level level, const char *line)
 {
     (void)level;
-    log_write(0, LOG_MAIN, "spfacl: %s", line);
+    log_write(MAIN_LOG, "spfacl: %s", line);
 }
 
 static spfacl_config *load_config(struct span path, spfacl_error **error)
@@ -127,6 +174,13 @@ static bool perform(struct exim_call *call, struct buffer *out)
 /* Never FAIL_FORCED, after which Exim would skip the condition and apply the verb. */
 static int call_function(const char *function, uschar **yield, int argc, uschar **argv)
 {
+    static uschar wrong_exim[] =
+        "spfacl: this Exim has another interface than Exim " BUILT_FOR_TEXT ", for which the "
+        "plug-in was built; build it again with this Exim's headers, or use the socket";
+    if (running_interface() != BUILT_FOR) {
+        *yield = wrong_exim;
+        return FAIL;
+    }
     struct exim_call call = {.function = span_of(function), .argument_count = (size_t)argc};
     for (int i = 0; i < argc && i < EXIM_MAX_ARGUMENTS; i++)
         call.arguments[i] = span_of((const char *)argv[i]);

@@ -35,3 +35,10 @@ install-exim-files:
 			$(srcdir)/mta/exim/$$file.in >'$(DESTDIR)$(pkgdatadir)'/$$file && \
 		chmod 644 '$(DESTDIR)$(pkgdatadir)'/$$file || exit 1; \
 	done
+
+# For the tests: programs that export what one release of Exim exports, and load the plug-in.
+obj/test/pretend_exim/4.%: $(srcdir)/test/integration/pretend_exim.c
+	@mkdir -p $(@D)
+	$(call show,LINK)$(LINK) $(ALL_CPPFLAGS) -DRELEASE=$* -rdynamic -o $@ $< -ldl
+
+check-integration: $(addprefix obj/test/pretend_exim/4.,0 94 96 99 100)
