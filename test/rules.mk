@@ -10,11 +10,12 @@ RUN_PYTHON_TESTS = SPFACL_BUILD='$(CURDIR)' SPFACL_SANITIZE='$(SANITIZE)' CC='$(
 check: check-unit check-integration
 
 obj/test/unit/%_test: obj/test/unit/%_test.o $(TEST_SUPPORT) obj/internal.a
-	$(if $(TEST_LIBS),,$(error cmocka is missing: install libcmocka-dev and run configure again))
+	$(if $(TEST_LIBS),,$(error cmocka is missing: install it with its development files, and run configure again))
 	$(call show,LINK)$(LINK) $(TEST_LDFLAGS) -o $@ $^ $(TEST_LIBS) $(PROGRAM_LIBS)
 
+# After a cross build, EMULATOR names the program that runs them, such as qemu-arm.
 check-unit: $(UNIT_TESTS)
-	@for test in $^; do $$test >$$test.log 2>&1 || { cat $$test.log; exit 1; }; \
+	@for test in $^; do $(EMULATOR) $$test >$$test.log 2>&1 || { cat $$test.log; exit 1; }; \
 		echo "$$(grep PASSED $$test.log) $${test##*/}"; done
 
 check-integration: all

@@ -11,6 +11,13 @@
 
 #include "base/span.h"
 
+/* cmocka 2 takes a name that the protocols use, and has renamed an assertion. */
+#undef stop
+#ifdef assert_uint_in_range
+#undef assert_in_range
+#define assert_in_range assert_uint_in_range
+#endif
+
 #define TEST(name) static void name(void **state __attribute__((unused)))
 
 #define assert_span_equal(actual, expected) unit_compare_span(actual, expected, __FILE__, __LINE__)
