@@ -6,16 +6,22 @@ DIST_FILES = README.md LICENSE configure configure.ac Makefile.in .clang-format 
 	base dns spf guess lookup expand acl compat zone policyd transaction daemon mta inspect cli \
 	include test bench doc examples scripts packaging debian
 
+# The same files give the same bytes, whoever packs them and whenever. Their date is a fixed one in
+# the past, since make cannot work with files from the future.
+SOURCE_DATE_EPOCH ?= 1704067200
 dist:
-	tar -C $(srcdir) --sort=name --owner=0 --group=0 --numeric-owner --exclude=__pycache__ \
-		--exclude='*~' --transform='s,^,$(DIST_NAME)/,S' -czf $(DIST_NAME).tar.gz $(DIST_FILES)
+	tar -C $(srcdir) --format=gnu --sort=name --owner=0 --group=0 --numeric-owner \
+		--mtime=@$(SOURCE_DATE_EPOCH) --mode=a=rX,u+w,a-s --hard-dereference --exclude=__pycache__ \
+		--exclude='*~' --transform='s,^,$(DIST_NAME)/,S' -I 'gzip -n' -cf $(DIST_NAME).tar.gz $(DIST_FILES)
 
 # Builds the tarball out of its tree, tests, installs and uninstalls it, and looks for leftovers.
+# DISTCHECK_TESTS=check-unit makes it shorter.
+DISTCHECK_TESTS = check
 distcheck: dist
 	rm -rf obj/distcheck && mkdir -p obj/distcheck/build
 	tar -C obj/distcheck -xzf $(DIST_NAME).tar.gz
 	cd obj/distcheck/build && ../$(DIST_NAME)/configure -q --prefix=/usr
-	$(MAKE) -C obj/distcheck/build check
+	$(MAKE) -C obj/distcheck/build all $(DISTCHECK_TESTS)
 	$(MAKE) -C obj/distcheck/build install DESTDIR='$(CURDIR)/obj/distcheck/root'
 	$(MAKE) -C obj/distcheck/build uninstall distclean DESTDIR='$(CURDIR)/obj/distcheck/root'
 	! find obj/distcheck/root obj/distcheck/build ! -type d | grep .
