@@ -3,6 +3,8 @@
 Each figure is the median of the rounds, with the lowest and the highest in brackets. The two sides
 take turns. DNS is served on the loopback of a private network.
 """
+from __future__ import annotations
+
 import argparse
 import dataclasses
 import json

@@ -7,6 +7,8 @@
 
 Every answer for a name under .test, faulty or not, is a record that passes all clients.
 """
+from __future__ import annotations
+
 import socket
 import threading
 

@@ -1,4 +1,6 @@
 """What the tests of the rule language share: a zone, and short ways to run rules."""
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,6 @@
 """A loopback DNS server, for UDP and TCP, whose every reply a test writes."""
+from __future__ import annotations
+
 import dataclasses
 import socket
 import struct

@@ -1,4 +1,6 @@
 """Put each fault of a list into a copy of the source, and require that a test catches it."""
+from __future__ import annotations
+
 import argparse
 import concurrent.futures
 import dataclasses

@@ -1,4 +1,6 @@
 """pyspf on a zone in memory, with a switch for each place where it departs from RFC 7208."""
+from __future__ import annotations
+
 import functools
 import re
 from typing import Iterator

@@ -1,4 +1,6 @@
 """Run a suite in the openspf.org format against spfacl, over DNS on loopback."""
+from __future__ import annotations
+
 import argparse
 import json
 import pathlib

@@ -3,6 +3,8 @@
 A difference is settled when pyspf gives our result once its known departures from RFC 7208 are
 mended (oracle.py cites the section for each). Any other difference fails the run.
 """
+from __future__ import annotations
+
 import argparse
 import collections
 import pathlib

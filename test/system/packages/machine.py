@@ -2,6 +2,8 @@
 
 Importing this module enters it. test/system/packages/run prepares the root.
 """
+from __future__ import annotations
+
 import mailbox
 import os
 import pathlib

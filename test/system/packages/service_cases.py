@@ -2,6 +2,8 @@
 
 The machine is reached through shell commands alone, since the virtual one has no Python.
 """
+from __future__ import annotations
+
 import re
 import shlex
 
