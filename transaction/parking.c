@@ -82,7 +82,7 @@ void mta_parking_take(struct mta_parking *parking, struct mta_transaction *trans
     TAILQ_REMOVE(&parking->by_age, transaction, age);
     parking->count--;
     parking->service->parked_bytes -= transaction->size;
-    transaction->is_parked = false;
+    transaction->parked_in = NULL;
 }
 
 static struct mta_transaction *forget(struct mta_parking *parking,
@@ -112,7 +112,7 @@ void mta_parking_leave(struct mta_parking *parking, struct mta_transaction *tran
         return;
     mta_transaction_rest(transaction);
     transaction->parked_at_us = clock_now_us();
-    transaction->is_parked = true;
+    transaction->parked_in = parking;
     TAILQ_INSERT_TAIL(&parking->by_age, transaction, age);
     parking->count++;
     parking->service->parked_bytes += transaction->size;
@@ -131,27 +131,27 @@ struct mta_transaction *mta_parking_spare(struct mta_parking *parking)
     return mta_transaction_new(parking->service);
 }
 
-/* All that began so many reloads ago, or more. */
-static void forget_older(struct mta_parking *parking, unsigned reloads)
+void mta_release_old_rules(struct mta_service *service)
 {
-    for (struct mta_transaction *next = TAILQ_FIRST(&parking->by_age); next;) {
+    for (struct mta_transaction *next = LIST_FIRST(&service->transactions); next;) {
         struct mta_transaction *transaction = next;
-        next = TAILQ_NEXT(transaction, age);
-        if (parking->service->generation - transaction->generation >= reloads)
-            mta_transaction_free(forget(parking, transaction));
+        next = LIST_NEXT(transaction, all);
+        if (transaction->parked_in && service->generation - transaction->generation >= 2)
+            mta_transaction_free(forget(transaction->parked_in, transaction));
+        else if (transaction->is_over)
+            mta_transaction_end(transaction);
     }
-}
-
-void mta_parking_forget_outdated(struct mta_parking *parking)
-{
-    forget_older(parking, 2);
 }
 
 void mta_parking_free(struct mta_parking *parking)
 {
     if (!parking)
         return;
-    forget_older(parking, 0);
+    for (struct mta_transaction *next = TAILQ_FIRST(&parking->by_age); next;) {
+        struct mta_transaction *transaction = next;
+        next = TAILQ_NEXT(transaction, age);
+        mta_transaction_free(forget(parking, transaction));
+    }
     for (size_t kind = 0; kind < MTA_KEY_KINDS; kind++)
         hash_table_free(&parking->by_key[kind]);
     free(parking);

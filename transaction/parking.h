@@ -34,8 +34,9 @@ void mta_parking_leave(struct mta_parking *parking, struct mta_transaction *tran
 /* On clock_now_us: nothing has been forgotten of a message that began later. */
 uint64_t mta_parking_forgotten_until_us(const struct mta_parking *parking);
 
-/* After a reload. Each transaction keeps its rules and their lookup files in memory, so this frees
- * those that began before the previous reload. */
-void mta_parking_forget_outdated(struct mta_parking *parking);
+/* After each reload. A transaction keeps its rules and their lookup files in memory. So those whose
+ * message is over let go of them, and parked ones that began before the previous reload are
+ * forgotten. */
+void mta_release_old_rules(struct mta_service *service);
 
 #endif

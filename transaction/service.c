@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/text_file.h"
+#include "transaction/parking.h"
 
 enum { RETRY_MS = 1000 };
 
@@ -33,7 +34,7 @@ static void replace(struct mta_service *service, spfacl_config *config,
     service->config = config;
     service->settings = *settings;
     service->generation++;
-    service->needs_asked = service->needs = 0;
+    mta_release_old_rules(service);
     mta_log_configure(&service->log, settings);
     spfacl_resolver_reload(service->resolver, config);
 }
@@ -86,15 +87,6 @@ void mta_service_follow_file(struct mta_service *service)
     } else {
         service->retry_ms = clock_coarse_ms() + RETRY_MS;
     }
-}
-
-bool mta_service_needs(struct mta_service *service, spfacl_need need)
-{
-    const unsigned bit = 1U << need;
-    if (!(service->needs_asked & bit) && spfacl_config_needs(service->config, need, NULL, NULL))
-        service->needs |= bit;
-    service->needs_asked |= bit;
-    return service->needs & bit;
 }
 
 void mta_service_free(struct mta_service *service)

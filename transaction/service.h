@@ -2,6 +2,7 @@
 #ifndef SPFACL_TRANSACTION_SERVICE_H
 #define SPFACL_TRANSACTION_SERVICE_H
 
+#include <sys/queue.h>
 #include <sys/stat.h>
 
 #include "transaction/log.h"
@@ -14,13 +15,13 @@ struct mta_service {
     spfacl_resolver *resolver; /* the caller's */
     struct mta_log log;
     struct mta_metrics metrics;
-    struct mta_loader loader;             /* set it after init, to allow reloads */
-    struct stat watched;                  /* of settings.watched_file; zeroed while there is none */
-    uint64_t retry_ms;                    /* after a change that could not be loaded */
-    unsigned needs_asked, needs;          /* a bit for each spfacl_need */
-    uint64_t parked_bytes, waiting_bytes; /* of transactions */
-    uint64_t header_bytes;                /* that an adapter on this thread holds */
-    unsigned generation;                  /* of the configuration */
+    struct mta_loader loader; /* set it after init, to allow reloads */
+    struct stat watched;      /* of settings.watched_file; zeroed while there is none */
+    uint64_t retry_ms;        /* after a change that could not be loaded */
+    LIST_HEAD(, mta_transaction) transactions; /* all, so that a reload can free old rules */
+    uint64_t parked_bytes, waiting_bytes;      /* of transactions */
+    uint64_t header_bytes;                     /* that an adapter on this thread holds */
+    unsigned generation;                       /* of the configuration */
     /* Starts at random, so that a number from an earlier process is not taken for one of ours. */
     uint64_t last_message_number;
     /* Runs after a call has begun to wait, when the resolver's timeout may have changed. */
@@ -38,8 +39,6 @@ bool mta_service_reload(struct mta_service *service);
 void mta_service_follow_file(struct mta_service *service);
 /* Whether any stage has an ACL. */
 bool mta_has_rules(const spfacl_config *config);
-/* Of the current rules. */
-bool mta_service_needs(struct mta_service *service, spfacl_need need);
 void mta_service_free(struct mta_service *service);
 
 /* ---- Warnings at load about a configuration that will not do what it seems to. */

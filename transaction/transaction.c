@@ -1,6 +1,5 @@
-/* Takes one message through MAIL, RCPT and DATA. Each stage runs when it is first needed, a
- * refusal at MAIL holds for the whole message, and new header fields wait until the mail server
- * can take them. */
+/* The life of a transaction: its session, its message's envelope and header, and the memory that it
+ * holds while it waits. stages.c decides the questions about it. */
 #include "transaction/transaction.h"
 
 #include <stdlib.h>
@@ -24,8 +23,10 @@ const char *mta_text(struct buffer *buffer, struct span text)
 struct mta_transaction *mta_transaction_new(struct mta_service *service)
 {
     struct mta_transaction *transaction = calloc(1, sizeof *transaction);
-    if (transaction)
-        transaction->service = service;
+    if (!transaction)
+        return NULL;
+    transaction->service = service;
+    LIST_INSERT_HEAD(&service->transactions, transaction, all);
     return transaction;
 }
 
@@ -90,6 +91,7 @@ void mta_transaction_free(struct mta_transaction *transaction)
     set_waiting(transaction, false);
     for_each_buffer(transaction, free_buffer);
     spfacl_session_free(transaction->session);
+    LIST_REMOVE(transaction, all);
     free(transaction);
 }
 
@@ -104,6 +106,21 @@ void mta_transaction_fail(struct mta_transaction *transaction, const char *cause
     set_waiting(transaction, false);
 }
 
+void mta_transaction_end(struct mta_transaction *transaction)
+{
+    transaction->is_over = true;
+    if (transaction->generation == transaction->service->generation)
+        return;
+    mta_transaction_fail(transaction, "the mail server asked about a message that it had ended");
+    spfacl_session_free(transaction->session);
+    transaction->session = NULL;
+}
+
+const spfacl_config *mta_transaction_config(const struct mta_transaction *transaction)
+{
+    return transaction->session ? transaction->config : transaction->service->config;
+}
+
 void mta_transaction_rest(struct mta_transaction *transaction)
 {
     if (transaction->waiting)
@@ -113,7 +130,7 @@ void mta_transaction_rest(struct mta_transaction *transaction)
     measure(transaction);
 }
 
-static bool succeeded(struct mta_transaction *transaction, spfacl_status status)
+bool mta_transaction_succeeded(struct mta_transaction *transaction, spfacl_status status)
 {
     if (status != SPFACL_OK)
         mta_transaction_fail(transaction, spfacl_session_error(transaction->session));
@@ -136,6 +153,7 @@ static void renew_session(struct mta_transaction *transaction)
         return;
     spfacl_session_free(transaction->session);
     transaction->session = spfacl_session_new(service->config, service->resolver);
+    transaction->config = service->config;
     transaction->generation = service->generation;
     if (!transaction->session)
         mta_transaction_fail(transaction, "out of memory");
@@ -147,52 +165,54 @@ static bool authenticate(struct mta_transaction *transaction, const char *method
         method = NULL;
     else if (*user && !*method)
         method = transaction->front_end->default_auth_method;
-    return succeeded(transaction,
-                     spfacl_session_set_authenticated(transaction->session, method, user));
+    return mta_transaction_succeeded(
+        transaction, spfacl_session_set_authenticated(transaction->session, method, user));
 }
 
-static const char *keep_address(struct mta_transaction *transaction, struct buffer *queued,
-                                struct mta_given_address given)
+/* Gives the scratch buffer's text. */
+static struct span as_queued(struct mta_transaction *transaction, struct mta_given_address given)
 {
     struct buffer *scratch = &transaction->scratch;
-    given.qualify_domain = span_of(spfacl_config_qualify_domain(transaction->service->config));
+    given.qualify_domain =
+        span_of(spfacl_config_qualify_domain(mta_transaction_config(transaction)));
     mta_address_as_queued(scratch, transaction->front_end->addresses, given);
     if (scratch->failed)
         mta_transaction_fail(transaction, "out of memory");
-    return keep(transaction, queued, buffer_span(scratch));
+    return buffer_span(scratch);
 }
 
-static void keep_recipient(struct mta_transaction *transaction, struct span text,
-                           struct span resolved)
+/* Whether `kept` is what mta_text makes of the text. */
+static bool holds(const struct buffer *kept, struct span text)
 {
-    (void)keep_address(transaction, &transaction->recipient,
-                       (struct mta_given_address){text, resolved, .is_recipient = true});
+    if (span_equal(buffer_span(kept), text))
+        return true;
+    bool same = kept->length == text.length;
+    for (size_t i = 0; same && i < text.length; i++)
+        same = kept->data[i] == (text.data[i] ? text.data[i] : '?');
+    return same;
 }
 
-static bool tell_recipient(struct mta_transaction *transaction)
+bool mta_transaction_keep_recipient(struct mta_transaction *transaction, struct span text,
+                                    struct span resolved)
 {
-    return succeeded(transaction, spfacl_session_set_recipient(
-                                      transaction->session, buffer_text(&transaction->recipient)));
-}
-
-void mta_transaction_set_recipient(struct mta_transaction *transaction, struct span recipient)
-{
-    keep_recipient(transaction, recipient, SPAN(""));
-    if (!transaction->failed)
-        (void)tell_recipient(transaction);
+    const struct span queued =
+        as_queued(transaction, (struct mta_given_address){text, resolved, .is_recipient = true});
+    const bool same = holds(&transaction->recipient, queued);
+    (void)keep(transaction, &transaction->recipient, queued);
+    return same;
 }
 
 static void forget_message(struct mta_transaction *transaction)
 {
-    memset(transaction->has_run, 0, sizeof transaction->has_run);
-    transaction->failed = transaction->result_counted = transaction->reply_may_be_lost = false;
-    transaction->history = MTA_HISTORY_WHOLE;
-    transaction->recipients_accepted = 0;
     set_waiting(transaction, false);
-    transaction->settled = transaction->has_fields = false;
+    memset(transaction->has_run, 0, sizeof transaction->has_run);
+    transaction->history = MTA_HISTORY_WHOLE;
+    transaction->has_fields = transaction->is_over = transaction->failed = false;
+    transaction->result_counted = transaction->settled = transaction->reply_may_be_lost = false;
+    transaction->recipients_accepted = 0;
+    transaction->undelivered = transaction->before_reply = (struct mta_undelivered){0};
     transaction->asked = SPFACL_STAGE_MAIL;
     transaction->reply = NULL;
-    transaction->headers_taken = transaction->taken_before_reply = 0;
     buffer_clear(&transaction->headers);
     buffer_clear(&transaction->own_names);
     buffer_clear(&transaction->recipient);
@@ -202,10 +222,12 @@ static bool connect_client(struct mta_transaction *transaction, const struct mta
                            const struct mta_transaction *earlier)
 {
     spfacl_session *session = transaction->session;
-    if (!succeeded(transaction, spfacl_session_connect(session, buffer_text(&transaction->client))))
+    if (!mta_transaction_succeeded(
+            transaction, spfacl_session_connect(session, buffer_text(&transaction->client))))
         return false;
     spfacl_session_set_server_port(session, envelope->server_port);
-    return !earlier || succeeded(transaction, spfacl_session_inherit(session, earlier->session));
+    return !earlier || mta_transaction_succeeded(transaction,
+                                                 spfacl_session_inherit(session, earlier->session));
 }
 
 void mta_transaction_begin(struct mta_transaction *transaction, const struct mta_envelope *envelope,
@@ -224,28 +246,28 @@ void mta_transaction_begin(struct mta_transaction *transaction, const struct mta
     (void)keep(transaction, &transaction->client, envelope->client);
     (void)keep(transaction, &transaction->given_sender, envelope->sender);
     const char *helo = keep(transaction, &transaction->helo, envelope->helo);
-    const char *sender = keep_address(
-        transaction, &transaction->sender,
-        (struct mta_given_address){envelope->sender, .resolved = envelope->resolved_sender});
+    const struct mta_given_address given = {envelope->sender,
+                                            .resolved = envelope->resolved_sender};
+    const char *sender = keep(transaction, &transaction->sender, as_queued(transaction, given));
     const char *method = keep(transaction, &transaction->auth_method, envelope->auth_method);
     const char *user = keep(transaction, &transaction->auth_user, envelope->auth_user);
     transaction->is_connected =
         !transaction->failed &&
         (earlier == transaction || connect_client(transaction, envelope, earlier));
     if (transaction->is_connected &&
-        succeeded(transaction, spfacl_session_set_helo(session, helo)) &&
+        mta_transaction_succeeded(transaction, spfacl_session_set_helo(session, helo)) &&
         authenticate(transaction, method, user))
-        (void)succeeded(transaction, spfacl_session_begin_message(session, sender));
+        (void)mta_transaction_succeeded(transaction, spfacl_session_begin_message(session, sender));
 }
 
 bool mta_transaction_has_envelope(const struct mta_transaction *transaction,
                                   const struct mta_envelope *envelope)
 {
-    return span_equal(buffer_span(&transaction->client), envelope->client) &&
-           span_equal(buffer_span(&transaction->helo), envelope->helo) &&
-           span_equal(buffer_span(&transaction->given_sender), envelope->sender) &&
-           span_equal(buffer_span(&transaction->auth_method), envelope->auth_method) &&
-           span_equal(buffer_span(&transaction->auth_user), envelope->auth_user);
+    return holds(&transaction->client, envelope->client) &&
+           holds(&transaction->helo, envelope->helo) &&
+           holds(&transaction->given_sender, envelope->sender) &&
+           holds(&transaction->auth_method, envelope->auth_method) &&
+           holds(&transaction->auth_user, envelope->auth_user);
 }
 
 void mta_transaction_add_header(struct mta_transaction *transaction, struct span name,
@@ -256,8 +278,8 @@ void mta_transaction_add_header(struct mta_transaction *transaction, struct span
     const char *name_text = keep(transaction, &room, name);
     const char *value_text = keep(transaction, &transaction->scratch, value);
     if (!transaction->failed)
-        (void)succeeded(transaction,
-                        spfacl_session_add_header(transaction->session, name_text, value_text));
+        (void)mta_transaction_succeeded(
+            transaction, spfacl_session_add_header(transaction->session, name_text, value_text));
     buffer_free(&room);
 }
 
@@ -301,177 +323,4 @@ enum outcome mta_transaction_outcome(struct mta_transaction *transaction, spfacl
     if (service->on_wait)
         service->on_wait(service->on_wait_context);
     return OUTCOME_WAIT;
-}
-
-/* As in Exim, the fields of a refused recipient are kept too: another may be accepted. */
-static void keep_headers(struct mta_transaction *transaction, const spfacl_decision *decision)
-{
-    bool at_start = false;
-    const char *field = NULL;
-    for (size_t i = 0; (field = spfacl_decision_header(decision, i, &at_start)); i++) {
-        buffer_add_char(&transaction->headers, (char)at_start);
-        buffer_add(&transaction->headers, (struct span){field, strlen(field) + 1});
-    }
-    if (transaction->headers.failed)
-        mta_transaction_fail(transaction, "out of memory");
-}
-
-const char *mta_transaction_take_leftover(struct mta_transaction *transaction, bool *at_start)
-{
-    if (transaction->headers.failed || transaction->headers_taken == transaction->headers.length)
-        return NULL;
-    const char *entry = transaction->headers.data + transaction->headers_taken;
-    transaction->headers_taken += strlen(entry + 1) + 2;
-    if (at_start)
-        *at_start = entry[0];
-    return entry + 1;
-}
-
-const char *mta_transaction_take_header(struct mta_transaction *transaction, bool *at_start)
-{
-    const enum mta_additions additions = transaction->front_end->additions;
-    if (additions == MTA_ADDS_AT_ONCE)
-        return mta_transaction_take_leftover(transaction, at_start);
-    const bool has_room =
-        additions == MTA_ADDS_AT_THE_END
-            ? transaction->asked == SPFACL_STAGE_DATA
-            : !transaction->reply_has_header && !transaction->postfix_action.length;
-    if (!has_room || transaction->reply->action != SPFACL_ACCEPT)
-        return NULL;
-    /* They all go to the top, each below the one before. */
-    if (at_start)
-        *at_start = false;
-    transaction->reply_has_header = true;
-    return mta_transaction_take_leftover(transaction, NULL);
-}
-
-static void adopt(struct mta_transaction *transaction, const struct mta_question *question,
-                  spfacl_stage stage, const spfacl_decision *decision)
-{
-    const bool refused = spfacl_decision_action(decision) != SPFACL_ACCEPT;
-    /* A recipient that is decided late is the only one, so its refusal is the message's. */
-    const bool one_of_several = question->stage == SPFACL_STAGE_RCPT && stage == SPFACL_STAGE_RCPT;
-    const bool settles =
-        !question->acl && (stage == SPFACL_STAGE_DATA || (refused && !one_of_several));
-    struct mta_reply *reply = settles ? &transaction->standing : &transaction->latest;
-    mta_reply_copy(reply, decision);
-    transaction->reply = reply;
-    transaction->settled |= settles;
-    transaction->has_run[stage] |= !question->acl;
-    transaction->recipients_accepted += stage == SPFACL_STAGE_RCPT && !refused;
-    if (*spfacl_decision_postfix_action(decision))
-        transaction->postfix_action = span_of(spfacl_decision_postfix_action(decision));
-    keep_headers(transaction, decision);
-    mta_report_rule_lines(transaction, decision);
-    if (question->on_run)
-        question->on_run(question->context, stage, decision);
-}
-
-/* Whether DATA rules that used what RCPT left may have lacked some of it. A site may well let some
- * recipients bypass us, so an acceptance stands if we surely kept all that we were told. */
-static bool misses_recipients(const struct mta_transaction *transaction,
-                              const struct mta_question *question, const spfacl_decision *decision)
-{
-    const spfacl_action action = spfacl_decision_observed_action(decision);
-    if (action == SPFACL_DEFER || !spfacl_decision_rests_on_recipients(decision))
-        return false;
-    if (transaction->history >= MTA_HISTORY_DOUBTFUL)
-        return true;
-    return transaction->recipients_accepted < question->recipient_count &&
-           (action != SPFACL_ACCEPT || transaction->history != MTA_HISTORY_WHOLE ||
-            !transaction->has_run[SPFACL_STAGE_RCPT]);
-}
-
-static bool needs_lost_state(const struct mta_transaction *transaction,
-                             const struct mta_question *question)
-{
-    return transaction->history == MTA_HISTORY_LOST && question->stage != SPFACL_STAGE_MAIL &&
-           mta_service_needs(transaction->service, SPFACL_NEEDS_VARIABLES);
-}
-
-/* True if the stage accepted. */
-static bool run(struct mta_transaction *transaction, const struct mta_question *question,
-                spfacl_stage stage)
-{
-    spfacl_session *session = transaction->session;
-    if (stage == SPFACL_STAGE_RCPT && !transaction->waiting && !tell_recipient(transaction))
-        return false;
-    const spfacl_decision *decision = NULL;
-    const spfacl_status status =
-        question->acl ? spfacl_session_run_acl(session, stage, question->acl, &decision)
-                      : spfacl_session_run(session, stage, &decision);
-    if (mta_transaction_outcome(transaction, status) == OUTCOME_WAIT || transaction->failed ||
-        !succeeded(transaction, status))
-        return false;
-    if (stage == SPFACL_STAGE_DATA && misses_recipients(transaction, question, decision)) {
-        mta_transaction_fail(transaction, "the DATA rules use what the RCPT rules leave, but this "
-                                          "process did not see every recipient");
-        return false;
-    }
-    adopt(transaction, question, stage, decision);
-    const bool accepted = !transaction->failed && transaction->reply->action == SPFACL_ACCEPT;
-    if (accepted && stage != question->stage)
-        spfacl_session_share_deadline(session);
-    return accepted;
-}
-
-static void run_stages(struct mta_transaction *transaction, const struct mta_question *question)
-{
-    const bool *has_run = transaction->has_run;
-    if (transaction->settled) {
-        transaction->reply = &transaction->standing;
-        return;
-    }
-    if ((!has_run[SPFACL_STAGE_MAIL] && !run(transaction, question, SPFACL_STAGE_MAIL)) ||
-        question->stage == SPFACL_STAGE_MAIL)
-        return;
-    if (question->stage == SPFACL_STAGE_DATA && !has_run[SPFACL_STAGE_RCPT] &&
-        question->recipient.length && !run(transaction, question, SPFACL_STAGE_RCPT))
-        return;
-    (void)run(transaction, question, question->stage);
-}
-
-static void take_question(struct mta_transaction *transaction, const struct mta_question *question)
-{
-    if (transaction->reply_may_be_lost && question->stage == transaction->asked &&
-        span_equal(buffer_span(&transaction->recipient), question->recipient))
-        transaction->headers_taken = transaction->taken_before_reply;
-    transaction->taken_before_reply = transaction->headers_taken;
-    transaction->reply_may_be_lost = transaction->reply_has_header = false;
-    transaction->asked = question->stage;
-    keep_recipient(transaction, question->recipient, question->resolved_recipient);
-}
-
-bool mta_transaction_decide(struct mta_transaction *transaction,
-                            const struct mta_question *question)
-{
-    if (!transaction->waiting) {
-        take_question(transaction, question);
-        transaction->postfix_action = SPAN("");
-        /* What a repeated question about an accepted MAIL gets. */
-        mta_reply_set(&transaction->latest, SPFACL_ACCEPT, 250);
-        transaction->reply = &transaction->latest;
-        if (needs_lost_state(transaction, question))
-            mta_transaction_fail(transaction,
-                                 "the variables of the message's earlier stages are gone");
-    }
-    if (mta_transaction_prepare(transaction, question->waker)) {
-        spfacl_session_set_front_end(transaction->session, transaction->front_end->name,
-                                     question->attribute, question->context);
-        if (question->acl)
-            (void)run(transaction, question, question->stage);
-        else
-            run_stages(transaction, question);
-    }
-    if (transaction->waiting)
-        return false;
-    if (transaction->failed) {
-        const bool observes = spfacl_config_observes_only(transaction->service->config);
-        mta_reply_set(&transaction->latest, observes ? SPFACL_ACCEPT : SPFACL_DEFER,
-                      observes ? 250 : 451);
-        transaction->latest.observed = SPFACL_DEFER;
-        transaction->reply = &transaction->latest;
-    }
-    mta_report_decision(transaction, question);
-    return true;
 }

@@ -49,8 +49,7 @@ int mta_reply_code_for(const struct mta_front_end *front_end, const struct mta_r
 void mta_reply_write_for(struct buffer *out, const struct mta_front_end *front_end,
                          const struct mta_reply *reply);
 
-/* ---- A message as every front end sees it: stages run when first needed, a refused MAIL stands,
- * and header fields wait until the mail server can take them. */
+/* ---- A message as every front end sees it. */
 
 /* The spans may hold any bytes. */
 struct mta_envelope {
@@ -87,46 +86,62 @@ struct mta_waker {
     void *context;
 };
 
+/* What the stages have decided and the mail server has not yet been given. */
+struct mta_undelivered {
+    size_t next_header;                         /* an offset in the transaction's `headers` */
+    struct span actions[SPFACL_STAGE_DATA + 1]; /* each stage's postfix_action; in the session */
+};
+
 struct mta_transaction {
     struct mta_service *service;
+    LIST_ENTRY(mta_transaction) all; /* of the service */
     spfacl_session *session;
+    const spfacl_config *config; /* which the session keeps alive */
+    unsigned generation;         /* of that configuration */
+    bool is_connected;           /* the session has the client, and its $acl_c variables */
+
+    /* The message. */
     uint64_t message_number;
     const struct mta_front_end *front_end;
     struct buffer client, helo, given_sender, auth_method, auth_user; /* as in the envelope */
-    struct buffer sender, recipient;                                  /* as they are queued */
-    struct buffer cause;
-    unsigned generation;
-    bool is_connected; /* the session has the client, and its $acl_c variables */
-    bool failed;       /* nothing more can be decided for this message */
-
-    bool has_run[SPFACL_STAGE_DATA + 1];
+    struct buffer sender;                                             /* as it is queued */
     enum mta_history history; /* whole, unless the front end says otherwise */
-    bool has_fields;          /* of the message itself */
-    bool result_counted;
-    bool waiting;
-    spfacl_stage asked; /* by the latest request */
-    uint64_t asked_at_us;
+    bool has_fields;          /* the session has the message's header */
+    bool is_over;
+    bool failed; /* nothing more can be decided for this message */
+    struct buffer cause;
+
+    /* What its stages have decided. */
+    bool has_run[SPFACL_STAGE_DATA + 1];
     uint64_t recipients_accepted;
+    bool result_counted;       /* in the metrics */
+    bool settled;              /* further questions get `standing` */
+    struct mta_reply standing; /* a refusal of the whole message, or the reply to DATA */
+    struct buffer headers;     /* for each new field: a byte for at_start, the field and a NUL */
+    struct mta_undelivered undelivered;
 
-    const struct mta_reply *reply; /* to the latest request */
-    struct span postfix_action;    /* likewise; sent in place of an acceptance */
+    /* The latest question. */
+    spfacl_stage asked;
+    bool asked_at_end;
+    struct buffer recipient; /* as it is queued */
+    uint64_t asked_at_us;
+    bool waiting;                  /* for DNS */
+    const struct mta_reply *reply; /* `latest` or `standing` */
     struct mta_reply latest;
-    struct mta_reply standing; /* for the rest of the message */
-    bool settled;              /* whether `standing` is set */
+    struct span postfix_action; /* goes with that reply, in place of a plain acceptance */
 
-    /* Fields not yet handed over: for each a byte for at_start, the field and a NUL. */
-    struct buffer headers;
-    size_t headers_taken;
-    size_t taken_before_reply;
-    bool reply_has_header;
-    bool reply_may_be_lost;  /* so that the same question gets the same field again */
-    struct buffer own_names; /* for transaction/transaction.h */
+    /* If that reply was lost, what it carried is given again. The adapter sets the two flags. */
+    struct mta_undelivered before_reply;
+    bool reply_may_be_lost; /* it was, if the same question comes again */
+    bool was_overtaken;     /* another question came during the wait, so then it surely was */
+
+    struct buffer own_names; /* for mta_is_forged_result */
     struct buffer scratch;
+    size_t size; /* in bytes, as of the latest wait or rest */
 
     /* For transaction/parking.h. */
     struct mta_key keys[MTA_KEY_KINDS];
-    size_t size; /* in bytes, as of the latest wait or rest */
-    bool is_parked;
+    struct mta_parking *parked_in; /* NULL while it is in use */
     uint64_t parked_at_us;
     TAILQ_ENTRY(mta_transaction) age;
 };
@@ -139,13 +154,19 @@ void mta_transaction_free(struct mta_transaction *transaction);
  * same SMTP connection, whose $acl_c variables it gets: NULL, another or this very transaction. */
 void mta_transaction_begin(struct mta_transaction *transaction, const struct mta_envelope *envelope,
                            const struct mta_transaction *earlier);
+/* For a mail server that says when a message is finished with. A connection that then stays idle
+ * keeps no old rules in memory. */
+void mta_transaction_end(struct mta_transaction *transaction);
+/* The rules under which the message began. */
+const spfacl_config *mta_transaction_config(const struct mta_transaction *transaction);
 /* Between requests: frees what only a request needs, and sets `size`. */
 void mta_transaction_rest(struct mta_transaction *transaction);
 /* Whether the message began with this very envelope. */
 bool mta_transaction_has_envelope(const struct mta_transaction *transaction,
                                   const struct mta_envelope *envelope);
-/* For a caller that asks the session about a recipient, and wants no decision. */
-void mta_transaction_set_recipient(struct mta_transaction *transaction, struct span recipient);
+/* Sets `recipient` to the address as it is queued, and tells whether that is what it held. */
+bool mta_transaction_keep_recipient(struct mta_transaction *transaction, struct span text,
+                                    struct span resolved);
 /* Gives the DATA stage a field of the message. */
 void mta_transaction_add_header(struct mta_transaction *transaction, struct span name,
                                 struct span value);
@@ -153,9 +174,17 @@ void mta_transaction_add_header(struct mta_transaction *transaction, struct span
 void mta_transaction_add_fields(struct mta_transaction *transaction, struct span header);
 /* Defers the rest of the message. */
 void mta_transaction_fail(struct mta_transaction *transaction, const char *cause);
+/* Does so, with the session's cause, unless the status is SPFACL_OK. */
+bool mta_transaction_succeeded(struct mta_transaction *transaction, spfacl_status status);
+
+/* ---- Deciding a mail server's questions about the message. */
+
+/* For a caller that asks the session about a recipient, and wants no decision. */
+void mta_transaction_set_recipient(struct mta_transaction *transaction, struct span recipient);
 
 struct mta_question {
     spfacl_stage stage;
+    bool at_end;           /* Postfix's END-OF-MESSAGE, as opposed to its DATA */
     struct span recipient; /* may be empty for DATA */
     struct span resolved_recipient;
     uint64_t recipient_count; /* at DATA, if the mail server says; otherwise 0 */
@@ -178,6 +207,9 @@ bool mta_transaction_decide(struct mta_transaction *transaction,
 const char *mta_transaction_take_header(struct mta_transaction *transaction, bool *at_start);
 /* The same for any field that still waits. */
 const char *mta_transaction_take_leftover(struct mta_transaction *transaction, bool *at_start);
+
+/* The postfix_action that the next acceptance would carry; empty if none waits. */
+struct span mta_transaction_waiting_action(const struct mta_transaction *transaction);
 
 /* For a front end that calls the session itself: prepare comes before each attempt, and is false
  * after a fault; outcome takes the status that the attempt gave. */

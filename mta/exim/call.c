@@ -201,14 +201,13 @@ static void write_reply(struct buffer *out, const struct mta_reply *reply)
         mta_reply_write_for(out, &mta_exim_front_end, reply);
 }
 
-/* In the form that add_header takes. Reading them does not use them up; the next ACL does. */
+/* In the form that add_header takes. They can be read again until the next ACL. */
 static void write_headers(struct buffer *out, struct mta_transaction *transaction)
 {
-    const size_t taken = transaction->headers_taken;
+    transaction->undelivered = transaction->before_reply;
     bool at_start = false;
     for (const char *field = NULL; (field = mta_transaction_take_header(transaction, &at_start));)
         buffer_printf(out, "%s%s\n", at_start ? ":at_start:" : "", field);
-    transaction->headers_taken = taken;
 }
 
 /* A foreign marker means that the variables were set in another process: before the daemon was
@@ -265,8 +264,9 @@ static enum outcome run_acl(const struct invocation *invocation)
                                      "that includes exim-plugin.conf, or start the daemon with -C");
     if (!question.acl && !transaction->reply && !transaction->waiting)
         mta_report_missing_rules(service);
-    if (!transaction->waiting)
-        transaction->headers_taken = transaction->headers.length;
+    /* Fields that came with a refusal, and that Exim has not read, wait for the next ACL. */
+    if (!transaction->waiting && transaction->reply && transaction->reply->action == SPFACL_ACCEPT)
+        transaction->undelivered.next_header = transaction->headers.length;
     if (!transaction->has_fields)
         mta_transaction_add_fields(transaction, call->header);
     if (!mta_transaction_decide(transaction, &question))
@@ -291,7 +291,7 @@ static enum outcome refuse_function(struct span name, struct buffer *out)
 static bool outlasts_fault(const struct invocation *invocation)
 {
     const char *name = invocation->arguments[0];
-    if (!spfacl_config_observes_only(invocation->transaction->service->config))
+    if (!spfacl_config_observes_only(mta_transaction_config(invocation->transaction)))
         return false;
     if (invocation->function->run == run_acl)
         return name || invocation->call->argument_count == 0;

@@ -21,7 +21,7 @@ static const char *begin(struct dialogue *dialogue, const struct mta_link *link,
         return problem;
     struct mta_transaction *transaction =
         mta_parking_find(link->shared, MTA_KEY_CONNECTION, request->connection);
-    const bool known = transaction && transaction->is_parked;
+    const bool known = transaction && transaction->parked_in;
     if (known)
         mta_parking_take(link->shared, transaction);
     else if (!(transaction = mta_parking_spare(link->shared)))
@@ -98,12 +98,6 @@ static void stop(void *parking)
     mta_parking_free(parking);
 }
 
-static void review_rules(void *parking, struct mta_service *service)
-{
-    (void)service;
-    mta_parking_forget_outdated(parking);
-}
-
 const struct mta_protocol mta_exim_protocol = {
     .name = "exim",
     .idle_seconds = 60,
@@ -112,5 +106,4 @@ const struct mta_protocol mta_exim_protocol = {
     .close = close_dialogue,
     .start = start,
     .stop = stop,
-    .review_rules = review_rules,
 };

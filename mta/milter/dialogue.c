@@ -186,6 +186,7 @@ static void end_message(struct dialogue *dialogue, struct mta_service *service)
     /* The session has a copy of the header, and the client may stay for hours. */
     if (dialogue->transaction->session)
         spfacl_session_end_message(dialogue->transaction->session);
+    mta_transaction_end(dialogue->transaction);
 }
 
 static void end_client(struct dialogue *dialogue, struct mta_service *service)

@@ -263,6 +263,8 @@ static bool take_request(struct smtpd_client *client, const struct smtpd_event *
     client->awaits_sender_report =
         event->kind == SMTPD_MAIL && transaction->reply->action == SPFACL_ACCEPT;
     answer(client, event, out);
+    if (event->kind == SMTPD_COMMIT || (event->kind == SMTPD_MAIL && !client->awaits_sender_report))
+        mta_transaction_end(transaction);
     return true;
 }
 
@@ -280,6 +282,8 @@ bool smtpd_client_take(struct smtpd_client *client, const struct smtpd_event *ev
         return take_request(client, event, out);
     else if (event->kind == SMTPD_SENDER)
         note_sender(client, event->text);
+    else if (event->kind == SMTPD_RESET)
+        mta_transaction_end(client->transaction);
     else if (event->kind < COUNT_OF(places) && places[event->kind])
         (void)mta_text(places[event->kind], event->text);
     if (event->kind == SMTPD_CONNECT) {

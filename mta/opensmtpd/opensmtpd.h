@@ -24,6 +24,7 @@ enum smtpd_kind {
     SMTPD_AUTHENTICATED,
     SMTPD_MESSAGE_ID,
     SMTPD_SENDER, /* whom OpenSMTPD has accepted */
+    SMTPD_RESET,  /* the message is over, whether it was accepted or not */
     SMTPD_DISCONNECT,
     /* Requests, each of which needs an answer. */
     SMTPD_MAIL,

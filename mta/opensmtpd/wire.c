@@ -21,6 +21,7 @@ static const struct subscription {
     {.stream = "report", .name = "tx-begin", .kind = SMTPD_MESSAGE_ID},
     {.stream = "report", .name = "link-disconnect", .kind = SMTPD_DISCONNECT},
     {.stream = "report", .name = "tx-mail", .kind = SMTPD_SENDER},
+    {.stream = "report", .name = "tx-reset", .kind = SMTPD_RESET},
 };
 
 static bool is_known_version(struct span version)

@@ -95,7 +95,7 @@ void postfix_note_hang_up(struct postfix_messages *messages, struct span message
 {
     struct mta_transaction *transaction =
         mta_parking_find(messages->parking, MTA_KEY_MESSAGE, message_key);
-    if (transaction && transaction->is_parked && transaction->asked_at_us == asked_at_us)
+    if (transaction && transaction->parked_in && transaction->asked_at_us == asked_at_us)
         transaction->reply_may_be_lost =
             read_instance(instance_text(transaction)).process.length == 0 ||
             transaction->parked_at_us - transaction->asked_at_us >= LEAST_TIMEOUT_US;
@@ -115,7 +115,7 @@ static struct mta_transaction *find_earlier(struct postfix_messages *messages,
                                             struct instance instance, bool *is_over)
 {
     struct mta_transaction *earlier = find(messages, MTA_KEY_CONNECTION);
-    if (!earlier || !earlier->is_parked ||
+    if (!earlier || !earlier->parked_in ||
         clock_now_us() - earlier->parked_at_us > LONGEST_PAUSE_US)
         return NULL;
     const struct span process = read_instance(instance_text(earlier)).process;
@@ -161,7 +161,8 @@ struct mta_transaction *postfix_take_message(struct postfix_messages *messages,
     if (!make_keys(messages, request))
         return NULL;
     struct mta_transaction *transaction = find(messages, MTA_KEY_MESSAGE);
-    if (transaction && !transaction->is_parked) {
+    if (transaction && !transaction->parked_in) {
+        transaction->was_overtaken = true;
         *problem = "an earlier request about the message still waits for DNS; is Postfix's timeout "
                    "below decision_timeout?";
         return NULL;

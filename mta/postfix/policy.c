@@ -1,4 +1,5 @@
-/* Postfix policy requests, mapped to transactions. */
+/* Answers Postfix's policy requests: hands each to its message's transaction, writes the reply, and
+ * warns where Postfix's set-up keeps rules from taking effect. */
 #include "mta/postfix/postfix.h"
 
 #include <event2/event.h>
@@ -55,7 +56,7 @@ static void await_rcpt(struct postfix_service *postfix, const struct postfix_req
     if (postfix->rcpt != RCPT_NOT_DUE) {
         report_missing_rcpt(postfix);
     } else if (request->stage == SPFACL_STAGE_MAIL && !service->settings.decides_at_mail &&
-               mta_service_needs(service, SPFACL_NEEDS_RCPT)) {
+               spfacl_config_needs(service->config, SPFACL_NEEDS_RCPT, NULL, NULL)) {
         postfix->rcpt = RCPT_DUE;
         if (postfix->rcpt_timer)
             (void)event_add(postfix->rcpt_timer,
@@ -68,7 +69,7 @@ static void report_gaps(struct mta_transaction *transaction, const struct postfi
     struct mta_log *log = &transaction->service->log;
     const char *client = buffer_text(&transaction->client);
     if (request->stage == SPFACL_STAGE_DATA && !transaction->has_run[SPFACL_STAGE_RCPT] &&
-        mta_service_needs(transaction->service, SPFACL_NEEDS_RCPT))
+        spfacl_config_needs(mta_transaction_config(transaction), SPFACL_NEEDS_RCPT, NULL, NULL))
         mta_log(log, MTA_LOG_WARNING,
                 "the RCPT rules did not run for a message from %s: Postfix did not name its "
                 "recipients; call the policy service in smtpd_recipient_restrictions",
@@ -79,6 +80,12 @@ static void report_gaps(struct mta_transaction *transaction, const struct postfi
                 "%.*s was not added to a message from %s: Postfix takes no header at "
                 "END-OF-MESSAGE",
                 (int)strcspn(field, ":"), field, client);
+    const struct span action = mta_transaction_waiting_action(transaction);
+    if (action.length)
+        mta_log(log, MTA_LOG_WARNING,
+                "the action %.*s for a message from %s %s: a reply takes only one action",
+                SPAN_ARGS(action), client,
+                request->can_prepend ? "waits for Postfix's next request" : "was not given");
 }
 
 static void refuse(struct buffer *output, const struct mta_service *service,
@@ -154,6 +161,7 @@ static bool handle(struct dialogue *dialogue, const struct mta_link *link, struc
     if (request.stage != SPFACL_STAGE_MAIL)
         postfix->rcpt = RCPT_SETTLED;
     const struct mta_question question = {.stage = request.stage,
+                                          .at_end = !request.can_prepend,
                                           .recipient = request.recipient,
                                           .recipient_count = count_recipients(&request),
                                           .queue_id = request.queue_id,
@@ -166,7 +174,8 @@ static bool handle(struct dialogue *dialogue, const struct mta_link *link, struc
     answer(transaction, &request, output);
     if (transaction->reply->action == SPFACL_ACCEPT)
         await_rcpt(postfix, &request);
-    (void)mta_text(&dialogue->latest_key, buffer_span(&transaction->keys[MTA_KEY_MESSAGE].text));
+    buffer_clear(&dialogue->latest_key);
+    buffer_add(&dialogue->latest_key, buffer_span(&transaction->keys[MTA_KEY_MESSAGE].text));
     dialogue->latest_question = transaction->asked_at_us;
     mta_parking_leave(postfix->messages.parking, transaction);
     return true;
@@ -238,9 +247,10 @@ static void *start(struct event_base *base, struct mta_service *service, struct 
     struct postfix_service *postfix = calloc(1, sizeof *postfix);
     if (postfix) {
         postfix->service = service;
-        postfix->messages.parking = mta_parking_new(
-            service, base || mta_service_needs(service, SPFACL_NEEDS_DATA) ? MTA_MOST_PARKED
-                                                                           : PARKED_WITHOUT_DAEMON);
+        const bool keeps_many =
+            base || spfacl_config_needs(service->config, SPFACL_NEEDS_DATA, NULL, NULL);
+        postfix->messages.parking =
+            mta_parking_new(service, keeps_many ? MTA_MOST_PARKED : PARKED_WITHOUT_DAEMON);
         postfix->messages.gets_all = base != NULL;
         postfix->rcpt_timer = base ? evtimer_new(base, on_rcpt_timer, postfix) : NULL;
         if (postfix->messages.parking && (!base || postfix->rcpt_timer))
@@ -253,9 +263,8 @@ static void *start(struct event_base *base, struct mta_service *service, struct 
 
 static void review_rules(void *shared, struct mta_service *service)
 {
-    struct postfix_service *postfix = shared;
+    (void)shared;
     mta_report_postfix_limits(service);
-    mta_parking_forget_outdated(postfix->messages.parking);
 }
 
 const struct mta_protocol mta_postfix_protocol = {

@@ -1,4 +1,5 @@
 """Ordinary set-ups of real servers in which a message could get past the rules."""
+import shutil
 import subprocess
 
 import daemon
@@ -112,6 +113,25 @@ class Policy(AnyPostfix, MailCase):
         for _ in range(2):
             self.assertDelivery(self.send("ann@pass.example", client=client), [250] * 3, "Received-SPF: pass")
         self.assertNotIn("only at MAIL", self.daemon.log())
+
+    def test_a_hold_from_mail_outlasts_a_refused_recipient(self):
+        self.start(rules(mail="accept control = postfix_action/HOLD", rcpt="deny local_parts = flag\naccept"))
+        held = self.server.folder / "queue/hold"
+        held.mkdir()
+        shutil.chown(held, "postfix")
+        client = self.connect()
+        self.assertEqual([client.mail("ann@pass.example")[0], client.rcpt(FLAG)[0], client.rcpt(BOB)[0]], [250, 550, 250])
+        name = client.data(LETTER)[1].decode().split()[-1]
+        self.assertEqual([path.parent.name for path in (self.server.folder / "queue").rglob(name)], ["hold"])
+
+    def test_an_address_without_a_domain_gets_its_header_when_postfix_asks_again(self):
+        """Postfix gives up after 1 second and asks again 3 seconds later. The check takes 2.
+        About a bare postmaster, Postfix asks only at DATA."""
+        hasty = "check_policy_service { inet:127.0.0.1:10031, timeout=1s, try_limit=2, retry_delay=3s }"
+        self.start(rules("spf_timeout = 2s", rcpt="accept spf = *\n add_header = $spf_received"),
+                   f"smtpd_recipient_restrictions = {hasty}\nsmtpd_data_restrictions = {hasty}\nmyorigin = receiver.example")
+        for number, recipient in enumerate(("postmaster", "bob")):
+            self.assertDelivery(self.send(f"ann@{number}.silent.example", recipient), [250] * 3, "Received-SPF: temperror")
 
     def test_asking_only_at_mail_gets_a_warning(self):
         self.start(rules(rcpt="deny"), f"smtpd_delay_reject = no\nsmtpd_sender_restrictions = {SERVICE}\n"
