@@ -1,11 +1,11 @@
-"""The mail server's side of the milter protocol, version 6, as far as the tests need it."""
+"""The mail server's side of the milter protocol, as far as the tests need it."""
 import socket
 import struct
 from typing import Any
 
 from daemon import octets
 
-CONTINUE = "continue"
+CONTINUE, TEMPFAIL = "continue", "tempfail"
 
 
 class MilterClient:
@@ -42,7 +42,7 @@ class MilterClient:
         while True:
             command, data = self.receive()
             if command not in b"im":
-                return {b"c": CONTINUE, b"y": data[:-1].decode("latin-1")}.get(command, str(command))
+                return {b"c": CONTINUE, b"t": TEMPFAIL, b"y": data[:-1].decode("latin-1")}[command]
             name, value, _ = data[4:].decode("latin-1").split("\0")
             self.edits.append(("insert" if command == b"i" else "change",
                                int.from_bytes(data[:4], "big"), name, value))
@@ -55,17 +55,26 @@ class MilterClient:
         if (verdict := self.step(command, data)) != CONTINUE:
             raise AssertionError(f"{command!r} got {verdict}")
 
-    def connect(self, ip: str = "192.0.2.1", helo: str | bytes = "client.example",
-                steps: int = 0x1FFFFF) -> None:
-        self.send(b"O", struct.pack(">III", 6, 0x1FF, steps))
-        self.steps = int.from_bytes(self.receive()[1][8:12], "big")
+    def negotiate(self, version: int = 6, actions: int = 0x1FF, steps: int = 0x1FFFFF) -> tuple[int, ...]:
+        """The version, actions and steps that the milter chooses."""
+        self.send(b"O", struct.pack(">III", version, actions, steps))
+        return struct.unpack(">III", self.receive()[1])
+
+    def greet(self, ip: str = "192.0.2.1", helo: str | bytes = "client.example") -> None:
         peer = (b"6" if ":" in ip else b"4") + b"\0\x19" + self.strings(ip) if ip else b"U"
         self.require(b"C", self.strings("unknown") + peer)
         self.require(b"H", self.strings(helo))
 
+    def connect(self, ip: str = "192.0.2.1", helo: str | bytes = "client.example", **offer: int) -> None:
+        self.agreement = self.negotiate(**offer)
+        self.greet(ip, helo)
+
+    def macros(self, command: bytes, **macros: str) -> None:
+        self.send(b"D", command + self.strings(*(
+            text for name, value in macros.items() for text in (name if len(name) == 1 else f"{{{name}}}", value))))
+
     def send_mail(self, sender: str | bytes, **macros: str) -> None:
-        pairs = [text for name, value in macros.items() for text in (f"{{{name}}}", value)]
-        self.send(b"D", b"M" + self.strings("j", "mta.example", *pairs))
+        self.macros(b"M", j="mta.example", **macros)
         self.send(b"M", self.strings(b"<" + octets(sender) + b">"))
 
     def mail(self, sender: str | bytes = "ann@pass.example", **macros: str) -> str:

@@ -1,4 +1,5 @@
 """Real Postfix: the policy service, spawn(8) and the milter."""
+import os
 import smtplib
 
 import world
@@ -141,6 +142,8 @@ class PolicydSpf(MailCase):
 
 
 class Milter(PostfixScenarios, MailCase):
+    """With milter_protocol = 6, the default."""
+
     SNIPPETS = ("milter",)
 
     def test_rules_see_a_routed_recipient_resolved(self):
@@ -166,3 +169,14 @@ class Milter(PostfixScenarios, MailCase):
         self.assertEqual([value.split()[:2] for name, value in delivery.fields
                           if name.lower().startswith("authentication-results")],
                          [["mx.receiver.example;", "spf=pass"], ["other.example;", "spf=theirs"]])
+
+    def test_the_daemon_has_one_thread(self):
+        self.start()
+        for client in [self.connect() for _ in range(3)]:
+            self.assertDelivery(self.send("ann@pass.example", client=client), [250] * 3, "Received-SPF: pass")
+        self.assertEqual(len(os.listdir(f"/proc/{self.daemon.process.pid}/task")), 1)
+
+
+class MilterVersion2(Milter):
+    def settings(self, *names):
+        return super().settings(*names) + ("milter_protocol = 2\n" if "milter" in names else "")
