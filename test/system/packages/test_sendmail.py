@@ -21,7 +21,7 @@ class Sendmail(HostCase):
                  "accept spf = *\n add_header = ${authresults{mx.example.net}}"))
         sh("systemctl restart spfacl")
         client = self.connect()
-        self.assertEqual(client.mail("eve@soft.example"), (550, b"5.7.1 100% not eve@soft.example"))
+        self.assertEqual(client.mail("eve@soft.example"), (550, b"5.7.1 <eve@soft.example>... 100% not eve@soft.example"))
         client.mail("ann@pass.example"), client.rcpt(BOB), client.rset()
         with self.assertRaises(smtplib.SMTPDataError) as refusal:
             client.sendmail("ann@pass.example", [BOB], "Subject: buy\r\n\r\n")
