@@ -148,10 +148,24 @@ static bool read_input(struct compare_run *run, const char *path, struct error *
     return packed_input_close(&input, complete, error);
 }
 
+static json_t *consequences_to_json(const struct comparison *comparison)
+{
+    struct consequence all[MOST_CONSEQUENCES];
+    const size_t total = comparison_consequences(comparison, all);
+    json_t *list = json_array();
+    for (const struct consequence *each = all; each < all + total; each++)
+        list = cli_json_append(list,
+                               json_pack("{ss ss ss sI}", "libspf2", spf_result_name(each->libspf2),
+                                         "native", spf_result_name(each->native), "text",
+                                         each->text, "count", (json_int_t)each->count));
+    return list;
+}
+
 static json_t *report_to_json(const struct comparison *comparison)
 {
     json_t *report = comparison_to_json(comparison);
-    if (json_object_set_new(report, "log_lines",
+    if (json_object_set_new(report, "consequences", consequences_to_json(comparison)) == 0 &&
+        json_object_set_new(report, "log_lines",
                             json_pack("{sI sI}", "read", (json_int_t)comparison->log_lines, "used",
                                       (json_int_t)comparison->log_lines_used)) == 0)
         return report;

@@ -74,6 +74,20 @@ bool comparison_add(struct comparison *comparison, const struct traced_check *na
 /* Puts the cause with the most checks first. */
 void comparison_sort(struct comparison *comparison);
 
+/* What a change of result does to the mail, where the results alone do not show it. */
+struct consequence {
+    enum spf_result libspf2;
+    enum spf_result native;
+    const char *text;
+    size_t count; /* of checks with that change; may be 0 */
+};
+
+enum { MOST_CONSEQUENCES = 2 };
+
+/* Fills in those that apply, and gives their number. */
+size_t comparison_consequences(const struct comparison *comparison,
+                               struct consequence out[MOST_CONSEQUENCES]);
+
 void comparison_write(struct page *page, const struct comparison *comparison);
 void comparison_free(struct comparison *comparison);
 

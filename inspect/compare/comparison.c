@@ -178,6 +178,55 @@ static size_t count_changes(const struct comparison *comparison, const char *fro
     return total;
 }
 
+/* A record that now gives permerror has both, even if the input shows only its good mail or only
+ * its forgeries. */
+size_t comparison_consequences(const struct comparison *comparison,
+                               struct consequence out[MOST_CONSEQUENCES])
+{
+    static const struct consequence both[MOST_CONSEQUENCES] = {
+        {.libspf2 = SPF_PASS,
+         .native = SPF_PERMERROR,
+         .text = "Good mail loses its SPF pass. If it has no DKIM signature, DMARC then fails, and "
+                 "refuses it where the domain's policy is reject."},
+        {.libspf2 = SPF_FAIL,
+         .native = SPF_PERMERROR,
+         .text = "Forgeries that were refused get in, unless your rules refuse permerror too."},
+    };
+    size_t to_permerror = 0;
+    for (int from = 0; from < SPF_RESULT_COUNT; from++)
+        to_permerror +=
+            count_changes(comparison, spf_result_name((enum spf_result)from), SPF_PERMERROR);
+    if (!to_permerror)
+        return 0;
+    for (size_t i = 0; i < MOST_CONSEQUENCES; i++) {
+        out[i] = both[i];
+        out[i].count = count_changes(comparison, spf_result_name(both[i].libspf2), both[i].native);
+    }
+    return MOST_CONSEQUENCES;
+}
+
+static void write_consequences(struct page *page, const struct comparison *comparison)
+{
+    struct consequence all[MOST_CONSEQUENCES];
+    const size_t total = comparison_consequences(comparison, all);
+    if (!total)
+        return;
+    page_begin(page, "", NULL);
+    page_add(page, STYLE_STRONG, SPAN("Where a record now gives permerror"));
+    page_end(page);
+    for (const struct consequence *each = all; each < all + total; each++) {
+        page_begin(page, "  ", "    ");
+        page_printf(page, STYLE_PLAIN, "%s -> %s (%zu here): ", spf_result_name(each->libspf2),
+                    spf_result_name(each->native), each->count);
+        page_add(page, STYLE_PLAIN, span_of(each->text));
+        page_end(page);
+    }
+    page_paragraph(page, "  ",
+                   SPAN("For a record past a limit, spf_max_void_lookups and spf_max_dns_terms "
+                        "raise it."));
+    page_blank_line(page);
+}
+
 static void write_changes(struct page *page, const struct comparison *comparison)
 {
     for (int from = 0; from < SPF_RESULT_COUNT; from++) {
@@ -200,6 +249,7 @@ void comparison_write(struct page *page, const struct comparison *comparison)
     }
     for (const struct cause_group *group = comparison->groups; group; group = group->next)
         write_group(page, group);
+    write_consequences(page, comparison);
     page_begin(page, "", NULL);
     page_add(page, STYLE_STRONG, SPAN("Totals"));
     page_end(page);

@@ -51,6 +51,15 @@ which is valid.
   a@zero.example from 192.0.2.1                         permerror -> pass
     libspf2 says: Could not find a valid SPF record
 
+Where a record now gives permerror
+  pass -> permerror (0 here): Good mail loses its SPF pass. If it has no DKIM
+    signature, DMARC then fails, and refuses it where the domain's policy is
+    reject.
+  fail -> permerror (3 here): Forgeries that were refused get in, unless your
+    rules refuse permerror too.
+  For a record past a limit, spf_max_void_lookups and spf_max_dns_terms raise
+  it.
+
 Totals
   checks                             5
   same result                        1
@@ -58,6 +67,21 @@ Totals
     fail -> permerror                3
     permerror -> pass                1
 """)
+
+    def test_a_record_that_now_gives_permerror_has_both_consequences(self):
+        voids, six = "a:a.example a:b.example a:c.example ", "a:other.example " * 6
+        for terms, counts in ((voids + "a:h.example -all", [2, 1]),
+                              (six + "include:six.example a:h.example -all", [2, 1]),
+                              (voids + "+all", [3, 0]), (voids + "~all", [0, 0]), ("a:museum -all", [0, 3]),
+                              ("include:zero.example", []), ("a:h.example -all", [])):
+            with self.subTest(terms):
+                zone = self.zone({**RECORDS, "six.example": "v=spf1 " + six, "d.example": "v=spf1 " + terms}, HOSTS)
+                lines = "".join(f"192.0.2.{host}\ta@d.example\th\n" for host in (1, 1, 9))
+                found = self.json("compare", *zone, stdin=lines)["consequences"]
+                self.assertEqual([(each["libspf2"], each["native"], each["count"]) for each in found],
+                                 [(old, "permerror", count) for old, count in zip(("pass", "fail"), counts)])
+                shown = self.spfacl("compare", *zone, stdin=lines).stdout
+                self.assertEqual(["DMARC" in shown, "Forgeries" in shown], [bool(counts)] * 2)
 
     def test_each_cause(self):
         ten = "a:other.example " * 10
@@ -114,7 +138,7 @@ Totals
     def test_a_fault_inside_libspf2_ends_only_its_own_check(self):
         library = self.folder / "faults.so"
         subprocess.run([*shlex.split(os.environ.get("CC", "cc")), "-D_GNU_SOURCE", "-shared", "-fPIC",
-                        "-o", library, pathlib.Path(__file__).with_name("libspf2_faults.c")],
+                        f"-I{harness.SOURCE}/include", "-o", library, pathlib.Path(__file__).with_name("libspf2_faults.c")],
                        check=True)
         environment = {**os.environ, "LD_PRELOAD": str(library),
                        "ASAN_OPTIONS": "verify_asan_link_order=0:" + os.environ["ASAN_OPTIONS"]}
