@@ -22,13 +22,20 @@ AS_IF([$PKG_CONFIG --atleast-version=$2 $1], [
   $3 $2 or later (pkg-config name $1; found: ${found:-none})"
 ])])
 
+AC_ARG_ENABLE([programs],
+    [AS_HELP_STRING([--disable-programs], [build only libspfacl and the stand-in for libspf2])],
+    [], [enable_programs=yes])
+AC_SUBST([PROGRAMS], [$enable_programs])
+
 dnl Each version is the first that has all the calls that we make.
 missing=
 SPFACL_MODULE([libpcre2-8], [10.30], [PCRE2], [LIBRARY_LIBS])
 SPFACL_MODULE([libidn2], [2.0.0], [libidn2], [LIBRARY_LIBS])
-SPFACL_MODULE([ldns], [1.7.0], [ldns], [PROGRAM_LIBS])
-SPFACL_MODULE([jansson], [2.13], [Jansson], [PROGRAM_LIBS])
-SPFACL_MODULE([libevent], [2.1], [libevent], [PROGRAM_LIBS])
+AS_IF([test "$enable_programs" = yes], [
+    SPFACL_MODULE([ldns], [1.7.0], [ldns], [PROGRAM_LIBS])
+    SPFACL_MODULE([jansson], [2.13], [Jansson], [PROGRAM_LIBS])
+    SPFACL_MODULE([libevent], [2.1], [libevent], [PROGRAM_LIBS])
+])
 AC_CHECK_HEADER([sys/queue.h], [], [missing="$missing
   the header sys/queue.h, which is not part of musl"])
 AS_IF([test -n "$missing"],
@@ -39,27 +46,22 @@ TEST_LIBS=`$PKG_CONFIG --libs cmocka 2>/dev/null`
 
 AC_ARG_WITH([libspf2],
     [AS_HELP_STRING([--with-libspf2=FILE],
-        [the real libspf2.so.2, for the libspf2 engine and the stand-in (default: if found)])],
+        [the real libspf2.so.2, for the libspf2 engine (default: looked for at run time)])],
     [], [with_libspf2=check])
-have_libspf2=no
-AS_IF([test "$with_libspf2" != no],
-    [AC_CHECK_HEADER([spf2/spf.h], [have_libspf2=yes], [], [#include <netinet/in.h>])])
 dnl The engine loads it by its full path, which the stand-in does not take over.
-AS_CASE([$with_libspf2], [/*], [LIBSPF2_PATH=$with_libspf2], [check|yes|no], [
-    folders=`echo " $LDFLAGS" | sed 's/ -L */ -B/g'`
-    LIBSPF2_PATH=`$CC $folders -print-file-name=libspf2.so.2`
-    test -f "$LIBSPF2_PATH" || LIBSPF2_PATH=/usr/local/lib/libspf2.so.2
-    AS_IF([test -f "$LIBSPF2_PATH"],
-        [LIBSPF2_PATH=`cd "${LIBSPF2_PATH%/*}" && pwd -P`/libspf2.so.2], [have_libspf2=no])
+AS_CASE([$with_libspf2], [/*], [places=$with_libspf2], [no], [places=], [check|yes], [
+    places=
+    for folder in `echo " $LDFLAGS" | sed 's/ -L */ -L/g' | tr ' ' '\n' | sed -n 's,^-L/,/,p'` \
+        `$CC -print-multiarch 2>/dev/null | sed -n 's,^.,/usr/lib/&,p'` /usr/lib64 /usr/lib /usr/local/lib; do
+        places="$places${places:+:}$folder/libspf2.so.2"
+    done
 ], [AC_MSG_ERROR([--with-libspf2 needs a full path])])
-AS_IF([test $have_libspf2 = yes], [
-    AC_DEFINE([HAVE_LIBSPF2])
-    AC_DEFINE_UNQUOTED([LIBSPF2_PATH], ["$LIBSPF2_PATH"])
-    AC_SEARCH_LIBS([dlopen], [dl])
-], [
-    LIBSPF2_PATH=
-    AS_CASE([$with_libspf2], [check|no], [], [AC_MSG_ERROR([libspf2 is missing; install it with its development files])])
-])
+AC_DEFINE_UNQUOTED([LIBSPF2_PLACES], ["$places"])
+AC_SEARCH_LIBS([dlopen], [dl])
+dnl Only the tests need to know whether it is here now.
+LIBSPF2_PATH=`IFS=:; for file in $places; do test -f "$file" && echo "$file" && break; done`
+AS_IF([test -n "$LIBSPF2_PATH"], [AC_DEFINE([HAVE_LIBSPF2])],
+    [test "$with_libspf2" = yes], [AC_MSG_ERROR([libspf2.so.2 is missing: looked for $places])])
 
 AC_ARG_WITH([exim],
     [AS_HELP_STRING([--with-exim=DIR],
@@ -122,4 +124,6 @@ AC_SUBST([WERROR])
 AC_CONFIG_FILES([Makefile spfacl.pc:include/spfacl.pc.in])
 AC_OUTPUT
 
-AC_MSG_NOTICE([libspf2 engine and stand-in: $have_libspf2; Exim plug-in: ${EXIM_INCLUDE:-no (see --with-exim)}])
+AS_IF([test "$enable_programs" = yes], [
+    AC_MSG_NOTICE([libspf2, for compare: ${LIBSPF2_PATH:-not installed}; Exim plug-in: ${EXIM_INCLUDE:-no (see --with-exim)}])
+])

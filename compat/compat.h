@@ -2,13 +2,7 @@
 #ifndef SPFACL_COMPAT_COMPAT_H
 #define SPFACL_COMPAT_COMPAT_H
 
-#include <netinet/in.h>
 #include <spf2/spf.h>
-#include <spf2/spf_dns_cache.h>
-#include <spf2/spf_dns_null.h>
-#include <spf2/spf_dns_resolv.h>
-#include <spf2/spf_dns_test.h>
-#include <spf2/spf_dns_zone.h>
 #include <spfacl.h>
 #include <stddef.h>
 #include <stdlib.h>
@@ -19,8 +13,6 @@
 #include "base/memory.h"
 #include "spf/check.h"
 #include "spf/texts.h"
-
-/* ---- libspf2's own headers, which fix every exported name and layout. */
 
 /* The one export that libspf2 lacks. spf/libspf2_loader.c knows the stand-in by it. */
 const char *SPF_spfacl_version(void);

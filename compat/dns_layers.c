@@ -4,33 +4,33 @@
 
 static const SPF_dns_server_t our_resolver = {.name = "spfacl"};
 
-SPF_dns_server_t *SPF_dns_resolv_new(SPF_dns_server_t *layer_below, const char *name, int debug)
+SPF_dns_server_t *SPF_dns_resolv_new(SPF_dns_server_t *below, const char *name, int debug)
 {
     (void)name;
     (void)debug;
-    return layer_below ? layer_below : (SPF_dns_server_t *)&our_resolver;
+    return below ? below : (SPF_dns_server_t *)&our_resolver;
 }
 
 /* Our resolver has the cache. With no layer of its own, there is none for Exim to leak. */
-SPF_dns_server_t *SPF_dns_cache_new(SPF_dns_server_t *layer_below, const char *name, int debug,
+SPF_dns_server_t *SPF_dns_cache_new(SPF_dns_server_t *below, const char *name, int debug,
                                     int cache_bits)
 {
     (void)cache_bits;
-    return SPF_dns_resolv_new(layer_below, name, debug);
+    return SPF_dns_resolv_new(below, name, debug);
 }
 
 /* Only when the program asks, and only by each layer's own function. */
-void SPF_dns_free(SPF_dns_server_t *spf_dns_server)
+void SPF_dns_free(SPF_dns_server_t *top)
 {
-    for (SPF_dns_server_t *layer = spf_dns_server, *below; layer; layer = below) {
+    for (SPF_dns_server_t *layer = top, *below; layer; layer = below) {
         below = layer->layer_below;
         if (layer->destroy)
             layer->destroy(layer);
     }
 }
 
-SPF_dns_rr_t *SPF_dns_rr_new_init(SPF_dns_server_t *spf_dns_server, const char *domain,
-                                  ns_type rr_type, int ttl, SPF_dns_stat_t herrno)
+SPF_dns_rr_t *SPF_dns_rr_new_init(SPF_dns_server_t *layer, const char *domain, ns_type type,
+                                  int ttl, SPF_dns_stat_t status)
 {
     const struct span name = span_of(domain);
     SPF_dns_rr_t *set = malloc(sizeof *set);
@@ -38,19 +38,19 @@ SPF_dns_rr_t *SPF_dns_rr_new_init(SPF_dns_server_t *spf_dns_server, const char *
         return NULL;
     *set = (SPF_dns_rr_t){.domain = compat_copy_text(name),
                           .domain_buf_len = name.length + 1,
-                          .rr_type = rr_type,
+                          .rr_type = type,
                           .ttl = ttl,
-                          .herrno = herrno,
-                          .source = spf_dns_server};
+                          .herrno = status,
+                          .source = layer};
     if (set->domain)
         return set;
     free(set);
     return NULL;
 }
 
-SPF_dns_rr_t *SPF_dns_rr_new_nxdomain(SPF_dns_server_t *spf_dns_server, const char *domain)
+SPF_dns_rr_t *SPF_dns_rr_new_nxdomain(SPF_dns_server_t *layer, const char *domain)
 {
-    return SPF_dns_rr_new_init(spf_dns_server, domain, ns_t_any, 0, HOST_NOT_FOUND);
+    return SPF_dns_rr_new_init(layer, domain, ns_t_any, 0, HOST_NOT_FOUND);
 }
 
 SPF_dns_rr_t *SPF_dns_rr_new(void)
@@ -58,17 +58,17 @@ SPF_dns_rr_t *SPF_dns_rr_new(void)
     return SPF_dns_rr_new_init(NULL, NULL, ns_t_invalid, 0, HOST_NOT_FOUND);
 }
 
-void SPF_dns_rr_free(SPF_dns_rr_t *spfrr)
+void SPF_dns_rr_free(SPF_dns_rr_t *set)
 {
-    if (!spfrr)
+    if (!set)
         return;
-    for (int i = 0; i < spfrr->rr_buf_num; i++)
-        free(spfrr->rr[i]);
-    free(spfrr->rr);
-    free(spfrr->rr_buf_len);
-    free(spfrr->domain);
-    free(spfrr->hook);
-    free(spfrr);
+    for (int i = 0; i < set->rr_buf_num; i++)
+        free(set->rr[i]);
+    free(set->rr);
+    free(set->rr_buf_len);
+    free(set->domain);
+    free(set->hook);
+    free(set);
 }
 
 static bool make_places(SPF_dns_rr_t *set, size_t count)
@@ -88,18 +88,18 @@ static bool make_places(SPF_dns_rr_t *set, size_t count)
     return true;
 }
 
-SPF_errcode_t SPF_dns_rr_buf_realloc(SPF_dns_rr_t *spfrr, int idx, size_t len)
+SPF_errcode_t SPF_dns_rr_buf_realloc(SPF_dns_rr_t *set, int index, size_t length)
 {
-    if (!spfrr || idx < 0 || (idx >= spfrr->rr_buf_num && !make_places(spfrr, (size_t)idx + 1)))
+    if (!set || index < 0 || (index >= set->rr_buf_num && !make_places(set, (size_t)index + 1)))
         return SPF_E_NO_MEMORY;
-    const size_t size = len > sizeof(SPF_dns_rr_data_t) ? len : sizeof(SPF_dns_rr_data_t);
-    if (size <= spfrr->rr_buf_len[idx])
+    const size_t size = length > sizeof(SPF_dns_rr_data_t) ? length : sizeof(SPF_dns_rr_data_t);
+    if (size <= set->rr_buf_len[index])
         return SPF_E_SUCCESS;
-    SPF_dns_rr_data_t *record = realloc(spfrr->rr[idx], size);
+    SPF_dns_rr_data_t *record = realloc(set->rr[index], size);
     if (!record)
         return SPF_E_NO_MEMORY;
-    spfrr->rr[idx] = record;
-    spfrr->rr_buf_len[idx] = size;
+    set->rr[index] = record;
+    set->rr_buf_len[index] = size;
     return SPF_E_SUCCESS;
 }
 
@@ -112,24 +112,24 @@ static size_t size_of_record(int type, const SPF_dns_rr_data_t *record)
     return is_text ? strlen((const char *)record) + 1 : 0;
 }
 
-SPF_errcode_t SPF_dns_rr_dup(SPF_dns_rr_t **dstp, SPF_dns_rr_t *src)
+SPF_errcode_t SPF_dns_rr_dup(SPF_dns_rr_t **out, SPF_dns_rr_t *set)
 {
     SPF_dns_rr_t *copy =
-        src ? SPF_dns_rr_new_init(src->source, src->domain, src->rr_type, 0, src->herrno) : NULL;
-    *dstp = NULL;
+        set ? SPF_dns_rr_new_init(set->source, set->domain, set->rr_type, 0, set->herrno) : NULL;
+    *out = NULL;
     if (!copy)
         return SPF_E_NO_MEMORY;
-    copy->ttl = src->ttl;
-    copy->utc_ttl = src->utc_ttl;
-    for (; copy->num_rr < src->num_rr; copy->num_rr++) {
-        const SPF_dns_rr_data_t *record = src->rr[copy->num_rr];
-        const size_t size = size_of_record((int)src->rr_type, record);
+    copy->ttl = set->ttl;
+    copy->utc_ttl = set->utc_ttl;
+    for (; copy->num_rr < set->num_rr; copy->num_rr++) {
+        const SPF_dns_rr_data_t *record = set->rr[copy->num_rr];
+        const size_t size = size_of_record((int)set->rr_type, record);
         if (SPF_dns_rr_buf_realloc(copy, copy->num_rr, size) != SPF_E_SUCCESS) {
             SPF_dns_rr_free(copy);
             return SPF_E_NO_MEMORY;
         }
         memcpy(copy->rr[copy->num_rr], record, size);
     }
-    *dstp = copy;
+    *out = copy;
     return SPF_E_SUCCESS;
 }

@@ -34,22 +34,22 @@ hand_over(handler_fn *handler, const char *file, int line, const char *format, v
         handler(file, line, message);
 }
 
-/* The five calls of one level. `END` closes those that the headers declare never to return. */
+/* The five calls of one level. `END` closes those that are declared never to return. */
 #define LEVEL(level, priority, END)                                                                \
-    void SPF_##level##_syslog(const char *file, int line, const char *errmsg)                      \
+    void SPF_##level##_syslog(const char *file, int line, const char *message)                     \
     {                                                                                              \
         (void)file;                                                                                \
         (void)line;                                                                                \
-        to_syslog(priority, errmsg);                                                               \
+        to_syslog(priority, message);                                                              \
         END;                                                                                       \
     }                                                                                              \
-    void SPF_##level##_stdio(const char *file, int line, const char *errmsg)                       \
+    void SPF_##level##_stdio(const char *file, int line, const char *message)                      \
     {                                                                                              \
-        SPF_##level##_syslog(file, line, errmsg);                                                  \
+        SPF_##level##_syslog(file, line, message);                                                 \
     }                                                                                              \
-    void SPF_##level##v(const char *file, int line, const char *format, va_list ap)                \
+    void SPF_##level##v(const char *file, int line, const char *format, va_list arguments)         \
     {                                                                                              \
-        hand_over(SPF_##level##_handler, file, line, format, ap);                                  \
+        hand_over(SPF_##level##_handler, file, line, format, arguments);                           \
         END;                                                                                       \
     }                                                                                              \
     void SPF_##level##x(const char *file, int line, const char *format, ...)                       \

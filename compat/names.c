@@ -84,7 +84,7 @@ const char *SPF_strreason(SPF_reason_t reason)
     return (size_t)reason < COUNT_OF(names) ? names[reason] : "(invalid reason)";
 }
 
-const char *SPF_strerror(SPF_errcode_t spf_err)
+const char *SPF_strerror(SPF_errcode_t code)
 {
     static const char *const texts[] = {
         /* spfd's clients read this one in every good reply. */
@@ -122,10 +122,10 @@ const char *SPF_strerror(SPF_errcode_t spf_err)
         [SPF_E_RECURSIVE] = "Records refer to each other in a circle",
         [SPF_E_MULTIPLE_RECORDS] = "A domain has more than one SPF record",
     };
-    return (size_t)spf_err < COUNT_OF(texts) ? texts[spf_err] : "An unknown error";
+    return (size_t)code < COUNT_OF(texts) ? texts[code] : "An unknown error";
 }
 
-const char *SPF_strrrtype(ns_type rr_type)
+const char *SPF_strrrtype(ns_type type)
 {
     static const struct {
         int type;
@@ -135,7 +135,7 @@ const char *SPF_strrrtype(ns_type rr_type)
                  {.type = ns_t_txt, .name = "TXT"}, {.type = ns_t_spf, .name = "SPF"},
                  {.type = ns_t_any, .name = "ANY"}, {.type = ns_t_invalid, .name = "BAD"}};
     for (size_t i = 0; i < COUNT_OF(types); i++)
-        if (types[i].type == (int)rr_type)
+        if (types[i].type == (int)type)
             return types[i].name;
     return "??";
 }

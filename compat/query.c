@@ -8,10 +8,9 @@
 #include "lookup/spf.h"
 #include "spf/record.h"
 
-/* Where libspf2 puts a local policy: in a record that has -all or ~all, after the last
- * mechanism that refuses nobody. So it cannot speak for a domain that sends no mail ("v=spf1
- * -all").
- * This follows the domain's own record, or the one that it redirects to. Starts zeroed. */
+/* Where libspf2 puts a local policy: in a record that has -all or ~all, after the last mechanism
+ * that refuses nobody. So it cannot speak for a domain whose record is a bare -all. The place is in
+ * the domain's own record, or in the one that it redirects to. The struct starts zeroed. */
 struct compat_policy_place {
     unsigned include_depth;
     size_t mechanisms_before; /* 0 if the record has no such place */
@@ -143,7 +142,7 @@ static SPF_response_t *run(SPF_request_t *visible, struct query *query, struct e
     else if (session_drive(session, make_attempt, query) == SPFACL_OK)
         response = respond(visible, query);
     else
-        error_set(error, "%s", spfacl_session_error(session));
+        *error = session->expansion.lookup.error;
     spfacl_session_free(session);
     compat_pool_give_back(&server->pool, worker);
     return response;
@@ -176,6 +175,9 @@ static SPF_errcode_t answer(SPF_request_t *visible, struct query *query, SPF_res
         return give_up(visible, code, "the request has no client address", out);
     if (code != SPF_E_SUCCESS)
         return give_up(visible, code, SPF_strerror(code), out);
+    /* Most likely SPF_server_new gave NULL for lack of memory, and that passes. */
+    if (!visible->spf_server)
+        return give_up(visible, SPF_E_NO_MEMORY, "the request has no server", out);
     struct error error;
     SPF_response_t *response = run(visible, query, &error);
     if (response)
@@ -184,12 +186,12 @@ static SPF_errcode_t answer(SPF_request_t *visible, struct query *query, SPF_res
                    error.text, out);
 }
 
-SPF_errcode_t SPF_request_query_mailfrom(SPF_request_t *spf_request, SPF_response_t **spf_responsep)
+SPF_errcode_t SPF_request_query_mailfrom(SPF_request_t *request, SPF_response_t **response)
 {
-    return answer(spf_request, &(struct query){.source = COMPAT_SENDER}, spf_responsep);
+    return answer(request, &(struct query){.source = COMPAT_SENDER}, response);
 }
 
-SPF_errcode_t SPF_request_query_fallback(SPF_request_t *spf_request, SPF_response_t **spf_responsep,
+SPF_errcode_t SPF_request_query_fallback(SPF_request_t *request, SPF_response_t **response,
                                          const char *record)
 {
     struct query query = {.request.origin = SPF_ORIGIN_GUESS, .source = COMPAT_SENDER};
@@ -198,18 +200,17 @@ SPF_errcode_t SPF_request_query_fallback(SPF_request_t *spf_request, SPF_respons
     /* A record with a mistake goes on, and the engine names the mistake. */
     const bool is_kept = guess_compile(&arena, span_of(record), &query.request.record, &error) ||
                          !error_is_no_memory(&error);
-    const SPF_errcode_t code =
-        is_kept ? answer(spf_request, &query, spf_responsep)
-                : give_up(spf_request, SPF_E_NO_MEMORY, error.text, spf_responsep);
+    const SPF_errcode_t code = is_kept ? answer(request, &query, response)
+                                       : give_up(request, SPF_E_NO_MEMORY, error.text, response);
     arena_free(&arena);
     return code;
 }
 
 /* The recipient's domain is the domain checked, and so never becomes part of a record. */
-SPF_errcode_t SPF_request_query_rcptto(SPF_request_t *spf_request, SPF_response_t **spf_responsep,
-                                       const char *rcpt_to)
+SPF_errcode_t SPF_request_query_rcptto(SPF_request_t *request, SPF_response_t **response,
+                                       const char *recipient)
 {
-    struct span domain = mail_address_domain_or_all(mail_address_parse(span_of(rcpt_to)));
+    struct span domain = mail_address_domain_or_all(mail_address_parse(span_of(recipient)));
     struct buffer name = {0};
     /* What cannot have an MX gives neutral. For that, the engine may take the sender's domain. */
     const bool can_have_mx = domain_normalize(&name, domain) &&
@@ -221,5 +222,5 @@ SPF_errcode_t SPF_request_query_rcptto(SPF_request_t *spf_request, SPF_response_
     struct query query = {
         .request = {.domain = domain, .record = domain.length ? SPAN("v=spf1 mx") : SPAN("v=spf1")},
         .source = COMPAT_RECIPIENT_MX};
-    return answer(spf_request, &query, spf_responsep);
+    return answer(request, &query, response);
 }

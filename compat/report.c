@@ -61,6 +61,27 @@ static void write_header(struct buffer *out, const struct spf_verdict *verdict, 
     buffer_free(&line);
 }
 
+/* Takes the header from `text`, and puts its value behind it in the same block. Milters add that
+ * value under the name Received-SPF, where a guess would be taken for the domain's own word. So the
+ * value of a guess says none. */
+static void store_header(SPF_response_t *response, struct buffer *text, bool is_guess)
+{
+    struct span value = buffer_span(text);
+    (void)span_split(&value, ' ');
+    if (is_guess)
+        (void)span_split(&value, ' ');
+    struct buffer both = {.failed = text->failed};
+    buffer_add(&both, buffer_span(text));
+    buffer_add_char(&both, '\0');
+    buffer_add_text(&both, is_guess ? "none " : "");
+    buffer_add(&both, value);
+    response->received_spf = compat_take_text(&both);
+    if (response->received_spf)
+        response->received_spf_value = response->received_spf + text->length + 1;
+    buffer_free(&both);
+    buffer_clear(text);
+}
+
 static bool write_texts(SPF_response_t *response, struct spf_verdict verdict, struct span words,
                         struct buffer *text)
 {
@@ -73,7 +94,7 @@ static bool write_texts(SPF_response_t *response, struct spf_verdict verdict, st
     write_comment(text, &verdict, words);
     response->header_comment = compat_take_text(text);
     write_header(text, &verdict, words);
-    response->received_spf = compat_take_text(text);
+    store_header(response, text, spf_verdict_is_guess(&verdict));
     /* libspf2 has a reply text for these results only. */
     if (verdict.result != SPF_FAIL && verdict.result != SPF_SOFTFAIL &&
         verdict.result != SPF_NEUTRAL)
@@ -90,8 +111,6 @@ static SPF_response_t *finish(SPF_response_t *response, bool is_whole)
         SPF_response_free(response);
         return compat_response_without_memory();
     }
-    response->received_spf_value =
-        response->received_spf + span_find(span_of(response->received_spf), ' ') + 1;
     return response;
 }
 
@@ -130,7 +149,7 @@ SPF_response_t *compat_report_failure(SPF_request_t *request, SPF_errcode_t code
 
     struct buffer text = {0};
     buffer_printf(&text, "Received-SPF: %s (%s)", SPF_strresult(response->result), comment.data);
-    response->received_spf = compat_take_text(&text);
+    store_header(response, &text, false);
     buffer_free(&text);
     return finish(response, true);
 }

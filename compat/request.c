@@ -12,13 +12,12 @@ struct compat_request {
     bool helo_is_lost;
 };
 
-SPF_request_t *SPF_request_new(SPF_server_t *spf_server)
+SPF_request_t *SPF_request_new(SPF_server_t *server)
 {
-    struct compat_request *request = spf_server ? calloc(1, sizeof *request) : NULL;
+    struct compat_request *request = calloc(1, sizeof *request);
     if (!request)
         return NULL;
-    request->visible =
-        (SPF_request_t){.spf_server = spf_server, .client_ver = AF_UNSPEC, .use_local_policy = 1};
+    request->visible = (SPF_request_t){.spf_server = server, .client_ver = AF_UNSPEC};
     return &request->visible;
 }
 
@@ -28,32 +27,32 @@ static void replace(char **field, char *text)
     *field = text;
 }
 
-void SPF_request_free(SPF_request_t *sr)
+void SPF_request_free(SPF_request_t *request)
 {
-    if (!sr)
+    if (!request)
         return;
-    free(sr->env_from);
-    free(sr->env_from_lp);
-    free(sr->env_from_dp);
-    free(sr->helo_dom);
-    free(sr);
+    free(request->env_from);
+    free(request->env_from_lp);
+    free(request->env_from_dp);
+    free(request->helo_dom);
+    free(request);
 }
 
-SPF_errcode_t SPF_request_set_ipv4(SPF_request_t *sr, struct in_addr addr)
+SPF_errcode_t SPF_request_set_ipv4(SPF_request_t *request, struct in_addr client)
 {
-    if (!sr)
+    if (!request)
         return SPF_E_NO_MEMORY;
-    sr->client_ver = AF_INET;
-    sr->ipv4 = addr;
+    request->client_ver = AF_INET;
+    request->ipv4 = client;
     return SPF_E_SUCCESS;
 }
 
-SPF_errcode_t SPF_request_set_ipv6(SPF_request_t *sr, struct in6_addr addr)
+SPF_errcode_t SPF_request_set_ipv6(SPF_request_t *request, struct in6_addr client)
 {
-    if (!sr)
+    if (!request)
         return SPF_E_NO_MEMORY;
-    sr->client_ver = AF_INET6;
-    sr->ipv6 = addr;
+    request->client_ver = AF_INET6;
+    request->ipv6 = client;
     return SPF_E_SUCCESS;
 }
 
@@ -74,21 +73,21 @@ static bool parse_address(struct span text, enum ip_family family, union address
 }
 
 /* NULL, which Exim gives for a local submission, is the unspecified address. */
-SPF_errcode_t SPF_request_set_ipv4_str(SPF_request_t *sr, const char *astr)
+SPF_errcode_t SPF_request_set_ipv4_str(SPF_request_t *request, const char *client)
 {
     union address address = {0};
-    if (astr && !parse_address(span_of(astr), IP_V4, &address))
+    if (client && !parse_address(span_of(client), IP_V4, &address))
         return SPF_E_INVALID_IP4;
-    return SPF_request_set_ipv4(sr, address.v4);
+    return SPF_request_set_ipv4(request, address.v4);
 }
 
-SPF_errcode_t SPF_request_set_ipv6_str(SPF_request_t *sr, const char *astr)
+SPF_errcode_t SPF_request_set_ipv6_str(SPF_request_t *request, const char *client)
 {
     union address address = {0};
-    struct span with_zone = span_of(astr);
-    if (astr && !parse_address(span_split(&with_zone, '%'), IP_V6, &address))
+    struct span with_zone = span_of(client);
+    if (client && !parse_address(span_split(&with_zone, '%'), IP_V6, &address))
         return SPF_E_INVALID_IP6;
-    return SPF_request_set_ipv6(sr, address.v6);
+    return SPF_request_set_ipv6(request, address.v6);
 }
 
 /* The parts may point into the fields that they replace. */
@@ -110,34 +109,35 @@ static void store_sender(struct compat_request *request, struct span local_part,
     request->sender_is_lost = !copies[0] || !copies[1] || !copies[2];
 }
 
-SPF_errcode_t SPF_request_set_helo_dom(SPF_request_t *sr, const char *dom)
+SPF_errcode_t SPF_request_set_helo_dom(SPF_request_t *request, const char *name)
 {
-    struct compat_request *request = (struct compat_request *)sr;
-    if (!request)
+    struct compat_request *ours = (struct compat_request *)request;
+    if (!ours)
         return SPF_E_NO_MEMORY;
-    replace(&sr->helo_dom, compat_copy_text(span_of(dom)));
-    request->helo_is_lost = !sr->helo_dom;
-    if (!request->has_sender)
-        store_sender(request, SPAN(""), span_of(sr->helo_dom));
+    replace(&request->helo_dom, compat_copy_text(span_of(name)));
+    ours->helo_is_lost = !request->helo_dom;
+    if (!ours->has_sender)
+        store_sender(ours, SPAN(""), span_of(request->helo_dom));
     return SPF_E_SUCCESS;
 }
 
 /* A text without "@" is a domain: OpenDMARC gives only that. */
-int SPF_request_set_env_from(SPF_request_t *sr, const char *from)
+int SPF_request_set_env_from(SPF_request_t *request, const char *sender)
 {
-    struct compat_request *request = (struct compat_request *)sr;
-    if (!request)
+    struct compat_request *ours = (struct compat_request *)request;
+    if (!ours)
         return SPF_E_NO_MEMORY;
-    const struct mail_address address = mail_address_parse(span_of(from));
-    request->has_sender = from && from[0];
-    store_sender(request, address.has_domain ? address.local_part : SPAN(""),
-                 request->has_sender ? mail_address_domain_or_all(address) : span_of(sr->helo_dom));
+    const struct mail_address address = mail_address_parse(span_of(sender));
+    ours->has_sender = sender && sender[0];
+    store_sender(ours, address.has_domain ? address.local_part : SPAN(""),
+                 ours->has_sender ? mail_address_domain_or_all(address)
+                                  : span_of(request->helo_dom));
     return SPF_E_SUCCESS;
 }
 
-const char *SPF_request_get_rec_dom(SPF_request_t *sr)
+const char *SPF_request_get_rec_dom(SPF_request_t *request)
 {
-    return sr ? sr->spf_server->rec_dom : NULL;
+    return request && request->spf_server ? request->spf_server->rec_dom : NULL;
 }
 
 static struct ip_address client_of(const SPF_request_t *visible)
@@ -149,11 +149,11 @@ static struct ip_address client_of(const SPF_request_t *visible)
     return (struct ip_address){.family = IP_NONE};
 }
 
-int SPF_request_is_loopback(SPF_request_t *sr)
+int SPF_request_is_loopback(SPF_request_t *request)
 {
-    if (!sr)
+    if (!request)
         return false;
-    const struct ip_address client = client_of(sr);
+    const struct ip_address client = client_of(request);
     return ip_is_loopback(&client);
 }
 

@@ -42,26 +42,26 @@ void compat_response_provide(SPF_response_t **response)
         *response = (SPF_response_t *)&empty;
 }
 
-SPF_response_t *SPF_response_new(SPF_request_t *spf_request)
+SPF_response_t *SPF_response_new(SPF_request_t *request)
 {
     SPF_response_t *response = calloc(1, sizeof *response);
     if (response)
-        response->spf_request = spf_request;
+        response->spf_request = request;
     return response;
 }
 
-void SPF_response_free(SPF_response_t *rp)
+void SPF_response_free(SPF_response_t *response)
 {
-    if (!is_writable(rp))
+    if (!is_writable(response))
         return;
-    for (size_t i = 0; i < rp->errors_length; i++)
-        free(rp->errors[i].message);
-    free(rp->errors);
-    free(rp->received_spf);
-    free(rp->header_comment);
-    free(rp->smtp_comment);
-    free(rp->explanation);
-    free(rp);
+    for (size_t i = 0; i < response->errors_length; i++)
+        free(response->errors[i].message);
+    free(response->errors);
+    free(response->received_spf);
+    free(response->header_comment);
+    free(response->smtp_comment);
+    free(response->explanation);
+    free(response);
 }
 
 /* libspf2's order of preference, on which the exit codes of spfquery rest. */
@@ -75,90 +75,92 @@ static bool second_prevails(SPF_result_t first, SPF_result_t second)
            (second == SPF_RESULT_NEUTRAL || second == SPF_RESULT_SOFTFAIL);
 }
 
-SPF_response_t *SPF_response_combine(SPF_response_t *main, SPF_response_t *r2mx)
+SPF_response_t *SPF_response_combine(SPF_response_t *first, SPF_response_t *second)
 {
-    if (!main || !r2mx || main == r2mx)
-        return main ? main : r2mx;
-    const bool second = second_prevails(main->result, r2mx->result);
-    SPF_response_free(second ? main : r2mx);
-    return second ? r2mx : main;
+    if (!first || !second || first == second)
+        return first ? first : second;
+    const bool takes_second = second_prevails(first->result, second->result);
+    SPF_response_free(takes_second ? first : second);
+    return takes_second ? second : first;
 }
 
-SPF_result_t SPF_response_result(SPF_response_t *rp)
+SPF_result_t SPF_response_result(SPF_response_t *response)
 {
-    return readable(rp)->result;
+    return readable(response)->result;
 }
 
-SPF_reason_t SPF_response_reason(SPF_response_t *rp)
+SPF_reason_t SPF_response_reason(SPF_response_t *response)
 {
-    return readable(rp)->reason;
+    return readable(response)->reason;
 }
 
-SPF_errcode_t SPF_response_errcode(SPF_response_t *rp)
+SPF_errcode_t SPF_response_errcode(SPF_response_t *response)
 {
-    return readable(rp)->err;
+    return readable(response)->err;
 }
 
-const char *SPF_response_get_received_spf(SPF_response_t *rp)
+const char *SPF_response_get_received_spf(SPF_response_t *response)
 {
-    return readable(rp)->received_spf;
+    return readable(response)->received_spf;
 }
 
-const char *SPF_response_get_received_spf_value(SPF_response_t *rp)
+const char *SPF_response_get_received_spf_value(SPF_response_t *response)
 {
-    return readable(rp)->received_spf_value;
+    return readable(response)->received_spf_value;
 }
 
-const char *SPF_response_get_header_comment(SPF_response_t *rp)
+const char *SPF_response_get_header_comment(SPF_response_t *response)
 {
-    return readable(rp)->header_comment;
+    return readable(response)->header_comment;
 }
 
-const char *SPF_response_get_smtp_comment(SPF_response_t *rp)
+const char *SPF_response_get_smtp_comment(SPF_response_t *response)
 {
-    return readable(rp)->smtp_comment;
+    return readable(response)->smtp_comment;
 }
 
-const char *SPF_response_get_explanation(SPF_response_t *rp)
+const char *SPF_response_get_explanation(SPF_response_t *response)
 {
-    return readable(rp)->explanation;
+    return readable(response)->explanation;
 }
 
 /* ---- Messages ---- */
 
-int SPF_response_messages(SPF_response_t *rp)
+int SPF_response_messages(SPF_response_t *response)
 {
-    return readable(rp)->errors_length;
+    return readable(response)->errors_length;
 }
 
-int SPF_response_errors(SPF_response_t *rp)
+int SPF_response_errors(SPF_response_t *response)
 {
-    return readable(rp)->num_errors;
+    return readable(response)->num_errors;
 }
 
-int SPF_response_warnings(SPF_response_t *rp)
+int SPF_response_warnings(SPF_response_t *response)
 {
-    return SPF_response_messages(rp) - SPF_response_errors(rp);
+    return SPF_response_messages(response) - SPF_response_errors(response);
 }
 
-SPF_error_t *SPF_response_message(SPF_response_t *rp, int idx)
+SPF_error_t *SPF_response_message(SPF_response_t *response, int index)
 {
-    return idx >= 0 && idx < SPF_response_messages(rp) ? &readable(rp)->errors[idx] : NULL;
+    return index >= 0 && index < SPF_response_messages(response)
+               ? &readable(response)->errors[index]
+               : NULL;
 }
 
-SPF_errcode_t SPF_error_code(SPF_error_t *err)
+SPF_errcode_t SPF_error_code(SPF_error_t *message)
 {
-    return err ? err->code : SPF_E_SUCCESS;
+    return message ? message->code : SPF_E_SUCCESS;
 }
 
-const char *SPF_error_message(SPF_error_t *err)
+const char *SPF_error_message(SPF_error_t *message)
 {
-    return err ? err->message : "";
+    return message ? message->message : "";
 }
 
-char SPF_error_errorp(SPF_error_t *err)
+char SPF_error_errorp(SPF_error_t *message)
 {
-    return (char)(err && err->is_error);
+    return (char)(message && message->is_error);
 }
 
 /* A message for which there is no memory is left out; the code still tells. */
@@ -188,47 +190,47 @@ __attribute__((format(printf, 4, 0))) static void add_message(SPF_response_t *re
 #define ADD_MESSAGE(is_an_error, near)                                                             \
     va_list arguments;                                                                             \
     va_start(arguments, format);                                                                   \
-    add_message(rp, (SPF_error_t){.code = code, .is_error = (is_an_error)}, near, format,          \
+    add_message(response, (SPF_error_t){.code = code, .is_error = (is_an_error)}, near, format,    \
                 arguments);                                                                        \
     va_end(arguments);                                                                             \
     return code
 
 __attribute__((format(printf, 3, 4))) SPF_errcode_t
-SPF_response_add_error(SPF_response_t *rp, SPF_errcode_t code, const char *format, ...)
+SPF_response_add_error(SPF_response_t *response, SPF_errcode_t code, const char *format, ...)
 {
     ADD_MESSAGE(true, NULL);
 }
 
 __attribute__((format(printf, 5, 6))) SPF_errcode_t
-SPF_response_add_error_ptr(SPF_response_t *rp, SPF_errcode_t code, const char *text,
-                           const char *tptr, const char *format, ...)
+SPF_response_add_error_ptr(SPF_response_t *response, SPF_errcode_t code, const char *text,
+                           const char *place, const char *format, ...)
 {
-    ADD_MESSAGE(true, tptr ? tptr : text);
+    ADD_MESSAGE(true, place ? place : text);
 }
 
 __attribute__((format(printf, 5, 6))) SPF_errcode_t
-SPF_response_add_error_idx(SPF_response_t *rp, SPF_errcode_t code, const char *text, int idx,
-                           const char *format, ...)
+SPF_response_add_error_idx(SPF_response_t *response, SPF_errcode_t code, const char *text,
+                           int index, const char *format, ...)
 {
-    ADD_MESSAGE(true, text ? text + idx : NULL);
+    ADD_MESSAGE(true, text ? text + index : NULL);
 }
 
 __attribute__((format(printf, 3, 4))) SPF_errcode_t
-SPF_response_add_warn(SPF_response_t *rp, SPF_errcode_t code, const char *format, ...)
+SPF_response_add_warn(SPF_response_t *response, SPF_errcode_t code, const char *format, ...)
 {
     ADD_MESSAGE(false, NULL);
 }
 
 __attribute__((format(printf, 5, 6))) SPF_errcode_t
-SPF_response_add_warn_ptr(SPF_response_t *rp, SPF_errcode_t code, const char *text,
-                          const char *tptr, const char *format, ...)
+SPF_response_add_warn_ptr(SPF_response_t *response, SPF_errcode_t code, const char *text,
+                          const char *place, const char *format, ...)
 {
-    ADD_MESSAGE(false, tptr ? tptr : text);
+    ADD_MESSAGE(false, place ? place : text);
 }
 
 __attribute__((format(printf, 5, 6))) SPF_errcode_t
-SPF_response_add_warn_idx(SPF_response_t *rp, SPF_errcode_t code, const char *text, int idx,
+SPF_response_add_warn_idx(SPF_response_t *response, SPF_errcode_t code, const char *text, int index,
                           const char *format, ...)
 {
-    ADD_MESSAGE(false, text ? text + idx : NULL);
+    ADD_MESSAGE(false, text ? text + index : NULL);
 }

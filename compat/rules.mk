@@ -1,14 +1,19 @@
 # The stand-in for libspf2. It has a folder of its own, where no program finds it by chance.
-ifneq ($(LIBSPF2_PATH),)
 .PHONY: install-stand-in
 
 standindir = $(libdir)/spfacl/libspf2
+standinincludedir = $(includedir)/spfacl-libspf2/spf2
 STAND_IN = libspf2/libspf2.so.2
 STAND_IN_OBJECTS := $(call objects,compat/*.c)
 # Sorts before libc.conf, so that it also wins over a libspf2 in /usr/local/lib.
 STAND_IN_SWITCH = $(datadir)/spfacl/00-spfacl-libspf2.conf
+STAND_IN_PC = $(libdir)/pkgconfig/spfacl-libspf2.pc
+# libspf2's other headers. Each is installed as a link to spf.h, which has the whole interface.
+STAND_IN_HEADERS = $(patsubst %,$(standinincludedir)/spf_%.h,dns dns_cache dns_null dns_resolv \
+	dns_rr dns_test dns_zone lib_version log record request response server)
 BUILT += libspf2
-INSTALLED += $(standindir)/libspf2.so.2 $(STAND_IN_SWITCH)
+INSTALLED += $(standindir)/libspf2.so.2 $(standindir)/libspf2.so $(STAND_IN_SWITCH) $(STAND_IN_PC) \
+	$(standinincludedir)/spf.h $(STAND_IN_HEADERS)
 
 obj/library.a: $(filter-out obj/spf/libspf2%,$(LIBRARY_OBJECTS))
 	$(call show,AR)rm -f $@ && $(AR) qcs $@ $^
@@ -27,9 +32,14 @@ install: install-stand-in
 # Installing switches nothing over; doc/libspf2.md has the two steps that do.
 install-stand-in: $(STAND_IN)
 	$(INSTALL) -D -m 644 -t '$(DESTDIR)$(standindir)' $<
-	$(INSTALL) -d '$(DESTDIR)$(dir $(STAND_IN_SWITCH))'
+	ln -sf libspf2.so.2 '$(DESTDIR)$(standindir)/libspf2.so'
+	$(INSTALL) -D -m 644 -t '$(DESTDIR)$(standinincludedir)' $(srcdir)/include/spf2/spf.h
+	$(foreach header,$(STAND_IN_HEADERS),ln -sf spf.h '$(DESTDIR)$(header)' &&) true
+	$(INSTALL) -d '$(DESTDIR)$(dir $(STAND_IN_SWITCH))' '$(DESTDIR)$(dir $(STAND_IN_PC))'
 	echo '$(standindir)' >'$(DESTDIR)$(STAND_IN_SWITCH)'
-	chmod 644 '$(DESTDIR)$(STAND_IN_SWITCH)'
+	sed -e 's|@libdir@|$(standindir)|' -e 's|@includedir@|$(standinincludedir:/spf2=)|' \
+		-e 's|@VERSION@|$(VERSION)|' $(srcdir)/compat/spfacl-libspf2.pc.in >'$(DESTDIR)$(STAND_IN_PC)'
+	chmod 644 '$(DESTDIR)$(STAND_IN_SWITCH)' '$(DESTDIR)$(STAND_IN_PC)'
 
 # For the tests: the same library, but with its settings in the current folder, and with
 # allocations that can be made to fail.
@@ -45,4 +55,3 @@ obj/test/stand_in/caller: obj/test/integration/libspf2_caller.o obj/test/stand_i
 	$(call show,LINK)$(LINK) -pthread -Wl,--disable-new-dtags,-rpath,'$$ORIGIN' -o $@ $^
 
 check-integration: obj/test/stand_in/caller
-endif

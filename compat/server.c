@@ -52,12 +52,12 @@ static void compat_explanation_set(struct compat_explanation *explanation, struc
 }
 
 /* The layer is the program's: it is neither asked nor freed. */
-SPF_server_t *SPF_server_new_dns(SPF_dns_server_t *dns, int debug)
+SPF_server_t *SPF_server_new_dns(SPF_dns_server_t *layer, int debug)
 {
     struct compat_server *server = calloc(1, sizeof *server);
     if (!server)
         return NULL;
-    server->visible = (SPF_server_t){.resolver = dns,
+    server->visible = (SPF_server_t){.resolver = layer,
                                      .max_dns_mech = SPF_MAX_DNS_MECH,
                                      .max_dns_ptr = SPF_MAX_HOSTS,
                                      .max_dns_mx = SPF_MAX_HOSTS,
@@ -66,65 +66,62 @@ SPF_server_t *SPF_server_new_dns(SPF_dns_server_t *dns, int debug)
     return &server->visible;
 }
 
-SPF_server_t *SPF_server_new(SPF_server_dnstype_t dnstype, int debug)
+SPF_server_t *SPF_server_new(SPF_server_dnstype_t type, int debug)
 {
-    if (dnstype != SPF_DNS_RESOLV && dnstype != SPF_DNS_CACHE)
+    if (type != SPF_DNS_RESOLV && type != SPF_DNS_CACHE)
         return NULL;
     return SPF_server_new_dns(SPF_dns_resolv_new(NULL, NULL, debug), debug);
 }
 
-void SPF_server_free(SPF_server_t *sp)
+void SPF_server_free(SPF_server_t *server)
 {
-    struct compat_server *server = compat_server_of(sp);
-    if (!server)
+    struct compat_server *ours = compat_server_of(server);
+    if (!ours)
         return;
-    compat_pool_free(&server->pool);
-    arena_free(&server->policy_arena);
-    free(server);
+    compat_pool_free(&ours->pool);
+    arena_free(&ours->policy_arena);
+    free(ours);
 }
 
-SPF_errcode_t SPF_server_set_rec_dom(SPF_server_t *sp, const char *dom)
+SPF_errcode_t SPF_server_set_rec_dom(SPF_server_t *server, const char *name)
 {
-    struct compat_server *server = compat_server_of(sp);
-    if (!server)
+    struct compat_server *ours = compat_server_of(server);
+    if (!ours)
         return SPF_E_NOT_CONFIG;
-    char host[sizeof server->receiver] = "";
-    if (!dom && gethostname(host, sizeof host - 1) != 0)
+    char host[sizeof ours->receiver] = "";
+    if (!name && gethostname(host, sizeof host - 1) != 0)
         host[0] = '\0';
-    const struct span name = span_take(span_of(dom ? dom : host), sizeof server->receiver - 1);
-    memmove(server->receiver, name.data, name.length);
-    server->receiver[name.length] = '\0';
-    server->has_receiver = dom != NULL;
-    sp->rec_dom = server->receiver;
+    const struct span kept = span_take(span_of(name ? name : host), sizeof ours->receiver - 1);
+    memmove(ours->receiver, kept.data, kept.length);
+    ours->receiver[kept.length] = '\0';
+    ours->has_receiver = name != NULL;
+    server->rec_dom = ours->receiver;
     return SPF_E_SUCCESS;
 }
 
 /* Our texts are printable either way. */
-SPF_errcode_t SPF_server_set_sanitize(SPF_server_t *sp, int sanitize)
+SPF_errcode_t SPF_server_set_sanitize(SPF_server_t *server, int sanitize)
 {
-    if (!sp)
+    if (!server)
         return SPF_E_NOT_CONFIG;
-    sp->sanitize = sanitize;
+    server->sanitize = sanitize;
     return SPF_E_SUCCESS;
 }
 
-SPF_errcode_t SPF_server_set_explanation(SPF_server_t *sp, const char *exp,
-                                         SPF_response_t **spf_responsep)
+SPF_errcode_t SPF_server_set_explanation(SPF_server_t *server, const char *text,
+                                         SPF_response_t **response)
 {
-    compat_response_provide(spf_responsep);
-    if (!sp)
+    compat_response_provide(response);
+    if (!server)
         return SPF_E_NOT_CONFIG;
-    compat_explanation_set(&compat_server_of(sp)->explanation, span_of(exp));
+    compat_explanation_set(&compat_server_of(server)->explanation, span_of(text));
     return SPF_E_SUCCESS;
 }
 
-static SPF_errcode_t compile_policy(struct arena *arena, const struct buffer *terms,
-                                    struct span *policy, struct error *error)
+static SPF_errcode_t compile_policy(struct arena *arena, struct span terms, struct span *policy,
+                                    struct error *error)
 {
-    if (terms->failed)
-        error_no_memory(error);
-    else if (!span_trim(buffer_span(terms)).length ||
-             guess_compile(arena, buffer_span(terms), policy, error))
+    if (!span_trim(terms).length || guess_compile(arena, terms, policy, error))
         return SPF_E_SUCCESS;
     struct spf_record *record = error_is_no_memory(error) ? NULL : spf_record_parse(*policy);
     const SPF_errcode_t code = record ? compat_code_of_fault(record->error.fault) : SPF_E_NO_MEMORY;
@@ -132,66 +129,65 @@ static SPF_errcode_t compile_policy(struct arena *arena, const struct buffer *te
     return code;
 }
 
-SPF_errcode_t SPF_server_set_localpolicy(SPF_server_t *sp, const char *policy,
-                                         int use_default_whitelist, SPF_response_t **spf_responsep)
+SPF_errcode_t SPF_server_set_localpolicy(SPF_server_t *server, const char *policy,
+                                         int use_default_whitelist, SPF_response_t **response)
 {
-    struct compat_server *server = compat_server_of(sp);
-    compat_response_provide(spf_responsep);
-    if (!server)
+    /* That list, spf.trusted-forwarder.org, is gone. Asking it could only change results by
+     * failing, or let whoever gets the name pass any sender. */
+    (void)use_default_whitelist;
+    struct compat_server *ours = compat_server_of(server);
+    compat_response_provide(response);
+    if (!ours)
         return SPF_E_NOT_CONFIG;
-    struct buffer terms = {0};
-    buffer_add_text(&terms, policy);
-    buffer_add_text(&terms, use_default_whitelist ? " " SPF_DEFAULT_WHITELIST : "");
     struct arena arena = {0};
     struct span record = SPAN("");
     struct error error;
-    const SPF_errcode_t code = compile_policy(&arena, &terms, &record, &error);
-    buffer_free(&terms);
+    const SPF_errcode_t code = compile_policy(&arena, span_of(policy), &record, &error);
     if (code != SPF_E_SUCCESS) {
         arena_free(&arena);
-        return SPF_response_add_error(spf_responsep ? *spf_responsep : NULL, code,
-                                      "local policy: %s", error.text);
+        return SPF_response_add_error(response ? *response : NULL, code, "local policy: %s",
+                                      error.text);
     }
-    arena_free(&server->policy_arena);
-    server->policy_arena = arena;
-    server->local_policy = record;
+    arena_free(&ours->policy_arena);
+    ours->policy_arena = arena;
+    ours->local_policy = record;
     return SPF_E_SUCCESS;
 }
 
-SPF_errcode_t SPF_server_set_max_dns_mech(SPF_server_t *spf_server, int n)
+SPF_errcode_t SPF_server_set_max_dns_mech(SPF_server_t *server, int limit)
 {
-    if (!spf_server)
+    if (!server)
         return SPF_E_NOT_CONFIG;
-    spf_server->max_dns_mech = n;
-    compat_server_of(spf_server)->has_term_limit = true;
+    server->max_dns_mech = limit;
+    compat_server_of(server)->has_term_limit = true;
     return SPF_E_SUCCESS;
 }
 
-int SPF_server_get_max_dns_mech(SPF_server_t *spf_server)
+int SPF_server_get_max_dns_mech(SPF_server_t *server)
 {
-    return spf_server ? spf_server->max_dns_mech : SPF_MAX_DNS_MECH;
+    return server ? server->max_dns_mech : SPF_MAX_DNS_MECH;
 }
 
 /* RFC 7208 section 4.6.4 fixes the next two limits. */
-SPF_errcode_t SPF_server_set_max_dns_mx(SPF_server_t *spf_server, int n)
+SPF_errcode_t SPF_server_set_max_dns_mx(SPF_server_t *server, int limit)
 {
-    return spf_server && n == SPF_MAX_HOSTS ? SPF_E_SUCCESS : SPF_E_NOT_CONFIG;
+    return server && limit == SPF_MAX_HOSTS ? SPF_E_SUCCESS : SPF_E_NOT_CONFIG;
 }
 
-int SPF_server_get_max_dns_mx(SPF_server_t *spf_server)
+int SPF_server_get_max_dns_mx(SPF_server_t *server)
 {
-    (void)spf_server;
+    (void)server;
     return SPF_MAX_HOSTS;
 }
 
-SPF_errcode_t SPF_server_set_max_dns_ptr(SPF_server_t *spf_server, int n)
+SPF_errcode_t SPF_server_set_max_dns_ptr(SPF_server_t *server, int limit)
 {
-    return SPF_server_set_max_dns_mx(spf_server, n);
+    return SPF_server_set_max_dns_mx(server, limit);
 }
 
-int SPF_server_get_max_dns_ptr(SPF_server_t *spf_server)
+int SPF_server_get_max_dns_ptr(SPF_server_t *server)
 {
-    return SPF_server_get_max_dns_mx(spf_server);
+    return SPF_server_get_max_dns_mx(server);
 }
 
 void compat_server_apply(const struct compat_server *server, struct spf_options *options)

@@ -2,7 +2,7 @@
  * and each fails in the way that its callers already test for. */
 #include "compat/compat.h"
 
-/* The headers fix the parameters, of which most go unused. */
+/* The interface fixes the parameters, of which most go unused. */
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 /* NOLINTBEGIN(misc-unused-parameters,readability-non-const-parameter) */
 
@@ -10,144 +10,144 @@
     SPF_response_add_error(response, SPF_E_NOT_CONFIG, "spfacl's libspf2 does not offer %s",       \
                            __func__)
 
-SPF_record_t *SPF_record_new(SPF_server_t *spf_server, const char *text)
+SPF_record_t *SPF_record_new(SPF_server_t *server, const char *text)
 {
     return NULL;
 }
 
 /* No record or macro is ever made, so these two have nothing to free. */
-void SPF_record_free(SPF_record_t *rp)
+void SPF_record_free(SPF_record_t *record)
 {
 }
 
-void SPF_macro_free(SPF_macro_t *mac)
+void SPF_macro_free(SPF_macro_t *macro)
 {
 }
 
-SPF_errcode_t SPF_record_compile(SPF_server_t *spf_server, SPF_response_t *spf_response,
-                                 SPF_record_t **spf_recordp, const char *record)
+SPF_errcode_t SPF_record_compile(SPF_server_t *server, SPF_response_t *response,
+                                 SPF_record_t **record, const char *text)
 {
-    if (spf_recordp)
-        *spf_recordp = NULL;
-    return REFUSE(spf_response);
+    if (record)
+        *record = NULL;
+    return REFUSE(response);
 }
 
-SPF_errcode_t SPF_record_compile_macro(SPF_server_t *spf_server, SPF_response_t *spf_response,
-                                       SPF_macro_t **spf_macrop, const char *record)
+SPF_errcode_t SPF_record_compile_macro(SPF_server_t *server, SPF_response_t *response,
+                                       SPF_macro_t **macro, const char *text)
 {
-    if (spf_macrop)
-        *spf_macrop = NULL;
-    return REFUSE(spf_response);
+    if (macro)
+        *macro = NULL;
+    return REFUSE(response);
 }
 
-SPF_errcode_t SPF_server_get_record(SPF_server_t *spf_server, SPF_request_t *spf_request,
-                                    SPF_response_t *spf_response, SPF_record_t **spf_recordp)
+SPF_errcode_t SPF_server_get_record(SPF_server_t *server, SPF_request_t *request,
+                                    SPF_response_t *response, SPF_record_t **record)
 {
-    if (spf_recordp)
-        *spf_recordp = NULL;
-    return REFUSE(spf_response);
+    if (record)
+        *record = NULL;
+    return REFUSE(response);
 }
 
-SPF_errcode_t SPF_record_interpret(SPF_record_t *spf_record, SPF_request_t *spf_request,
-                                   SPF_response_t *spf_response, int depth)
+SPF_errcode_t SPF_record_interpret(SPF_record_t *record, SPF_request_t *request,
+                                   SPF_response_t *response, int depth)
 {
-    return REFUSE(spf_response);
+    return REFUSE(response);
 }
 
-SPF_errcode_t SPF_record_expand_data(SPF_server_t *spf_server, SPF_request_t *spf_request,
-                                     SPF_response_t *spf_response, SPF_data_t *data,
-                                     size_t data_len, char **bufp, size_t *buflenp)
+SPF_errcode_t SPF_record_expand_data(SPF_server_t *server, SPF_request_t *request,
+                                     SPF_response_t *response, SPF_data_t *data, size_t length,
+                                     char **buffer, size_t *size)
 {
-    return REFUSE(spf_response);
+    return REFUSE(response);
 }
 
-SPF_errcode_t SPF_record_find_mod_value(SPF_server_t *spf_server, SPF_request_t *spf_request,
-                                        SPF_response_t *spf_response, SPF_record_t *spf_record,
-                                        const char *mod_name, char **bufp, size_t *buflenp)
+SPF_errcode_t SPF_record_find_mod_value(SPF_server_t *server, SPF_request_t *request,
+                                        SPF_response_t *response, SPF_record_t *record,
+                                        const char *name, char **buffer, size_t *size)
 {
-    return REFUSE(spf_response);
+    return REFUSE(response);
 }
 
-SPF_errcode_t SPF_record_print(SPF_record_t *spf_record)
-{
-    return SPF_E_NOT_CONFIG;
-}
-
-SPF_errcode_t SPF_record_stringify(SPF_record_t *spf_record, char **bufp, size_t *buflenp)
+SPF_errcode_t SPF_record_print(SPF_record_t *record)
 {
     return SPF_E_NOT_CONFIG;
 }
 
-SPF_errcode_t SPF_request_get_exp(SPF_server_t *spf_server, SPF_request_t *spf_request,
-                                  SPF_response_t *spf_response, SPF_record_t *spf_record,
-                                  char **bufp, size_t *buflenp)
+SPF_errcode_t SPF_record_stringify(SPF_record_t *record, char **buffer, size_t *size)
 {
-    return REFUSE(spf_response);
+    return SPF_E_NOT_CONFIG;
 }
 
-SPF_errcode_t SPF_i_done(SPF_response_t *spf_response, SPF_result_t result, SPF_reason_t reason,
-                         SPF_errcode_t err)
+SPF_errcode_t SPF_request_get_exp(SPF_server_t *server, SPF_request_t *request,
+                                  SPF_response_t *response, SPF_record_t *record, char **buffer,
+                                  size_t *size)
 {
-    return REFUSE(spf_response);
+    return REFUSE(response);
 }
 
-const char *SPF_request_get_client_dom(SPF_request_t *sr)
+SPF_errcode_t SPF_i_done(SPF_response_t *response, SPF_result_t result, SPF_reason_t reason,
+                         SPF_errcode_t code)
 {
-    return NULL;
+    return REFUSE(response);
 }
 
-char *SPF_dns_get_client_dom(SPF_dns_server_t *spf_dns_server, SPF_request_t *sr)
-{
-    return NULL;
-}
-
-SPF_dns_server_t *SPF_dns_null_new(SPF_dns_server_t *layer_below, const char *name, int debug)
+const char *SPF_request_get_client_dom(SPF_request_t *request)
 {
     return NULL;
 }
 
-SPF_dns_server_t *SPF_dns_test_new(SPF_dns_server_t *layer_below, const char *name, int debug)
+char *SPF_dns_get_client_dom(SPF_dns_server_t *layer, SPF_request_t *request)
 {
     return NULL;
 }
 
-SPF_dns_server_t *SPF_dns_zone_new(SPF_dns_server_t *layer_below, const char *name, int debug)
+SPF_dns_server_t *SPF_dns_null_new(SPF_dns_server_t *below, const char *name, int debug)
 {
     return NULL;
 }
 
-SPF_errcode_t SPF_dns_zone_add_str(SPF_dns_server_t *spf_dns_server, const char *domain,
-                                   ns_type rr_type, SPF_dns_stat_t herrno, const char *data)
+SPF_dns_server_t *SPF_dns_test_new(SPF_dns_server_t *below, const char *name, int debug)
+{
+    return NULL;
+}
+
+SPF_dns_server_t *SPF_dns_zone_new(SPF_dns_server_t *below, const char *name, int debug)
+{
+    return NULL;
+}
+
+SPF_errcode_t SPF_dns_zone_add_str(SPF_dns_server_t *layer, const char *domain, ns_type type,
+                                   SPF_dns_stat_t status, const char *data)
 {
     return SPF_E_NOT_CONFIG;
 }
 
 /* Callers read the set without a test for NULL, so the failure is inside it. */
-SPF_dns_rr_t *SPF_dns_lookup(SPF_dns_server_t *spf_dns_server, const char *domain, ns_type rr_type,
+SPF_dns_rr_t *SPF_dns_lookup(SPF_dns_server_t *layer, const char *domain, ns_type type,
                              int should_cache)
 {
-    return SPF_dns_rr_new_init(spf_dns_server, domain, rr_type, 0, NO_RECOVERY);
+    return SPF_dns_rr_new_init(layer, domain, type, 0, NO_RECOVERY);
 }
 
-SPF_dns_rr_t *SPF_dns_rlookup(SPF_dns_server_t *spf_dns_server, struct in_addr ipv4,
-                              ns_type rr_type, int should_cache)
+SPF_dns_rr_t *SPF_dns_rlookup(SPF_dns_server_t *layer, struct in_addr client, ns_type type,
+                              int should_cache)
 {
-    return SPF_dns_lookup(spf_dns_server, NULL, rr_type, should_cache);
+    return SPF_dns_lookup(layer, NULL, type, should_cache);
 }
 
-SPF_dns_rr_t *SPF_dns_rlookup6(SPF_dns_server_t *spf_dns_server, struct in6_addr ipv6,
-                               ns_type rr_type, int should_cache)
+SPF_dns_rr_t *SPF_dns_rlookup6(SPF_dns_server_t *layer, struct in6_addr client, ns_type type,
+                               int should_cache)
 {
-    return SPF_dns_lookup(spf_dns_server, NULL, rr_type, should_cache);
+    return SPF_dns_lookup(layer, NULL, type, should_cache);
 }
 
 /* Our cache follows the TTLs of DNS and dns_cache_size. */
-void SPF_dns_cache_set_ttl(SPF_dns_server_t *spf_dns_server, time_t min_ttl, time_t err_ttl,
-                           time_t txt_ttl, time_t rdns_ttl)
+void SPF_dns_cache_set_ttl(SPF_dns_server_t *layer, time_t min_ttl, time_t err_ttl, time_t txt_ttl,
+                           time_t rdns_ttl)
 {
 }
 
-void SPF_dns_set_conserve_cache(SPF_dns_server_t *spf_dns_server, int conserve_cache)
+void SPF_dns_set_conserve_cache(SPF_dns_server_t *layer, int conserve)
 {
 }
 

@@ -3,18 +3,6 @@
 #include "spf/libspf2_loader.h"
 #include "spf/record.h"
 
-#ifndef HAVE_LIBSPF2
-
-void spf_run_libspf2(struct spf_attempt *attempt)
-{
-    attempt->verdict->result = SPF_TEMPERROR;
-    spf_attempt_blame(attempt, SPF_PROBLEM_LIBSPF2, SPAN("not in this build"));
-}
-
-#else
-
-#include <netdb.h>
-
 /* Replaces the library's default explanation, which links to a site that is gone. */
 #define UNEXPLAINED "spfacl-unexplained"
 
@@ -229,5 +217,3 @@ void spf_run_libspf2(struct spf_attempt *attempt)
     if (server)
         library->server_free(server);
 }
-
-#endif

@@ -1,22 +1,25 @@
 /* Opens the real libspf2 by its full path, and refuses our own stand-in in its place. */
 #include "spf/libspf2_loader.h"
 
-#ifndef HAVE_LIBSPF2
-
-bool libspf2_is_usable(struct error *error)
-{
-    return error_set(error, "this build has no libspf2 engine; rebuild with libspf2-dev");
-}
-
-#else
-
 #include <dlfcn.h>
+#include <limits.h>
 #include <stddef.h>
+#include <stdio.h>
+#include <unistd.h>
 
 #include "base/span.h"
 
 /* Only compat/ exports this. */
 #define STAND_IN_MARK "SPF_spfacl_version"
+
+#define MISSING "the real libspf2 is missing; install it, on Debian as the package libspf2-2"
+
+/* musl has no such flag. */
+#ifdef RTLD_DEEPBIND
+enum { BIND_DEEPLY = RTLD_DEEPBIND };
+#else
+enum { BIND_DEEPLY = 0 };
+#endif
 
 typedef void message_fn(const char *file, int line, const char *message);
 
@@ -41,7 +44,23 @@ static void silence(void *handle)
     }
 }
 
-static bool find_calls(void *handle, struct libspf2 *library, struct error *error)
+/* The first of configure's LIBSPF2_PLACES that exists. The library may have been installed after
+ * the build, and systems keep it in different folders. */
+static bool find_file(char path[PATH_MAX], struct error *error)
+{
+    struct span places = SPAN(LIBSPF2_PLACES);
+    if (!places.length)
+        return error_set(error,
+                         "this build has no libspf2 engine: configure had --without-libspf2");
+    while (places.length) {
+        const struct span place = span_split(&places, ':');
+        if (snprintf(path, PATH_MAX, "%.*s", SPAN_ARGS(place)) > 0 && access(path, F_OK) == 0)
+            return true;
+    }
+    return error_set(error, MISSING " (looked for %s)", LIBSPF2_PLACES);
+}
+
+static bool find_calls(void *handle, const char *path, struct libspf2 *library, struct error *error)
 {
     static const struct {
         const char *name;
@@ -52,12 +71,12 @@ static bool find_calls(void *handle, struct libspf2 *library, struct error *erro
 #undef ROW
     };
     if (dlsym(handle, STAND_IN_MARK))
-        return error_set(error, LIBSPF2_PATH " is spfacl's stand-in, not the real libspf2; "
-                                             "reinstall the package libspf2-2");
+        return error_set(error, "%s is spfacl's stand-in, not the real libspf2; reinstall that",
+                         path);
     for (size_t i = 0; i < COUNT_OF(calls); i++) {
         void *address = dlsym(handle, calls[i].name);
         if (!address)
-            return error_set(error, LIBSPF2_PATH " is not libspf2: it lacks %s", calls[i].name);
+            return error_set(error, "%s is not libspf2: it lacks %s", path, calls[i].name);
         memcpy((char *)library + calls[i].member, &address, sizeof address);
     }
     return true;
@@ -65,40 +84,33 @@ static bool find_calls(void *handle, struct libspf2 *library, struct error *erro
 
 /* In a program that has the stand-in, such as Exim with our plug-in, the library's calls to itself
  * would land there. Only then is it bound deeply, since that also hides a replaced malloc. */
-static void *open_apart(struct error *error)
+static void *open_apart(const char *path, struct error *error)
 {
     const int flags = RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE;
-    void *handle = dlopen(LIBSPF2_PATH, flags | RTLD_NOLOAD);
+    void *handle = dlopen(path, flags | RTLD_NOLOAD);
     if (handle)
         return handle;
     const bool is_deep = dlsym(RTLD_DEFAULT, STAND_IN_MARK) != NULL;
     /* A sanitizer would end the program. */
-    if (is_deep && dlsym(RTLD_DEFAULT, "__sanitizer_set_report_path")) {
-        error_set(error, "under a sanitizer, libspf2 cannot be loaded beside spfacl's stand-in");
+    if (is_deep && (!BIND_DEEPLY || dlsym(RTLD_DEFAULT, "__sanitizer_set_report_path"))) {
+        error_set(error, "%s, libspf2 cannot be loaded beside spfacl's stand-in",
+                  BIND_DEEPLY ? "under a sanitizer" : "with this C library");
         return NULL;
     }
-#ifdef RTLD_DEEPBIND
-    handle = dlopen(LIBSPF2_PATH, flags | (is_deep ? RTLD_DEEPBIND : 0));
-#else
-    if (is_deep) {
-        error_set(error, "this C library cannot load libspf2 beside spfacl's stand-in");
-        return NULL;
-    }
-    handle = dlopen(LIBSPF2_PATH, flags);
-#endif
+    handle = dlopen(path, flags | (is_deep ? BIND_DEEPLY : 0));
     const char *cause = handle ? NULL : dlerror();
     if (!handle)
-        error_set(error, "the real libspf2 is missing; install the package libspf2-2 (%s)",
-                  cause ? cause : LIBSPF2_PATH);
+        error_set(error, MISSING " (%s)", cause ? cause : path);
     return handle;
 }
 
 bool libspf2_load(struct libspf2 *library, struct error *error)
 {
-    void *handle = open_apart(error);
+    char path[PATH_MAX];
+    void *handle = find_file(path, error) ? open_apart(path, error) : NULL;
     if (!handle)
         return false;
-    const bool found = find_calls(handle, library, error);
+    const bool found = find_calls(handle, path, library, error);
     if (found)
         silence(handle);
     dlclose(handle);
@@ -110,5 +122,3 @@ bool libspf2_is_usable(struct error *error)
     struct libspf2 library;
     return libspf2_load(&library, error);
 }
-
-#endif

@@ -3,16 +3,12 @@
 #ifndef SPFACL_SPF_LIBSPF2_LOADER_H
 #define SPFACL_SPF_LIBSPF2_LOADER_H
 
+#include <spf2/spf.h>
+
 #include "base/error.h"
 
-/* Loads it if need be. Fails if it is missing, is the stand-in, or is not in this build. */
+/* Loads it if need be. Fails if it is missing, is the stand-in, or was configured out. */
 bool libspf2_is_usable(struct error *error);
-
-#ifdef HAVE_LIBSPF2
-
-#include <netinet/in.h>
-
-#include <spf2/spf.h>
 
 #define LIBSPF2_CALLS(CALL)                                                                        \
     CALL(dns_rr_buf_realloc)                                                                       \
@@ -42,7 +38,5 @@ struct libspf2 {
 
 /* The library stays loaded, so there is nothing to release. */
 bool libspf2_load(struct libspf2 *library, struct error *error);
-
-#endif
 
 #endif

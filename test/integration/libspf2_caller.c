@@ -15,7 +15,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "compat/compat.h"
+#include <spf2/spf.h>
 
 enum { THREADS = 24, ROUNDS = 10, MOST_RESPONSES = 16, MOST_DESCRIPTORS = 64 };
 
@@ -185,8 +185,9 @@ static bool describe(SPF_request_t *request, const char *step)
         require(!SPF_request_set_env_from(request, value) || !request, step);
     } else if (is_step(step, "use_helo", &value)) {
         request->use_helo = 1;
-    } else if (is_step(step, "no_policy", &value)) {
-        request->use_local_policy = 0;
+    } else if (is_step(step, "use_policy", &value) || is_step(step, "no_policy", &value)) {
+        if (request)
+            request->use_local_policy = (char)(*step == 'u');
     } else if (is_step(step, "fork", &value)) {
         go_on_in_a_child();
     } else if (is_step(step, "other_files", &value)) {
@@ -221,9 +222,13 @@ static void run_request(const struct job *job)
 {
     SPF_response_t *responses[MOST_RESPONSES];
     size_t count = 0;
-    SPF_request_t *request = SPF_request_new(job->server);
-    for (char **step = job->steps; *step && count < MOST_RESPONSES; step++) {
-        if (strcmp(*step, "combine") == 0 && count >= 2) {
+    const bool starts_bare = job->steps[0] && strcmp(job->steps[0], "no_server") == 0;
+    SPF_request_t *request = SPF_request_new(starts_bare ? NULL : job->server);
+    require(!starts_bare || (request && !SPF_request_get_rec_dom(request)), "a bare request");
+    for (char **step = job->steps + starts_bare; *step && count < MOST_RESPONSES; step++) {
+        if (request && strcmp(*step, "server") == 0) {
+            request->spf_server = job->server;
+        } else if (strcmp(*step, "combine") == 0 && count >= 2) {
             count--;
             responses[count - 1] = SPF_response_combine(responses[count - 1], responses[count]);
         } else if (!describe(request, *step)) {

@@ -1,5 +1,4 @@
 /* Preloaded by test_compare.py: makes libspf2 break down for the senders that ask for it. */
-#include <netinet/in.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -26,8 +25,8 @@ static void misbehave(const char *how)
 }
 
 /* The library calls this through its own table of symbols, where a preloaded one comes first. */
-int SPF_request_is_loopback(SPF_request_t *sr)
+int SPF_request_is_loopback(SPF_request_t *request)
 {
-    misbehave(sr->env_from_lp);
+    misbehave(request->env_from_lp);
     return 0;
 }

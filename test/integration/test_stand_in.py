@@ -4,12 +4,14 @@ import os
 import re
 import shlex
 import subprocess
+import unittest
 
 import harness
 
 CALLER = harness.BUILD / "obj/test/stand_in/caller"
 LIBRARY = harness.BUILD / "libspf2/libspf2.so.2"
 REAL = re.search(r"^LIBSPF2_PATH = *(.*)", (harness.BUILD / "Makefile").read_text(), re.M)[1]
+CC = shlex.split(os.environ.get("CC", "cc"))
 NO_MEMORY, NOT_SPF, UNKNOWN_MECH, BIG_DNS, NOT_CONFIG, DNS_ERROR, INCLUDE_NONE, MULTIPLE = 1, 2, 6, 18, 25, 26, 30, 32
 RECORDS = {
     "pass": "ip4:192.0.2.1 ip6:2001:db8::1 -all",
@@ -46,8 +48,12 @@ ZONE = {
 Response = collections.namedtuple("Response", "result reason code reply explanation comment header value message")
 
 
+def symbols(library, kind):
+    return {line.split()[0] for line in subprocess.check_output(["nm", "-DP", kind, library], text=True).splitlines()}
+
+
 def exports(library):
-    return set(subprocess.check_output(["nm", "-Dj", "--defined-only", library], text=True).split())
+    return symbols(library, "--defined-only")
 
 
 def parse(output):
@@ -108,6 +114,12 @@ class Results(StandIn):
         self.assertEqual((lines["response"][0][:3], lines["log"]), (("permerror", "failure", NOT_CONFIG),
                          ["no SPF check was made: the request has no client address"]))
 
+    def test_a_request_may_get_its_server_later(self):
+        steps = ["no_server", "ip=192.0.2.1", "from=a@pass.example"]
+        lines = parse(self.call(*steps, "check", "server", "check"))
+        self.assertEqual(([response.result for response in lines["response"]], lines["log"]),
+                         (["temperror", "pass"], ["no SPF check was made: the request has no server"]))
+
     def test_loopback_passes_but_no_header_says_so(self):
         for client in ("127.0.0.1", "127.9.9.9", "::1", "::ffff:127.0.0.1"):
             for query in ("check", "guess=-all", "rcpt=a@gone.example"):
@@ -158,7 +170,9 @@ class OtherQueries(StandIn):
         for record, result in [("v=spf1 a -all", "pass"), ("a", "pass"), ("v=spf1 mx -all", "fail"),
                                ("wrong", "permerror"), ("a:broken.example", "temperror")]:
             response = self.ask("own", query=f"guess={record}", server=["explain=see the SPF site"])
-            self.assertEqual((response.result, response.header), (result, f"X-SPF-Guess: {response.value}"))
+            self.assertEqual(response.result, result)
+            self.assertRegex(response.header, rf"^X-SPF-Guess: {result} \(mx.example: best guess: ")
+            self.assertEqual(response.value, response.header.replace(f"X-SPF-Guess: {result}", "none"))
             self.assertNotIn("SPF", response.reply + response.comment)
 
     def test_a_guess_has_no_void_limit(self):
@@ -183,25 +197,39 @@ class OtherQueries(StandIn):
         for limit, result in [(2, "permerror"), (3, "pass"), (-1, "permerror"), (10 ** 6, "pass")]:
             self.assertEqual(self.ask("three", server=[f"terms={limit}"]).result, result)
 
+    def with_policy(self, domain, *server):
+        return self.ask(domain, "use_policy", server=server)
+
+    def test_a_local_policy_is_off_until_the_request_asks_for_it(self):
+        for policy in ("+all", "a:broken.example"):
+            for steps in ([], ["use_policy", "no_policy"]):
+                self.assertEqual(self.ask("fail", *steps, server=[f"policy={policy}"]), self.ask("fail"))
+
     def test_a_local_policy_stands_before_the_records_refusals(self):
-        policy = ["policy=a:a.example a:b.example a:c.example ip4:192.0.2.1"]
+        policy = "policy=a:a.example a:b.example a:c.example ip4:192.0.2.1"
         for domain in ("fail", "softfail", "late", "redirect", "nested", "explained"):
-            response = self.ask(domain, server=policy)
+            response = self.with_policy(domain, policy)
             self.assertEqual(response[:4], ("pass", "local policy", 0, "NULL"), domain)
             self.assertRegex(response.header, r"^Received-SPF: none \(.* local policy\) ")
         for domain in ("pass", "nomail", "banned", "open", "neutral", "gone", "syntax", "broken"):
-            self.assertEqual(self.ask(domain, server=policy), self.ask(domain), domain)
-        self.assertEqual(self.ask("fail", "no_policy", server=policy).result, "fail")
+            self.assertEqual(self.with_policy(domain, policy), self.ask(domain), domain)
 
     def test_a_local_policy_that_does_not_pass(self):
         for policy in ("ip4:192.0.2.2", "include:gone.example", ""):
-            self.assertEqual(self.ask("explained", server=["policy=+all", f"policy={policy}"]), self.ask("explained"))
-        self.assertEqual(self.ask("fail", server=["policy=a:broken.example"]).result, "temperror")
-        self.assertEqual(self.ask("fail", server=["policy=?a:own.example"])[:4],
+            self.assertEqual(self.with_policy("explained", "policy=+all", f"policy={policy}"), self.ask("explained"))
+        self.assertEqual(self.with_policy("fail", "policy=a:broken.example").result, "temperror")
+        self.assertEqual(self.with_policy("fail", "policy=?a:own.example")[:4],
                          ("neutral", "local policy", 0, "192.0.2.1 is judged by local policy"))
-        lines = parse(self.call("ip=192.0.2.1", "from=fail.example", "check", server=["trusting=", "policy=wrong"]))
+        lines = parse(self.call("ip=192.0.2.1", "from=fail.example", "use_policy", "check",
+                                server=["policy=include:gone.example", "policy=wrong"]))
         self.assertEqual((lines["code"], lines["response"][0].result), (["0", str(UNKNOWN_MECH)], "fail"))
-        self.assertIn("permerror at include:spf.trusted-forwarder.org", lines["log"][0])
+        self.assertIn("permerror at include:gone.example", lines["log"][0])
+
+    def test_the_default_whitelist_is_never_asked(self):
+        self.dns.queries.clear()
+        for policy, result in [("", "fail"), ("ip4:192.0.2.2", "fail"), ("ip4:192.0.2.1", "pass")]:
+            self.assertEqual(self.with_policy("fail", f"trusting={policy}").result, result)
+        self.assertEqual({name for name, _ in self.dns.queries}, {b"fail.example"})
 
 
 class Settings(StandIn):
@@ -255,7 +283,8 @@ class Settings(StandIn):
 
 class Robustness(StandIn):
     SERVER = ["explain=%{S} 100%", "policy=a:host.example"]
-    STEPS = ["ip=192.0.2.1", "helo=h.example", "from=a@explained.example", "check", "from=a@nested.example", "check",
+    STEPS = ["ip=192.0.2.1", "helo=h.example", "use_policy", "from=a@explained.example", "check",
+             "from=a@nested.example", "check",
              "from=a@bücher.example", "check", "from=a@gone.example", "check", "guess=a mx ?all",
              "rcpt=backed.example", "ip=198.51.100.9", "from=a@fail.example", "check"]
 
@@ -289,12 +318,14 @@ class Robustness(StandIn):
 
 
 class Linking(StandIn):
-    def test_it_exports_what_libspf2_does_without_versions(self):
-        self.assertEqual(exports(LIBRARY), exports(REAL) | {"SPF_spfacl_version"})
+    def test_it_exports_what_our_header_declares_without_versions(self):
+        header = subprocess.check_output([*CC, "-E", "-P", harness.SOURCE / "include/spf2/spf.h"], text=True)
+        declared = set(re.findall(r"\b(SPF_\w+_handler\b|SPF_\w+(?=\())", header))
+        self.assertEqual(exports(LIBRARY), declared | {"SPF_spfacl_version"})
         self.assertIn("soname: [libspf2.so.2]", subprocess.check_output(["readelf", "-d", LIBRARY], text=True))
 
     def test_it_cannot_print_exit_or_read_a_setuid_programs_environment(self):
-        imports = subprocess.check_output(["nm", "-Dju", LIBRARY], text=True)
+        imports = "\n".join(symbols(LIBRARY, "--undefined-only"))
         self.assertIn("syslog", imports)
         self.assertEqual(re.findall(r"^(?:abort|_?exit|getenv|stderr|stdout|puts|(?:__)?v?f?printf(?:_chk)?)\b",
                                     imports, re.M), [])
@@ -307,6 +338,7 @@ class Linking(StandIn):
                           if f"`{name}`" not in manual], [])
 
 
+@unittest.skipUnless(REAL, "libspf2 is not installed")
 class BesideTheRealLibrary(StandIn):
     """Only the real libspf2 passes void.example, since it has no void limit."""
 
@@ -318,7 +350,7 @@ class BesideTheRealLibrary(StandIn):
 
     def redirect(self, target):
         """An environment in which the real library's path leads to `target`."""
-        subprocess.run([*shlex.split(os.environ.get("CC", "cc")), "-D_GNU_SOURCE", "-shared", "-fPIC", "-o",
+        subprocess.run([*CC, "-D_GNU_SOURCE", "-shared", "-fPIC", "-o",
                         self.folder / "redirect.so", harness.SOURCE / "test/integration/redirect_dlopen.c"], check=True)
         return {"LD_PRELOAD": str(self.folder / "redirect.so"), "DLOPEN_INSTEAD": str(target)}
 
@@ -329,6 +361,11 @@ class BesideTheRealLibrary(StandIn):
         else:
             self.assertRegex(self.engine({"LD_PRELOAD": str(LIBRARY)}).stdout, "^pass")
 
+    def test_the_stand_in_exports_the_same_names(self):
+        # Debian testing's build also lets these out. No header declares them, and none of its programs uses them.
+        internal = {"SPF_print_sizeof", "SPF_recalloc", "SPF_sanitize", "crc_32_tab"}
+        self.assertEqual(exports(LIBRARY) - {"SPF_spfacl_version"}, exports(REAL) - internal)
+
     def test_nothing_links_it(self):
         for program in (harness.SPFACL, harness.BUILD / "libspfacl.so"):
             self.assertNotIn("libspf2", subprocess.check_output(["readelf", "-d", program], text=True))
@@ -337,3 +374,96 @@ class BesideTheRealLibrary(StandIn):
         for target, cause in [(self.folder / "gone", "the real libspf2 is missing"), (LIBRARY, "is spfacl's stand-in"),
                               ("libm.so.6", "is not libspf2")]:
             self.assertIn(cause, self.engine(self.redirect(target), status=2).stderr)
+
+
+class Installed(StandIn):
+    """What `make install` leaves for a program that is built on the stand-in."""
+
+    def setUp(self):
+        super().setUp()
+        subprocess.run(["make", "-s", "-C", harness.BUILD, "-o", "Makefile", "-o", "libspf2/libspf2.so.2",
+                        "install-stand-in", f"libdir={self.folder}/lib", f"includedir={self.folder}/include",
+                        f"datadir={self.folder}/share"], check=True, env={**os.environ, "MAKEFLAGS": ""})
+        self.headers = self.folder / "include/spfacl-libspf2/spf2"
+
+    def flags(self, *kinds):
+        return subprocess.check_output(["pkg-config", *kinds, "spfacl-libspf2"], text=True, env={
+            **os.environ, "PKG_CONFIG_PATH": str(self.folder / "lib/pkgconfig")}).split()
+
+    def compile(self, source, *flags):
+        self.write("program.c", source)
+        done = subprocess.run([*CC, "program.c", *flags], cwd=self.folder, capture_output=True, text=True)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        return done.stdout
+
+    def test_a_program_built_with_pkg_config_gets_the_stand_in(self):
+        self.compile("#include <spf2/spf.h>\nint main(void) { return !SPF_strresult(SPF_RESULT_PASS); }\n",
+                     "-Wl,--allow-shlib-undefined", *self.flags("--cflags", "--libs"))
+        self.assertIn(f"{self.folder}/lib/spfacl/libspf2/libspf2.so.2",
+                      subprocess.check_output(["ldd", self.folder / "a.out"], text=True))
+
+    def test_each_header_stands_alone(self):
+        headers = [header.name for header in self.headers.iterdir()]
+        self.assertEqual(len(headers), 14)
+        source = "".join(f"#include <spf2/{name}>\n" for name in headers)
+        read = self.compile(source, "-M", *self.flags("--cflags"))
+        self.assertEqual(set(re.findall(r"(\S+/spf2)/", read)), {str(self.headers)})
+        for standard in ("gnu89", "c99", "c11"):
+            self.compile(source, f"-std={standard}", "-Wall", "-Wextra", "-Wundef", "-Werror", "-fsyntax-only",
+                         *self.flags("--cflags"))
+
+    @unittest.skipUnless(os.path.exists("/usr/include/spf2/spf.h"), "libspf2's own headers are not installed")
+    def test_every_size_offset_constant_and_type_is_that_of_libspf2(self):
+        names = sorted(os.listdir("/usr/include/spf2"), key=lambda name: name != "spf.h")
+        self.assertCountEqual(names, os.listdir(self.headers))
+        includes = "".join(f"#include <{name}>\n" for name in (
+            "netinet/in.h", "stddef.h", "stdio.h", "string.h", *(f"spf2/{name}" for name in names)))
+        parts = re.split(r'^# \d+ "(.*?)".*\n', self.compile(includes, "-E", "-dD"), flags=re.M)
+        theirs = "".join(text for file, text in zip(parts[1::2], parts[2::2]) if "/spf2/" in file)
+        declarations, statements = probes(theirs)
+        self.assertGreater(len(declarations), 110)
+        self.assertGreater(len(statements), 300)
+        source = "\n".join([includes, PROBE_MACROS, "int main(void) {", *statements, "}", *declarations, ""])
+        printed = []
+        for flags in ([], self.flags("--cflags")):
+            self.compile(source, "-w", *flags)
+            printed.append(subprocess.check_output([self.folder / "a.out"], text=True).splitlines())
+        self.assertEqual(*printed)
+
+
+PROBE_MACROS = r"""
+#define NUMBER(x) printf("%s %lld\n", #x, (long long)(x));
+#define TEXT(x) printf("%s %s\n", #x, x);
+#define BITS(type, member) { type it; memset(&it, 0, sizeof it); it.member = -1; printf(#member); \
+    for (size_t i = 0; i < sizeof it; i++) printf(" %x", ((unsigned char *)&it)[i]); puts(""); }
+"""
+
+
+def probes(header):
+    """From preprocessed headers: their declarations, which do not compile after one of another type, and
+    statements that print each of their constants, sizes and offsets."""
+    statements = []
+    for name, value in re.findall(r"^#define (\w+)(.*)", header, re.M):
+        if value.strip().startswith('"'):
+            statements.append(f"TEXT({name})")
+        elif re.fullmatch(r" ([\d()*]+|SPF_RESULT_\w+)", value):
+            statements.append(f"NUMBER({name})")
+        elif value.strip() and name != "SPF_DECL_ACCESS_INT":  # which only shortens their own declarations
+            statements.append(f"#ifndef {name}\n#error {name}\n#endif")
+    header = re.sub(r"^#.*", "", header, flags=re.M)
+    compound = r"(?:typedef\s+)?(struct|union|enum)\s*(\w*)\s*\{(.*?)\}\s*(\w*);"
+    for kind, tag, body, alias in re.findall(compound, header, re.S):
+        type_name = alias or f"{kind} {tag}"
+        statements += [f"NUMBER({measure}({name}))" for name in {type_name, f"{kind} {tag}" if tag else alias}
+                       for measure in ("sizeof", "_Alignof")]
+        if kind == "enum":
+            statements += [f"NUMBER({name})" for name in re.findall(r"SPF_\w+", body)]
+            continue
+        for member in body.split(";")[:-1]:
+            name, bits = re.search(r"(\w+)\s*(?:\[\d+\])?(:\s*\d+)?\s*$", member).groups()
+            statements.append(f"BITS({type_name}, {name})" if bits else
+                              f"NUMBER(offsetof({type_name}, {name})) {{ typedef {member}; "
+                              f"NUMBER(__builtin_types_compatible_p({name}, __typeof__((({type_name} *)0)->{name}))) }}")
+    declarations = [f"{each};" for each in re.sub(compound, "", header, flags=re.S).split(";") if each.strip()]
+    statements += [f"NUMBER(sizeof(&{name}))" for name in re.findall(r"\b(SPF_\w+)\s*\((?!\*)", "".join(declarations))]
+    return declarations, statements
