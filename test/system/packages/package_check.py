@@ -4,10 +4,12 @@ import contextlib
 import os
 import pathlib
 import re
+import shutil
 import smtplib
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import unittest
 
@@ -29,6 +31,7 @@ RECORDS = {
     "aol.com": "?all",
     "syntax.example": "wrong -all",
     "void.example": "a:a.example a:b.example a:c.example -all",
+    "long.example": f"a:a.example a:b.example a:c.example ip4:{CLIENT} -all",
     "plus.example": "exists:%{l}._spf.example -all",
 }
 ZONE = {
@@ -38,7 +41,31 @@ ZONE = {
     "near.example": [{"A": "192.0.3.9"}, {"MX": [10, "mx.near.example"]}],
     "mx.near.example": [{"A": "192.0.4.9"}],
     "broken.example": ["TIMEOUT"],
+    "spf.trusted-forwarder.org": ["TIMEOUT"],
+    **{f"_dmarc.{name}.example": [{"TXT": "v=DMARC1; p=reject"}] for name in ("pass", "near", "long")},
 }
+# Prints the header's value, as a milter takes it: for the sender, or else for a guess.
+MILTER = """
+#include <netinet/in.h>
+#include <spf2/spf.h>
+#include <stdio.h>
+int main(int count, char **words)
+{
+    SPF_request_t *request = SPF_request_new(SPF_server_new(SPF_DNS_CACHE, 0));
+    SPF_response_t *response;
+    SPF_request_set_ipv4_str(request, words[1]);
+    SPF_request_set_env_from(request, words[2]);
+    if (SPF_request_query_mailfrom(request, &response) == SPF_E_NOT_SPF)
+        SPF_request_query_fallback(request, &response, "v=spf1 a/16 -all");
+    printf("%s\\t%s", SPF_strresult(response->result), response->received_spf_value);
+}
+"""
+PERL = """
+$request = Mail::SPF_XS::Request->new({ip_address => $ARGV[0], identity => $ARGV[1]});
+$server = Mail::SPF_XS::Server->new({});
+$response = $server->process($request);
+print join "|", $response->code, $response->reason, $response->explanation;
+"""
 
 
 def run(*command, **options):
@@ -46,7 +73,7 @@ def run(*command, **options):
 
 
 def switch(installed):
-    run("dpkg", *(["-i", *PACKAGES.glob("spfacl-libspf2_*.deb")] if installed else ["-r", "spfacl-libspf2"]))
+    return run("dpkg", *(["-i", *PACKAGES.glob("spfacl-libspf2_*.deb")] if installed else ["-r", "spfacl-libspf2"]))
 
 
 def wait_for(port):
@@ -96,6 +123,19 @@ def spfquery(domain, *options):
     return done.returncode, done.stdout, done.stderr
 
 
+def perl(script, *arguments):
+    return run("perl", "-MMail::SPF_XS", "-e", script, *arguments)
+
+
+def dmarc(folder, sender, header="", settings=""):
+    """OpenDMARC's result for an unsigned message."""
+    (folder / "message").write_text(f"{header}From: {sender}\nSubject: x\n\nx\n")
+    (folder / "conf").write_text(f"AuthservID mx\nSocket local:{folder}/socket\n{settings}")
+    shown = run("opendmarc", "-c", folder / "conf", "-t", folder / "message", "-vv", stderr=subprocess.STDOUT,
+                env={**os.environ, "OPENDMARC_TEST_CLIENTIP": CLIENT, "OPENDMARC_TEST_ENVFROM": sender})
+    return (re.findall(r"dmarc=(\w+)", shown) or [shown])[0]
+
+
 def shape(status, output, errors):
     """What a script may rely on: the status, the result, and the word that starts each other line."""
     *before, result, reply, comment, header = output.splitlines()
@@ -108,7 +148,13 @@ class Package(unittest.TestCase):
 
     def setUp(self):
         SETTINGS.unlink(missing_ok=True)
-        switch(installed=True)
+        self.announced = switch(installed=True)
+        self.folder = pathlib.Path(tempfile.mkdtemp())
+        self.addCleanup(shutil.rmtree, self.folder)
+
+    def build_milter(self, *flags, name="milter"):
+        run("cc", "-x", "c", "-", "-o", self.folder / name, *flags, input=MILTER)
+        return self.folder / name
 
     def check_stock_exim(self, is_ours, expected):
         with exim("CHECK_RCPT_SPF = yes") as daemon:
@@ -171,10 +217,11 @@ class Package(unittest.TestCase):
                              "permerror\n")
 
     def test_spfquery_keeps_its_exit_codes_and_shape(self):
-        cases = [["pass"], ["fail"], ["softfail"], ["neutral"], ["gone"], ["near"], ["fail", "-rcpt-to", "near.example"]]
+        cases = [["pass"], ["fail"], ["softfail"], ["neutral"], ["gone"], ["near"], ["fail", "-rcpt-to", "near.example"],
+                 ["fail", "-local", f"ip4:{CLIENT}"], ["fail", "-local", "ip4:198.51.100.2", "-trusted", "1"]]
         ours = [shape(*spfquery(*case)) for case in cases]
         self.assertEqual([spfquery(name)[0] for name in ("broken", "syntax")], [6, 7])
-        self.assertEqual(spfquery("fail", "-local", f"ip4:{CLIENT}")[0], 2)
+        self.assertEqual([status for status, *_ in ours[-2:]], [3, 3])
         self.assertEqual(spfquery("fail", "-ip", "192.0.4.9", "-rcpt-to", "bob@near.example")[0], 2)
         self.assertEqual([spfquery("plus", "-sender", "ann+x@plus.example", "-max-lookup", limit)[0]
                           for limit in ("1", "-1")], [2, 7])
@@ -192,15 +239,65 @@ class Package(unittest.TestCase):
         self.assertGreaterEqual(compiler.returncode, 0)
         self.assertIn("does not offer SPF_record_compile", compiler.stdout)
 
+    def test_the_perl_module_checks_senders(self):
+        def results():
+            return [perl(PERL, CLIENT, f"ann@{name}.example").split("|")[0]
+                    for name in ("pass", "fail", "softfail", "neutral", "gone", "long")]
+
+        self.assertEqual(results(), ["pass", "fail", "softfail", "neutral", "none", "permerror"])
+        self.assertEqual(perl(PERL, CLIENT, "ann@fail.example"), f"fail|mechanism|{CLIENT} is not one of ours")
+        switch(installed=False)
+        self.assertEqual(results(), ["pass", "fail", "softfail", "neutral", "none", "pass"])
+
+    def test_the_perl_module_loses_what_the_manual_says(self):
+        server = "Mail::SPF_XS::Server->new({})"
+        for call in ('compile("v=spf1 -all")', 'expand("%{l}")'):
+            self.assertRegex(perl(f"eval {{ {server}->{call} }}; print $@"), "^Failed to compile .*not offered")
+        self.assertEqual(perl(f'print {server}->resolver->add("a.example", 16, 0, "x")'), "25")
+        self.assertEqual(perl('print Mail::SPF_XS::Server->new({dnstype => 2}) // "undef"'), "undef")
+
+    def test_opendmarc_does_not_take_a_guess_for_a_pass(self):
+        milter = self.build_milter("-lspf2")
+        for name, expected in [("pass", "pass"), ("near", "fail")]:
+            result, value = run(milter, CLIENT, f"ann@{name}.example").split("\t")
+            self.assertEqual((result, dmarc(self.folder, f"ann@{name}.example", f"Received-SPF: {value}\n")),
+                             ("pass", expected))
+
+    def test_dmarc_fails_for_a_record_past_a_limit(self):
+        own_check = "SPFIgnoreResults true\nSPFSelfValidate true\n"
+        for installed, expected in [(True, "fail"), (False, "pass")]:
+            switch(installed)
+            self.assertEqual(dmarc(self.folder, "ann@long.example", settings=own_check), expected)
+
+    def test_the_development_package_lives_beside_that_of_libspf2(self):
+        run("dpkg", "-i", *PACKAGES.glob("spfacl-libspf2-dev_*.deb"))
+        self.addCleanup(run, "dpkg", "-r", "spfacl-libspf2-dev")
+        self.assertEqual(run("dpkg", "--verify", "libspf2-dev"), "")
+        flags = run("pkg-config", "--cflags", "--libs", "spfacl-libspf2").split()
+        self.assertIn("/spfacl-libspf2/spf2/spf.h", run("cc", "-M", "-x", "c", "-", *flags, input=MILTER))
+        self.assertNotIn("spfacl", run("cc", "-M", "-x", "c", "-", input=MILTER))
+        self.assertRegex(run(self.build_milter(*flags), CLIENT, "ann@long.example"), "^permerror")
+
+    def test_installing_names_the_programs_that_switch_and_one_that_has_a_runpath(self):
+        self.assertRegex(self.announced, r"from their next start:\n(  .*\n)*  /usr/sbin/exim4\n")
+        self.assertNotRegex(self.announced, "nothing was found|RUNPATH|this Exim")
+        real = pathlib.Path(run("cc", "-print-file-name=libspf2.so").strip()).resolve().parent
+        milter = shutil.copy(self.build_milter("-lspf2", f"-Wl,--enable-new-dtags,-rpath,{real}"), "/usr/local/sbin")
+        self.addCleanup(os.unlink, milter)
+        self.assertIn(f"keep the real libspf2:\n  {milter}\n", switch(installed=True))
+        self.assertRegex(run(milter, CLIENT, "ann@long.example"), "^pass")
+
     def test_compare_still_has_the_real_library(self):
         [program] = PACKAGES.glob("spfacl-*/build/spfacl")
         self.assertIn("fail -> permerror", run(program, "compare", input=f"{CLIENT}\ta@void.example\th\n"))
 
-    def test_no_other_package_pulls_it_in(self):
-        relations = [run("dpkg-deb", "-f", package, "Pre-Depends", "Depends", "Recommends", "Provides")
-                     for package in PACKAGES.glob("*.deb") if "dbgsym" not in package.name]
-        self.assertGreaterEqual(len(relations), 5)
-        self.assertNotIn("spfacl-libspf2", "".join(relations))
+    def test_no_package_needs_libspf2_and_only_its_headers_pull_in_the_stand_in(self):
+        relations = {package.name.split("_")[0]:
+                     run("dpkg-deb", "-f", package, "Pre-Depends", "Depends", "Recommends", "Provides")
+                     for package in PACKAGES.glob("*.deb") if "dbgsym" not in package.name}
+        self.assertGreaterEqual(len(relations), 6)
+        self.assertEqual({name: found for name, text in relations.items() if (found := re.findall(r"\S*spf2\S*", text))},
+                         {"spfacl-libspf2-dev": ["spfacl-libspf2"]})
         self.assertEqual(list(pathlib.Path("/var/lib/dpkg/info").glob("spfacl-libspf2*.s[hy]*")), [])
 
 
