@@ -3,6 +3,7 @@
 The file `corrected` has the assertions that must now fail, and how. Such a failure is passed over, so
 the rest of its test still counts. One that does not happen is an error, so the list cannot outlive its reasons.
 """
+import contextlib
 import functools
 import pathlib
 import re
@@ -38,7 +39,16 @@ def flatten(suite: unittest.TestSuite) -> Iterator[unittest.TestCase]:
 
 
 def expect_failures(test: unittest.TestCase, patterns: list[str]) -> None:
-    unseen = set(patterns)
+    """Each pattern passes over one failure. In a subtest, that ends the subtest."""
+    plain_subtest = test.subTest
+    in_subtest = False
+
+    def pass_over(failure: Exception, place: str = "") -> None:
+        text = " ".join(f"{place} {type(failure).__name__}: {failure}".split())
+        fitting = [pattern for pattern in patterns if re.search(pattern, text)]
+        if in_subtest or not fitting:
+            raise failure
+        patterns.remove(fitting[0])
 
     def forgiving(function: Callable[..., Any], kind: type[Exception]) -> Callable[..., Any]:
         @functools.wraps(function)
@@ -46,20 +56,29 @@ def expect_failures(test: unittest.TestCase, patterns: list[str]) -> None:
             try:
                 return function(*arguments, **options)
             except kind as failure:
-                text = " ".join(f"{type(failure).__name__}: {failure}".split())
-                seen = {pattern for pattern in patterns if re.search(pattern, text)}
-                if not seen:
-                    raise
-                unseen.difference_update(seen)
-                return None
+                return pass_over(failure)
         return call
 
+    @contextlib.contextmanager
+    def subtest(*name: Any, **parameters: Any) -> Iterator[None]:
+        nonlocal in_subtest
+        with plain_subtest(*name, **parameters):
+            try:
+                in_subtest = True
+                yield
+            except AssertionError as failure:
+                in_subtest = False
+                pass_over(failure, str([*name, *parameters.values()]))
+            finally:
+                in_subtest = False
+
     def require_all_seen() -> None:
-        if unseen:
-            raise AssertionError(f"test/promises/corrected expects failures that did not happen: {unseen}")
+        if patterns:
+            raise AssertionError(f"test/promises/corrected expects failures that did not happen: {patterns}")
 
     for name in filter(re.compile("assert[A-Z]").match, dir(test)):
         setattr(test, name, forgiving(getattr(test, name), AssertionError))
+    setattr(test, "subTest", subtest)
     # A test may also stumble over the corrected result, and end there.
     method = test.id().rpartition(".")[2]
     setattr(test, method, forgiving(getattr(test, method), Exception))

@@ -12,6 +12,7 @@ server:
   interface: 127.0.0.1@{port}
   username: ""
   chroot: ""
+  directory: ""
   pidfile: ""
   use-syslog: no
   module-config: "iterator"
