@@ -19,7 +19,7 @@ check-unit: $(UNIT_TESTS)
 		echo "$$(grep PASSED $$test.log) $${test##*/}"; done
 
 check-integration: all
-	$(RUN_PYTHON_TESTS) $(srcdir)/test/integration
+	$(RUN_PYTHON_TESTS) --side-by-side $(srcdir)/test/integration
 
 C_FILES := $(filter-out obj/% build/%,$(call sources,*/*.[ch] */*/*.[ch]))
 
