@@ -35,7 +35,8 @@ enum {
     OUTPUT_LIMIT = 64 * 1024,
     SWEEP_MS = 250,
     COMPLAINT_INTERVAL_MS = 10 * 1000,
-    /* While draining: how long a quiet client is given to go on, and how long any is served. */
+    /* After SIGTERM: how long a client may stay quiet with nothing open, how long with something
+     * open, and how long any is served. */
     DRAIN_IDLE_MS = 200,
     DRAIN_OPEN_MS = 5 * 1000,
     DRAIN_TOTAL_MS = 60 * 1000,
@@ -54,7 +55,7 @@ struct connection {
     bool reading;
     bool input_ended;
     bool woken;
-    bool due; /* whether it is on that list */
+    bool due; /* whether it waits in all->due */
     uint64_t active_at_ms;
     LIST_ENTRY(connection) open_entry;
     TAILQ_ENTRY(connection) due_entry;
@@ -66,7 +67,7 @@ struct mta_connections {
     struct mta_service *service;
     size_t descriptors_left;
     LIST_HEAD(, connection) open;
-    TAILQ_HEAD(, connection) due; /* for this turn of the loop */
+    TAILQ_HEAD(, connection) due; /* those that have work in this turn of the loop */
     struct event *turn_event;
     struct event *sweep_event;
     bool draining;
@@ -150,7 +151,8 @@ static void take_steps(struct connection *connection)
     while (connection->step == MTA_STEP_DONE && connection->output.length < OUTPUT_LIMIT) {
         connection->step =
             protocol->step(connection->state, &connection->link, &input, &connection->output);
-        /* Only a whole request counts, or a byte now and then would hold the connection. */
+        /* Only a whole request restarts the idle time. Otherwise a client could keep its
+         * connection by sending a byte now and then. */
         if (connection->step == MTA_STEP_DONE)
             connection->active_at_ms = clock_coarse_ms();
     }
@@ -164,8 +166,8 @@ static void take_steps(struct connection *connection)
     }
 }
 
-/* Runs once a turn of the loop, after the reads. Deciding for all with no system call between
- * keeps the processor's caches warm, and the log is written once, before the replies. */
+/* Runs once a turn of the loop, after the reads. It first decides for every connection, which keeps
+ * the processor's caches warm, then writes the log in one call, and then sends the replies. */
 static void on_turn(evutil_socket_t unused, short events, void *context)
 {
     (void)unused, (void)events;
@@ -283,7 +285,7 @@ void mta_connections_add(struct mta_connections *all, struct mta_endpoint *endpo
     admit(connection);
 }
 
-static bool has_outstayed(const struct connection *connection, uint64_t now)
+static bool has_timed_out(const struct connection *connection, uint64_t now)
 {
     const struct mta_connections *all = connection->all;
     const unsigned chosen = all->service->settings.idle_seconds;
@@ -311,7 +313,7 @@ static void on_sweep(evutil_socket_t unused, short events, void *context)
     for (struct connection *next = LIST_FIRST(&all->open); next;) {
         struct connection *connection = next;
         next = LIST_NEXT(connection, open_entry);
-        if (has_outstayed(connection, now))
+        if (has_timed_out(connection, now))
             disconnect(connection);
     }
     if (all->draining && LIST_EMPTY(&all->open))

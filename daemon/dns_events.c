@@ -30,7 +30,7 @@ static void on_reschedule(evutil_socket_t unused, short what, void *context)
         event_active(events->timer, EV_TIMEOUT, 0);
 }
 
-/* Finding the timeout takes time, so it is done once a turn of the loop. */
+/* The resolver must search for its next timeout, so it is asked only once a turn of the loop. */
 static void reschedule(void *context)
 {
     struct mta_dns_events *events = context;

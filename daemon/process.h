@@ -57,7 +57,7 @@ bool mta_account_find(const struct mta_settings *settings, struct mta_account *a
 bool mta_account_assume(const struct mta_settings *settings, const struct mta_account *account,
                         struct error *error);
 
-/* A service manager may lend the right to give files away, for the sockets. */
+/* Drops CAP_CHOWN, which the systemd unit grants only so that sockets can be given to a group. */
 bool mta_give_up_chown(struct error *error);
 
 /* Raises the limit on open files as far as allowed, and returns how many of them clients may

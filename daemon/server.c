@@ -128,7 +128,7 @@ static void stop(struct server *server)
     }
     server->stopping = true;
     for (size_t i = 0; i < MTA_FRONT_COUNT; i++) {
-        /* Clients in the queue think that they are connected, and may have asked already. */
+        /* A client in the listen queue is connected, as it sees it, and may have sent a request. */
         if (server->listeners[i].readable)
             accept_up_to(&server->listeners[i], SOMAXCONN);
         close_listener(&server->listeners[i]);

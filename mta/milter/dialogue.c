@@ -311,7 +311,7 @@ static enum mta_step answer(struct dialogue *dialogue, const struct mta_link *li
                             struct buffer *out)
 {
     struct mta_service *service = link->service;
-    const bool resumes = dialogue->transaction && dialogue->transaction->waiting;
+    const bool resumes = dialogue->progress >= HAS_SENDER && dialogue->transaction->waiting;
     const char *fault = resumes ? NULL : prepare(dialogue, service, packet, stage);
     if (!fault && !decide(dialogue, link, packet, stage))
         return MTA_STEP_WAIT;

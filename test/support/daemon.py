@@ -138,7 +138,7 @@ class Daemon:
         with self.log_path.open("wb") as log:
             self.process = subprocess.Popen(
                 [*launcher, program, "serve", "-C", folder / "spfacl.conf", *sockets, *arguments],
-                stdin=subprocess.DEVNULL, stderr=log, env={**os.environ, "TMPDIR": str(folder)})
+                stdin=subprocess.DEVNULL, stderr=log)
 
     def log(self) -> str:
         return self.log_path.read_bytes().decode("latin-1")
