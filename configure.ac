@@ -51,8 +51,10 @@ AC_ARG_WITH([libspf2],
 dnl The engine loads it by its full path, which the stand-in does not take over.
 AS_CASE([$with_libspf2], [/*], [places=$with_libspf2], [no], [places=], [check|yes], [
     places=
+    # Newer versions of clang answer only the second question.
+    machine=`$CC -print-multiarch 2>/dev/null || $CC -dumpmachine | sed 's/-pc-/-/; s/-unknown-/-/'`
     for folder in `echo " $LDFLAGS" | sed 's/ -L */ -L/g' | tr ' ' '\n' | sed -n 's,^-L/,/,p'` \
-        `$CC -print-multiarch 2>/dev/null | sed -n 's,^.,/usr/lib/&,p'` /usr/lib64 /usr/lib /usr/local/lib; do
+        ${machine:+/usr/lib/$machine} /usr/lib64 /usr/lib /usr/local/lib; do
         places="$places${places:+:}$folder/libspf2.so.2"
     done
 ], [AC_MSG_ERROR([--with-libspf2 needs a full path])])

@@ -38,7 +38,8 @@ install-stand-in: $(STAND_IN)
 	$(INSTALL) -d '$(DESTDIR)$(dir $(STAND_IN_SWITCH))' '$(DESTDIR)$(dir $(STAND_IN_PC))'
 	echo '$(standindir)' >'$(DESTDIR)$(STAND_IN_SWITCH)'
 	sed -e 's|@libdir@|$(standindir)|' -e 's|@includedir@|$(standinincludedir:/spf2=)|' \
-		-e 's|@VERSION@|$(VERSION)|' $(srcdir)/compat/spfacl-libspf2.pc.in >'$(DESTDIR)$(STAND_IN_PC)'
+		-e 's|=$(prefix)/|=$${prefix}/|' -e 's|@prefix@|$(prefix)|' -e 's|@VERSION@|$(VERSION)|' \
+		$(srcdir)/compat/spfacl-libspf2.pc.in >'$(DESTDIR)$(STAND_IN_PC)'
 	chmod 644 '$(DESTDIR)$(STAND_IN_SWITCH)' '$(DESTDIR)$(STAND_IN_PC)'
 
 # For the tests: the same library, but with its settings in the current folder, and with
