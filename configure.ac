@@ -109,6 +109,14 @@ SPFACL_IF_LINKS([-Wl,--as-needed], [HARDEN_LDFLAGS])
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [stop at a compiler warning])],
     [AS_IF([test "$enableval" = yes], [WERROR=-Werror])])
 
+dnl GCC 10 forgets that an initializer names its fields when one of them is a compound literal.
+saved_CFLAGS=$CFLAGS
+CFLAGS="$CFLAGS -Werror=missing-field-initializers"
+AC_COMPILE_IFELSE([AC_LANG_PROGRAM([[struct inner { int a, b; }; struct outer { struct inner c; int d; };]],
+    [[struct outer named = {.c = (struct inner){1, 2}}; return named.d;]])],
+    [], [WERROR="$WERROR -Wno-missing-field-initializers"])
+CFLAGS=$saved_CFLAGS
+
 dnl The tests need the distribution's Python modules, which another python3 on PATH may lack.
 AC_ARG_VAR([PYTHON], [Python 3 for the tests])
 AC_PATH_PROG([PYTHON], [python3], [python3], [/usr/bin$PATH_SEPARATOR$PATH])
