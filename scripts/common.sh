@@ -14,7 +14,8 @@ as_root() {
 }
 
 # Installs those of the named Debian packages that are missing. Recommended packages are left
-# out, since some recommend a mail server. Elsewhere, configure names what is missing.
+# out, since some recommend a mail server. None is marked as wanted, so `apt autoremove` takes them
+# away again. Elsewhere, configure names what is missing.
 install_packages() {
     command -v apt-get >/dev/null || return 0
     missing=
@@ -25,8 +26,8 @@ install_packages() {
     echo "Installing:$missing" >&2
     as_root apt-get -qq update >&2 </dev/null
     # shellcheck disable=SC2086 # one word a package
-    as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends $missing \
-        >&2 </dev/null
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends \
+        --mark-auto $missing >&2 </dev/null
     # A build that was configured without them would not use them.
     rm -f "$root/build/Makefile"
 }
