@@ -259,7 +259,8 @@ class Walk(LintCase):
         for family, ip in (("ipv4", "203.0.113.9"), ("ipv6", "2001:db8:ffff::9")):
             lines = "".join(f"{ip}\ta@{name}\n" for name in records)
             output = self.spfacl("check", "--batch", "--json", *zone, stdin=lines).stdout
-            for report, line in zip(reports, output.splitlines(), strict=True):
+            self.assertEqual(len(output.splitlines()), len(reports))
+            for report, line in zip(reports, output.splitlines()):
                 verdict = json.loads(line)
                 if verdict["result"] == "permerror":
                     refused.add(report["domain"])

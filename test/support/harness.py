@@ -1,4 +1,6 @@
 """What the Python tests share: the program under test, scratch files and a loopback DNS server."""
+from __future__ import annotations
+
 import collections
 import json
 import os

@@ -1,4 +1,6 @@
 """The mail server's side of the milter protocol, as far as the tests need it."""
+from __future__ import annotations
+
 import socket
 import struct
 from typing import Any

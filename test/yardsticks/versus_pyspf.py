@@ -55,7 +55,8 @@ def main() -> int:
         worlds = [World(rng, number) for number in range(min(left, WORLDS_A_RUN))]
         cases = [(world, world.envelope()) for world in worlds for _ in range(CASES_A_WORLD)]
         results = our_results(args.spfacl, worlds, [envelope for _, envelope in cases])
-        for (world, envelope), ours in zip(cases, results, strict=True):
+        assert len(results) == len(cases)
+        for (world, envelope), ours in zip(cases, results):
             if reason := settle(world, envelope, ours):
                 tally[reason] += 1
                 continue
