@@ -43,6 +43,13 @@ SYSTEMD_WORK = obj/systemd
 check-systemd:
 	PYTHON='$(PYTHON)' $(srcdir)/test/system/packages/systemd '$(TESTBED)' '$(SYSTEMD_WORK)' $(ONLY)
 
+# Tries the tree on other systems, each in a throw-away Debian that is kept in ROOTS for the next run.
+.PHONY: check-systems
+SYSTEMS = bullseye bookworm trixie forky musl arm64 armhf
+ROOTS = roots
+check-systems:
+	CFLAGS='$(CFLAGS)' $(srcdir)/test/system/packages/other-systems '$(ROOTS)' $(SYSTEMS)
+
 completiondir = $(datadir)/bash-completion/completions
 INSTALLED += $(completiondir)/spfacl
 
