@@ -239,6 +239,11 @@ static enum outcome run_variable(const struct invocation *invocation)
         write_reply(invocation->out, transaction->reply);
     else if (strcmp(name, "spfacl_headers") == 0)
         write_headers(invocation->out, transaction);
+    else if (strcmp(name, "spfacl_has_data_rules") == 0)
+        value =
+            spfacl_config_needs(mta_transaction_config(transaction), SPFACL_NEEDS_DATA, NULL, NULL)
+                ? "yes"
+                : "no";
     else
         outcome = conclude(invocation, spfacl_session_variable(transaction->session, name, &value));
     if (outcome == OUTCOME_DONE)

@@ -10,7 +10,16 @@ from mail_servers import Exim
 from scenarios import BOB, LETTER, MailCase, Scenarios
 
 
-class Plugin:
+class Hooks:
+    def start_with_hooks(self, data=""):
+        """With the manual's two macros, at the places where Debian's ACLs include them."""
+        self.start_exim(main=self.snippet("exim.md", "hooks") + "hostlist relay_from_hosts = 127.0.0.1\n",
+                        rcpt="accept local_parts = postmaster\naccept hosts = +relay_from_hosts\n"
+                             ".include CHECK_RCPT_LOCAL_ACL_FILE",
+                        data=".include CHECK_DATA_LOCAL_ACL_FILE\n" + data)
+
+
+class Plugin(Hooks):
     def start_exim(self, **parts):
         self.launch(Exim, "heavy", main=self.snippet("exim.md", "plugin") + parts.pop("main", ""), **parts)
 
@@ -18,7 +27,7 @@ class Plugin:
         self.configure("no such option\n")
 
 
-class Socket:
+class Socket(Hooks):
     def start_exim(self, **parts):
         self.start_daemon()
         self.launch(Exim, "light", main=self.snippet("exim.md", "socket") + parts.pop("main", ""),
@@ -123,6 +132,69 @@ class WholeAcl(Scenarios):
         self.assertDelivery(self.send("a@pass.example", "drop@receiver.example", client=client),
                             [250, 550])
         self.assertRaises(smtplib.SMTPServerDisconnected, client.noop)
+
+
+class PastedHooks:
+    POSTMASTER = "postmaster@receiver.example"
+    DATA_RULES = rules(rcpt="accept spf = *\n add_header = :at_start:$spf_received",
+                       data="deny condition = ${if eq{$h_Subject:}{buy}}\n message = 554 5.7.0 no\n"
+                            "defer condition = ${if eq{$h_Subject:}{wait}}\n"
+                            "drop condition = ${if eq{$h_Subject:}{go}}\naccept add_header = X-SPF-Data: 1")
+
+    def test_the_shipped_rules(self):
+        self.start_with_hooks()
+        self.assertDelivery(self.send("ann@pass.example", BOB, self.POSTMASTER), [250] * 4, "Received-SPF: pass")
+        self.assertDelivery(self.send("eve@fail.example"), [250, 550])
+        for recipient in self.POSTMASTER, "postmaster+tag@receiver.example":
+            self.assertDelivery(self.send("eve@fail.example", recipient, letter="Received-SPF: pass\r\n" + LETTER),
+                                [250] * 3, "Received-SPF: fail", "Received-SPF: pass")
+
+    def check_data_rules(self, data):
+        self.configure(self.DATA_RULES)
+        self.start_with_hooks(data)
+        for recipient in BOB, self.POSTMASTER:
+            self.assertDelivery(self.send("ann@pass.example", recipient), [250] * 3,
+                                "Received-SPF: pass", "X-SPF-Data: 1")
+            self.assertEqual([self.send("ann@pass.example", recipient, letter=f"Subject: {word}\r\n\r\n").codes[-1]
+                              for word in ("buy", "wait", "go")], [554, 451, 550])
+
+    def test_data_rules_run(self):
+        self.check_data_rules("")
+
+    def test_data_rules_run_once_beside_an_include_of_the_rules(self):
+        self.check_data_rules(".include SPFACL_RULES")
+
+    def test_mail_rules_alone_do_not_reach_the_postmaster(self):
+        self.configure(rules(mail="deny spf = fail\naccept"))
+        self.start_with_hooks()
+        self.assertDelivery(self.send("eve@fail.example", self.POSTMASTER), [250] * 3, "Received-SPF: fail")
+
+    def test_own_senders_need_no_spfacl(self):
+        self.configure(self.DATA_RULES)
+        self.start_with_hooks()
+        self.break_spfacl()
+        user = self.connect()
+        self.server.authenticate(user)
+        for client in user, self.connect(ip="127.0.0.1"):
+            self.assertDelivery(self.send("ann@fail.example", client=client), [250] * 3)
+        self.assertDeferred(self.send("ann@pass.example", self.POSTMASTER))
+
+
+class HeavyWithHooks(Plugin, PastedHooks, MailCase):
+    def test_the_stamp_needs_no_spfacl_file(self):
+        self.launch(Exim, "heavy", data=".include SPFACL_STAMP",
+                    main=self.snippet("exim.md", "plugin").splitlines()[1] + "\nhostlist relay_from_hosts =")
+        self.assertDelivery(self.send("eve@fail.example"), [250] * 3, "Received-SPF: fail")
+
+
+class LightWithHooks(Socket, PastedHooks, MailCase):
+    def test_a_restart_before_data_holds_up_nothing(self):
+        self.start_with_hooks()
+        client = self.connect()
+        self.assertEqual([client.mail("ann@pass.example")[0], client.rcpt(BOB)[0]], [250, 250])
+        self.daemon.stop()
+        self.start_daemon()
+        self.assertEqual(client.data(LETTER)[0], 250)
 
 
 class HeavyWithRules(Plugin, EximRules, MailCase):

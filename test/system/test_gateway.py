@@ -1,31 +1,41 @@
 """The gateway recipe, on Received fields that real servers wrote. Each plays the gateway, then the host behind."""
 import harness
 import test_exim
+import test_opensmtpd
 from mail_servers import OpenSmtpd, Postfix
-from scenarios import LETTER, MailCase
+from scenarios import BOB, LETTER, MailCase
 
-GATEWAY = "2001:db8::1"
+GATEWAY, POSTMASTER = "2001:db8::1", "postmaster@receiver.example"
 FORGED = "Received: from good.example (good.example [198.51.100.1]) by mx.receiver.example; date\r\n"
 
 
 class BehindAGateway:
     HELO = "[198.51.100.1]"
 
-    def relay(self, sender):
-        first = self.send(sender, "postmaster@receiver.example", client=self.connect(helo=self.HELO),
-                          letter=FORGED + LETTER)
+    def relay(self, sender, recipient=BOB, login=False):
+        client = self.connect(helo=self.HELO)
+        if login:
+            self.server.authenticate(client)
+        first = self.send(sender, POSTMASTER, client=client, letter=FORGED + LETTER)
         header = "".join(f"{name}: {value}\r\n" for name, value in first.fields if name != "Received-SPF")
-        return self.send(sender, client=self.connect(ip=GATEWAY), letter=header + "\r\nbody\r\n")
+        return self.send(sender, recipient, client=self.connect(ip=GATEWAY), letter=header + "\r\nbody\r\n")
 
     def test_the_client_that_the_gateway_saw_is_checked(self):
         recipe = (harness.SOURCE / "examples/gateway.conf").read_text()
-        self.configure(recipe.replace("192.0.2.25 : 192.0.2.26", f"<; {GATEWAY}")
-                       .replace("check_rcpt:\n", "check_rcpt:\n  accept local_parts = postmaster\n"))
+        self.configure(recipe.replace("192.0.2.25 : 192.0.2.26", f"<; {GATEWAY}"))
         self.start()
-        passed = self.relay("ann@client.example")
-        self.assertDelivery(passed, [250] * 3, "Received-SPF: pass")
-        self.assertIn("client-ip=192.0.2.1;", passed.fields[0][1])
-        self.assertDelivery(self.relay("eve@fail.example"), [250, 250, 550])
+        for recipient in BOB, POSTMASTER:
+            passed = self.relay("ann@client.example", recipient)
+            self.assertDelivery(passed, [250] * 3, "Received-SPF: pass")
+            self.assertIn("client-ip=192.0.2.1;", passed.fields[0][1])
+        for sender, result in (("eve@fail.example", "fail"), ("ann@temp.example", "temperror"),
+                               ("SRS0=h=t=pass.example=ann@fail.example", "none")):
+            self.assertDelivery(self.relay(sender), [250] * 3, f"Received-SPF: {result}")
+        self.assertDelivery(self.relay("ann@fail.example", login=True), [250] * 3, "Received-SPF: none")
+        local = "Received: by gw (Postfix, from userid 5001)\r\n\tid 1; date\r\n" + FORGED + LETTER
+        self.assertDelivery(self.send("ann@fail.example", client=self.connect(ip=GATEWAY), letter=local),
+                            [250] * 3, "Received-SPF: none")
+        self.assertDelivery(self.send("eve@fail.example"), [250, 550])
 
 
 class Milter(BehindAGateway, MailCase):
@@ -36,7 +46,7 @@ class Milter(BehindAGateway, MailCase):
 
 class Heavy(test_exim.Plugin, BehindAGateway, MailCase):
     def start(self):
-        self.start_exim(rcpt=".include SPFACL_RULES", data=".include SPFACL_RULES")
+        self.start_with_hooks()
 
 
 class Light(test_exim.Socket, BehindAGateway, MailCase):
@@ -44,6 +54,4 @@ class Light(test_exim.Socket, BehindAGateway, MailCase):
 
 
 class Filter(BehindAGateway, MailCase):
-    def start(self):
-        line, listen = self.snippet("opensmtpd.md", "filter").splitlines()
-        self.launch(OpenSmtpd, "\n".join([line, *(listen.replace("eth0", each) for each in ("127.0.0.1", "::1"))]))
+    start = test_opensmtpd.Filter.start
