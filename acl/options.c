@@ -1,6 +1,9 @@
 /* The main section: options, named lists and tables. To add an option, add a row to the table. */
+#include <errno.h>
 #include <limits.h>
 #include <stddef.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "acl/loader.h"
@@ -48,6 +51,11 @@ static bool set_engine(struct loader *loader, struct span value, void *field)
     return spf_engine_parse(value, field, loader->error);
 }
 
+static bool is_host_name(struct span name)
+{
+    return domain_is_queryable(name) && span_is_word(name, "-._");
+}
+
 static bool set_hostname(struct loader *loader, struct span value, void *field)
 {
     struct span *name = field;
@@ -55,7 +63,7 @@ static bool set_hostname(struct loader *loader, struct span value, void *field)
     if ((!span_is_ascii(value) && !key_make(&loader->config->arena, value, KEY_USUAL, name)) ||
         !arena_copy(&loader->config->arena, *name, name))
         return error_no_memory(loader->error);
-    return (domain_is_queryable(*name) && span_is_word(*name, "-._")) ||
+    return is_host_name(*name) ||
            error_set(loader->error, "\"%.*s\" is not a host name", EXCERPT(value));
 }
 
@@ -169,15 +177,52 @@ static const struct list_word {
     {.name = "localpartlist", .kind = LIST_LOCAL_PARTS},
 };
 
+/* The full name that a line of /etc/hosts gives to `host`; empty if there is none. */
+static struct span full_name_in(struct span line, struct span host)
+{
+    struct span names = span_trim(span_split(&line, '#'));
+    struct span full = {0};
+    bool names_host = false;
+    (void)span_take_word(&names);
+    while (names.length) {
+        const struct span name = domain_without_final_dot(span_take_word(&names));
+        names_host |= span_equal_nocase(name, host);
+        if (full.length == 0 && span_holds(name, '.') && is_host_name(name) &&
+            !span_starts_with_nocase(name, SPAN("localhost")))
+            full = name;
+    }
+    return names_host ? full : SPAN("");
+}
+
+/* The name that `hostname -f` prints. getaddrinfo would give it too, but may wait for DNS. False
+ * when memory runs out. */
+static bool find_own_name(struct arena *arena, struct span *name)
+{
+    char host[HOST_NAME_MAX + 1] = "";
+    if (gethostname(host, sizeof host - 1) != 0 || !host[0])
+        return arena_copy(arena, SPAN("localhost"), name);
+    errno = 0;
+    FILE *hosts = strchr(host, '.') ? NULL : fopen("/etc/hosts", "re");
+    struct span full = {0};
+    char *line = NULL;
+    size_t room = 0;
+    while (hosts && full.length == 0 && getline(&line, &room, hosts) >= 0)
+        full = full_name_in(span_of(line), span_of(host));
+    const bool kept = (full.length || errno != ENOMEM) &&
+                      arena_copy(arena, full.length ? full : span_of(host), name);
+    free(line);
+    if (hosts)
+        (void)fclose(hosts);
+    return kept;
+}
+
 bool options_set_defaults(struct loader *loader)
 {
     spfacl_config *config = loader->config;
-    char host[HOST_NAME_MAX + 1] = "";
     config->spf = spf_default_options();
     config->guess_record = SPAN(GUESS_DEFAULT_RECORD);
     config->dns_cache_size = DEFAULT_DNS_CACHE_SIZE;
-    const bool named = gethostname(host, sizeof host - 1) == 0 && host[0];
-    if (!arena_copy(&config->arena, span_of(named ? host : "localhost"), &config->spf.receiver))
+    if (!find_own_name(&config->arena, &config->spf.receiver))
         return error_no_memory(loader->error);
     return set_host_list(loader, SPAN(DEFAULT_PASS_HOSTS), &config->setup.pass_hosts);
 }

@@ -2,6 +2,9 @@
  * forged, and is removed (RFC 8601 section 5). */
 #include "transaction/transaction.h"
 
+#include <limits.h>
+#include <unistd.h>
+
 #include "base/domain.h"
 
 /* RFC 5322 section 3.2.2. */
@@ -63,11 +66,25 @@ static bool is_listed(struct span identifiers, struct span wanted)
     return false;
 }
 
+/* Filters take the host's name in full or in short, from the system or from the mail server. */
+static void add_host_names(struct buffer *names, struct span name)
+{
+    add_identifier(names, name);
+    add_identifier(names, span_split(&name, '.'));
+}
+
 static void find_own_names(struct mta_transaction *transaction)
 {
     const struct mta_service *service = transaction->service;
     struct buffer *names = &transaction->own_names;
-    add_identifier(names, span_of(spfacl_config_hostname(service->config)));
+    char host[HOST_NAME_MAX + 1] = "";
+    const char *server = NULL;
+    add_host_names(names, span_of(spfacl_config_hostname(mta_transaction_config(transaction))));
+    if (gethostname(host, sizeof host - 1) == 0)
+        add_host_names(names, span_of(host));
+    if (transaction->session &&
+        spfacl_session_expand(transaction->session, "${mta_attribute{j}}", &server) == SPFACL_OK)
+        add_host_names(names, span_of(server));
     add_identifier(names, span_of(service->settings.authserv_id));
     for (struct span rest = buffer_span(&transaction->headers); rest.length;) {
         rest = span_drop(rest, 1);

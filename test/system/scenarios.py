@@ -36,12 +36,12 @@ class MailCase(harness.Case):
         name = "primary_hostname = mx.receiver.example\n"
         self.write("spfacl.conf", name + rules.removeprefix(name))
 
-    def start_daemon(self):
+    def start_daemon(self, *launcher):
         """With the sockets of the installed systemd unit."""
         unit = (world.ROOT / "usr/lib/systemd/system/spfacl.service").read_text()
         options = shlex.split(re.findall(r'^Environment="SPFACL_OPTIONS=(.*)"', unit, re.M)[0])
         self.daemon = daemon.Daemon(self.folder, *options, fronts=(), program=world.SPFACL,
-                                    launcher=world.LAUNCHER)
+                                    launcher=(*launcher, *world.LAUNCHER))
         self.addCleanup(self.daemon.stop)
         self.daemon.await_log("spfacl: ready")
 
