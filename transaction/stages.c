@@ -155,6 +155,37 @@ static bool run(struct mta_transaction *transaction, const struct mta_question *
     return accepted;
 }
 
+/* Postfix does not ask about RCPT TO:<postmaster>, and at DATA it names no recipient if there are
+ * several. A forger who gave that address twice would have the only Received-SPF. */
+static bool may_be_for_postmaster(const struct mta_transaction *transaction,
+                                  const struct mta_question *question)
+{
+    return question->recipient_count > 1 && !question->at_end &&
+           !transaction->has_run[SPFACL_STAGE_RCPT] && transaction->recipients_accepted == 0 &&
+           transaction->headers.length == 0;
+}
+
+/* Takes the fields that the RCPT rules give the postmaster. Their verdict is left aside, since the
+ * recipients may be others. */
+static bool add_postmasters_fields(struct mta_transaction *transaction)
+{
+    spfacl_session *session = transaction->session;
+    const spfacl_decision *decision = NULL;
+    if (!transaction->waiting &&
+        !mta_transaction_succeeded(transaction,
+                                   spfacl_session_set_recipient(session, "postmaster")))
+        return false;
+    const spfacl_status status = spfacl_session_run(session, SPFACL_STAGE_RCPT, &decision);
+    if (mta_transaction_outcome(transaction, status) == OUTCOME_WAIT || transaction->failed ||
+        !mta_transaction_succeeded(transaction, status))
+        return false;
+    keep_effects(transaction, SPFACL_STAGE_RCPT, decision);
+    transaction->undelivered.actions[SPFACL_STAGE_RCPT] = SPAN("");
+    transaction->recipients_accepted = 1;
+    spfacl_session_share_deadline(session);
+    return !transaction->failed;
+}
+
 static void run_stages(struct mta_transaction *transaction, const struct mta_question *question)
 {
     const bool *has_run = transaction->has_run;
@@ -170,6 +201,8 @@ static void run_stages(struct mta_transaction *transaction, const struct mta_que
         return;
     if (question->stage == SPFACL_STAGE_DATA && !has_run[SPFACL_STAGE_RCPT] &&
         question->recipient.length && !run(transaction, question, SPFACL_STAGE_RCPT))
+        return;
+    if (may_be_for_postmaster(transaction, question) && !add_postmasters_fields(transaction))
         return;
     (void)run(transaction, question, question->stage);
 }

@@ -11,13 +11,46 @@ ROUTED = ("bob%receiver.example@opted-out.example", '"bob@receiver.example"@opte
           "receiver.example!bob@opted-out.example")
 
 
-class PostfixScenarios(Scenarios):
+class PastedLines:
+    """What the lines for main.cf must do, where a bare local part is queued under a domain that forbids the client."""
+
+    FORGED = "Received-SPF: pass (trust me)\r\n" + LETTER
+    ORIGIN = "myorigin = fail.example\n"
+
+    def results(self, delivery):
+        return [verdict.split()[1].lower() for verdict in delivery.verdicts()]
+
+    def test_a_sender_without_a_domain_does_not_borrow_ours(self):
+        self.start()
+        for sender in "ceo", '"ceo"', "ceo@", "jane.doe":
+            for recipients in [BOB], ["postmaster"], ["postmaster", "Postmaster"]:
+                delivery = self.send(sender, *recipients, letter=self.FORGED)
+                self.assertTrue(delivery.codes[-1] >= 500 or self.results(delivery)[0] == "fail", delivery)
+            self.assertGreaterEqual(self.send(sender).codes[-1], 500)
+
+    def test_mail_for_the_bare_postmaster_gets_its_result(self):
+        self.start()
+        for recipients in ["postmaster"], ["postmaster", "POSTMASTER"], ["postmaster", BOB], [BOB, "postmaster"]:
+            for sender, result in ("ann@pass.example", "pass"), ("eve@soft.example", "softfail"):
+                delivery = self.send(sender, *recipients, letter=self.FORGED, client=self.connect(helo="no.example"))
+                self.assertEqual((set(delivery.codes), self.results(delivery)), ({250}, [result, "pass"]), recipients)
+
+    def test_local_senders_need_no_domain_and_get_no_check(self):
+        self.start()
+        client = self.connect(ip="127.0.0.1")
+        for sender, recipient in ("root", BOB), ("ann@fail.example", "postmaster"), ("root", "a@far.example"):
+            self.assertDelivery(self.send(sender, recipient, client=client), [250] * 3)
+
+
+class PostfixScenarios(PastedLines, Scenarios):
+    LEFT_OUT = ""
+
     def start(self, *more):
         self.start_daemon()
-        self.launch(Postfix, self.settings(*self.SNIPPETS, *more))
+        self.launch(Postfix, self.ORIGIN + self.settings(*self.SNIPPETS, *more))
 
     def settings(self, *names):
-        return "".join(self.snippet("postfix.md", name) for name in names)
+        return "".join(self.snippet("postfix.md", name) for name in names).replace(self.LEFT_OUT, "")
 
     def start_trial(self):
         world.SYSLOG.clear()
@@ -49,6 +82,7 @@ class PostfixScenarios(Scenarios):
 
     def test_the_sender_is_checked_as_it_will_be_queued(self):
         self.configure(rules(rcpt="deny sender_domains = receiver.example\naccept"))
+        self.LEFT_OUT = "reject_non_fqdn_sender,"
         self.start()
         for sender in ("ceo@pass.example@receiver.example", "a%pass.example@receiver.example(x)",
                        "@x.example,@y.example:ceo%pass.example@receiver.example",
@@ -67,6 +101,15 @@ class PostfixScenarios(Scenarios):
         self.assertEqual([self.code_for("eve@fail.example", name) for name in ROUTED], [550] * 3)
         self.assertEqual(self.code_for("eve@fail.example", "bob@opted-out.example"), 250)
 
+    def test_the_postmaster_is_spared_with_a_tag_but_lends_no_route(self):
+        self.start()
+        for recipients in (["postmaster+spf@receiver.example"], ["postmaster"], ["postmaster", "Postmaster"],
+                           [BOB, "postmaster"]):
+            delivery = self.send("eve@fail.example", *recipients, letter=self.FORGED)
+            self.assertEqual((delivery.codes[-2:], self.results(delivery)), ([250] * 2, ["fail", "pass"]), recipients)
+        for recipient in "postmaster+x%receiver.example!bob@receiver.example", '"postmaster+x@y"!bob@receiver.example':
+            self.assertGreater(self.code_for("eve@fail.example", recipient), 400)
+
     def test_drop_disconnects(self):
         self.configure(rules(rcpt="drop message = bye"))
         self.start()
@@ -82,13 +125,13 @@ class Policy(PostfixScenarios, MailCase):
 
     def test_data_rules(self):
         self.configure(self.DATA_RULES)
-        self.start("policy-data")
+        self.start()
         self.assertDelivery(self.send("eve@fail.example"), [250, 250, 550])
         self.assertDelivery(self.send("ann@pass.example"), [250] * 3, "X-SPF-One: 1", "X-SPF-Two: 2")
 
     def test_data_rules_cannot_be_skipped_with_bdat(self):
         self.configure(self.DATA_RULES)
-        self.start("policy-data")
+        self.start()
         client = self.connect()
         client.mail("eve@fail.example"), client.rcpt(BOB)
         client.send(f"BDAT {len(LETTER)} LAST\r\n{LETTER}")
@@ -97,14 +140,14 @@ class Policy(PostfixScenarios, MailCase):
     def test_end_of_message(self):
         self.configure(self.DATA_RULES)
         self.start_daemon()
-        self.launch(Postfix, self.settings("policy-data").replace("_data_", "_end_of_data_"))
+        self.launch(Postfix, "smtpd_end_of_data_" + self.settings("policy").partition("smtpd_data_")[2])
         self.assertDelivery(self.send("eve@fail.example"), [250, 250, 550])
         self.assertDelivery(self.send("ann@pass.example"), [250] * 3)
 
     def test_a_second_line_takes_a_second_header(self):
         self.configure(rules(rcpt="accept add_header = X-SPF-One: 1\n add_header = X-SPF-Two: 2"))
         self.start_daemon()
-        lines = self.settings("policy")
+        lines = self.settings("policy").partition("smtpd_data_")[0]
         self.launch(Postfix, lines + lines.splitlines()[-1])
         self.assertDelivery(self.send("ann@pass.example"), [250] * 3, "X-SPF-One: 1", "X-SPF-Two: 2")
 
@@ -117,13 +160,18 @@ class Policy(PostfixScenarios, MailCase):
 
 class Spawn(PostfixScenarios, MailCase):
     def start(self, *more):
-        self.launch(Postfix, self.settings("spawn-main", *more), self.settings("spawn-master"))
+        self.launch(Postfix, self.ORIGIN + self.settings("spawn-main", *more), self.settings("spawn-master"))
 
     def break_spfacl(self):
         self.configure("no such option\n")
 
 
 class PolicydSpf(MailCase):
+    def start(self):
+        self.write("policyd-spf.conf", "")
+        master = self.snippet("migration.md", "master").replace("/etc/postfix-policyd-spf-python", str(self.folder))
+        self.launch(Postfix, self.ORIGIN + self.snippet("migration.md", "main"), master)
+
     def test_only_the_argv_changes(self):
         self.write("policyd-spf.conf", "TempError_Defer = True\nHELO_pass_restriction = known_host\n")
         master = self.snippet("migration.md", "master").replace("/etc/postfix-policyd-spf-python", str(self.folder))
@@ -150,6 +198,30 @@ class Milter(PostfixScenarios, MailCase):
         self.configure(rules(rcpt=f"deny recipients = {BOB}\naccept"))
         self.start()
         self.assertEqual([self.code_for("ann@pass.example", name) for name in ROUTED], [550] * 3)
+
+    def test_results_in_the_hosts_short_or_full_name_are_removed(self):
+        hosts = self.write("hosts", "127.0.0.1 localhost\n192.0.2.25 box.inner.example box\n")
+        self.write("spfacl.conf", self.settings("rules"))
+        self.start_daemon("unshare", "-mu", "sh", "-ec", 'hostname box; mount --bind "$0" /etc/hosts; exec "$@"', hosts)
+        self.launch(Postfix, self.settings("milter"))
+        names = "box", "box.inner.example", "mx.receiver.example", "MX", "box.other.example", "mx.other.example"
+        delivery = self.send("ann@pass.example", letter="".join(
+            f"Authentication-Results: {name}; spf=pass\r\n" for name in names) + LETTER)
+        self.assertIn("receiver=box.inner.example;", delivery.fields[0][1])
+        self.assertEqual([value.split(";")[0] for name, value in delivery.fields if name == "Authentication-Results"],
+                         ["box.other.example", "mx.other.example"])
+
+    def test_the_full_name_is_found_without_dns(self):
+        world.DNS.queries.clear()
+        for host, lines, expected in (("mx", "127.0.1.1\tmx.a.example\tmx # mx.b.example", "mx.a.example"),
+                                      ("mx", "#::1 mx.b.example mx\n::1 MX mail.a.example.", "mail.a.example"),
+                                      ("mx", "127.0.0.1 localhost.localdomain mx\n::1 mx.a.example mx", "mx.a.example"),
+                                      ("mx", "192.0.2.9 mx.other.example\n192.0.2.25 mx", "mx"), ("mx", "", "mx"),
+                                      ("mx.a.example", "::1 other.example mx.a.example", "mx.a.example")):
+            script = 'hostname "$1"; mount --bind "$2" /etc/hosts; exec "$3" expand \\$primary_hostname'
+            self.assertEqual(world.run("unshare", "-mu", "sh", "-ec", script, "-", host, self.write("hosts", lines),
+                                       world.SPFACL), expected + "\n", lines)
+        self.assertEqual(world.DNS.queries, [])
 
     def test_data_rules_read_and_add_headers(self):
         self.configure(rules(data="deny condition = ${if eq{$h_Subject:}{buy}}\n"

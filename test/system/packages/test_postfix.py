@@ -27,11 +27,12 @@ class Ways(PostfixCase):
         self.do("reload")
         self.check_mail()
         self.check_login()
+        self.assertEqual(self.results("eve@fail.example", "postmaster", header=FORGED), ["fail", "pass"])
+        self.assertEqual(self.code("bob", "ann@soft.example", login=True), 250)
         self.go_back(MAIN, *files)
 
     def test_policy_service(self):
         self.paste("policy", MAIN)
-        self.paste("policy-data", MAIN)
         self.finish()
 
     def test_a_unix_socket(self):
