@@ -21,13 +21,24 @@ struct profile_writer {
 static const struct identity {
     const char *condition; /* also starts the names of its variables */
     const char *name;
+    const char *scope, *subject; /* {0} and {1} of Reason_URL */
     enum policyd_option policy;
     enum policyd_option restriction;
     enum policyd_record record;
-} helo = {"spf_helo", "helo", POLICYD_HELO_REJECT, POLICYD_HELO_PASS_RESTRICTION,
-          POLICYD_RECORD_HELO},
-  mail_from = {"spf", "mailfrom", POLICYD_MAIL_FROM_REJECT, POLICYD_MAIL_FROM_PASS_RESTRICTION,
-               POLICYD_RECORD_MAIL_FROM};
+} helo = {.condition = "spf_helo",
+          .name = "helo",
+          .scope = "helo",
+          .subject = "${lc:${if def:sender_helo_name{$sender_helo_name}{$sender_address_domain}}}",
+          .policy = POLICYD_HELO_REJECT,
+          .restriction = POLICYD_HELO_PASS_RESTRICTION,
+          .record = POLICYD_RECORD_HELO},
+  mail_from = {.condition = "spf",
+               .name = "mailfrom",
+               .scope = "mfrom",
+               .subject = "${lc:$sender_address}",
+               .policy = POLICYD_MAIL_FROM_REJECT,
+               .restriction = POLICYD_MAIL_FROM_PASS_RESTRICTION,
+               .record = POLICYD_RECORD_MAIL_FROM};
 
 static enum policyd_policy policy_of(const struct profile_writer *writer,
                                      const struct identity *identity)
@@ -38,6 +49,22 @@ static enum policyd_policy policy_of(const struct profile_writer *writer,
 static bool is_checked(const struct profile_writer *writer, const struct identity *identity)
 {
     return policy_of(writer, identity) != POLICYD_NO_CHECK;
+}
+
+/* Whether the HELO name counts for mail that has a sender. */
+static bool checks_every_helo(const struct profile_writer *writer)
+{
+    return is_checked(writer, &helo) && policy_of(writer, &helo) != POLICYD_ON_NULL_SENDER;
+}
+
+/* Starts a rule on the identity's result. Under HELO_reject = Null, mail with a sender has none. */
+static void begin_result_rule(const struct profile_writer *writer, const char *verb,
+                              const struct identity *identity, const char *results)
+{
+    const bool needs_null_sender = policy_of(writer, identity) == POLICYD_ON_NULL_SENDER;
+    if (needs_null_sender)
+        write_rule(writer->out, verb, "senders = :");
+    write_rule(writer->out, needs_null_sender ? "" : verb, "%s = %s", identity->condition, results);
 }
 
 static bool only_observes(const struct profile_writer *writer)
@@ -194,6 +221,32 @@ static void write_exemptions(const struct profile_writer *writer)
 
 /* ---- Refusals ---- */
 
+static const char *url_recipient(const struct policyd_value *of)
+{
+    if (of[POLICYD_PER_USER].text.length)
+        return "${if def:domain{${lc:$local_part@$domain}}{<UNKNOWN>}}";
+    return of[POLICYD_HIDE_RECEIVER].number ? "<UNKNOWN>" : "${if def:domain{$domain}{<UNKNOWN>}}";
+}
+
+static void write_url(const struct profile_writer *writer, const struct identity *identity)
+{
+    struct span text = writer->of[POLICYD_REASON_URL].text;
+    const struct span prospective = writer->of[POLICYD_PROSPECTIVE].text;
+    const struct span fields[POLICYD_URL_FIELDS] = {
+        span_of(identity->scope), span_of(identity->subject),
+        prospective.length ? prospective : SPAN("${sender_host_address}"),
+        span_of(url_recipient(writer->of))};
+    if (text.length == 0)
+        buffer_add_text(writer->out, EXPLAINING_URL);
+    for (unsigned unnumbered = 0; text.length;) {
+        const unsigned field = policyd_take_url_field(&text, &unnumbered);
+        if (field == POLICYD_URL_FIELDS)
+            write_literal(writer->out, policyd_take_plain_text(&text));
+        else
+            buffer_add(writer->out, fields[field]);
+    }
+}
+
 static void write_reason(const struct profile_writer *writer, const struct identity *identity,
                          bool defers)
 {
@@ -204,7 +257,7 @@ static void write_reason(const struct profile_writer *writer, const struct ident
         } else if (span_consume(&text, SPAN("{spf}"))) {
             buffer_printf(out, "${%s_smtp_comment}", identity->condition);
         } else if (span_consume(&text, SPAN("{url}"))) {
-            buffer_add_text(out, EXPLAINING_URL);
+            write_url(writer, identity);
         } else if (writer->of[POLICYD_REASON_MESSAGE].is_in_row) {
             buffer_add_char(out, text.data[0]);
             text = span_drop(text, 1);
@@ -233,9 +286,7 @@ static void refuse(const struct profile_writer *writer, const struct identity *i
 {
     struct buffer *out = writer->out;
     const bool defers = strcmp(results, "temperror") == 0;
-    write_rule(out, defers ? "defer" : "deny", "%s = %s", identity->condition, results);
-    if (policy_of(writer, identity) == POLICYD_ON_NULL_SENDER)
-        write_clause(out, "senders = :");
+    begin_result_rule(writer, defers ? "defer" : "deny", identity, results);
     if (listed_only)
         write_domain_test(writer, "",
                           identity == &helo ? "spf_helo_used_domain" : "spf_used_domain",
@@ -280,7 +331,7 @@ static void write_refusals(const struct profile_writer *writer, const struct ide
 static void run_check(const struct profile_writer *writer, const struct identity *identity)
 {
     buffer_add_char(writer->out, '\n');
-    write_rule(writer->out, "warn", "%s = *", identity->condition);
+    begin_result_rule(writer, "warn", identity, "*");
     if (writer->of[POLICYD_DEBUG_LEVEL].number >= LOGS_EACH_RESULT)
         write_clause(writer->out, "logwrite = identity=%s result=$%s_result domain=$%s_used_domain",
                      identity->name, identity->condition, identity->condition);
@@ -291,8 +342,8 @@ static void write_restriction(const struct profile_writer *writer, const struct 
 {
     if (!is_checked(writer, identity) || !begin_option(writer, identity->restriction).length)
         return;
-    write_rule(writer->out, "accept", "%s = pass", identity->condition);
-    if (null_sender_only)
+    begin_result_rule(writer, "accept", identity, "pass");
+    if (null_sender_only && checks_every_helo(writer))
         write_clause(writer->out, "senders = :");
     buffer_printf(writer->out, "%10scontrol = postfix_action/", "");
     const struct policyd_value *action = &writer->of[identity->restriction];
@@ -321,10 +372,11 @@ static void write_sender_rules(const struct profile_writer *writer)
 
     run_check(writer, &mail_from);
     write_restriction(writer, &mail_from, false);
-    write_restriction(writer, &helo, false);
+    if (checks_every_helo(writer))
+        write_restriction(writer, &helo, false);
     write_refusals(writer, &mail_from);
     buffer_add_char(out, '\n');
-    if (is_checked(writer, &helo) && policyd_adds_header(writer->settings)) {
+    if (checks_every_helo(writer) && policyd_adds_header(writer->settings)) {
         buffer_add_text(out, "  # Record the HELO name's result if the sender has none.\n");
         write_rule(out, "accept", "spf = none");
         write_clause(out, "spf_helo = !none");
@@ -380,6 +432,12 @@ void policyd_write_profile(struct buffer *out, const struct policyd_file *file,
     } else {
         write_restriction(&writer, &helo, false);
         buffer_add_char(out, '\n');
+        if (policy_of(&writer, &helo) == POLICYD_ON_NULL_SENDER &&
+            policyd_adds_header(writer.settings)) {
+            write_rule(out, "accept", "!senders = :");
+            write_clause(out, "acl = %s",
+                         policyd_call_record(calls, writer.settings, POLICYD_RECORD_NO_CHECK));
+        }
         record_result(&writer, &helo, "accept");
     }
 }

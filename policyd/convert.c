@@ -61,8 +61,8 @@ static void write_macro(struct buffer *out, struct span item)
     }
 }
 
-/* milter_rules.c: the ACL internal_host, and listed_macro if there is a MacroList. */
-static void policyd_write_milter_acls(struct buffer *out, const struct policyd_settings *settings)
+/* The ACL internal_host, and listed_macro if there is a MacroList. */
+static void write_milter_acls(struct buffer *out, const struct policyd_settings *settings)
 {
     buffer_add_text(out, "\n# InternalHosts\ninternal_host:\n");
     write_hosts(out, settings->of[POLICYD_INTERNAL_HOSTS].text, false);
@@ -86,6 +86,8 @@ static void write_options(struct buffer *out, const struct policyd_file *file)
         buffer_add_text(out, "# TestOnly\nobserve_only = true\n");
     buffer_printf(out,
                   "# Lookup_Time and Void_Limit\nspf_timeout = %ds\nspf_max_void_lookups = %d\n"
+                  "# The words that log watchers look for.\n"
+                  "spf_fail_comment = SPF fail - not authorized\n"
                   "# The rules below say who is exempt.\nspf_pass_hosts =\n\n",
                   of[POLICYD_LOOKUP_TIME].number, of[POLICYD_VOID_LIMIT].number);
 }
@@ -105,10 +107,11 @@ static void write_mail_acl(struct buffer *out, const struct policyd_settings *se
     write_rule(out, "accept", "condition = ${if !eq{${mta_attribute{recipient}}}{}}");
     write_rule(out, "accept", "condition = ${if eq{$front_end}{milter}}");
     write_clause(out, "acl = internal_host");
-    if (settings->of[POLICYD_MACRO_LIST].text.length) {
-        write_rule(out, "accept", "condition = ${if eq{$front_end}{milter}}");
-        write_clause(out, "!acl = listed_macro");
-    }
+    write_rule(out, "accept", "condition = ${if eq{$front_end}{milter}}");
+    /* pyspf-milter checks a client that MacroList names, even if it has logged in. */
+    write_clause(out, settings->of[POLICYD_MACRO_LIST].text.length
+                          ? "!acl = listed_macro"
+                          : "condition = ${if def:authenticated_id}");
     write_rule(out, "require", "acl = policy_0");
     buffer_add_text(out, "  accept\n");
 }
@@ -165,5 +168,5 @@ void policyd_convert(struct buffer *out, const struct policyd_file *file)
         policyd_write_profile(out, file, profile, &calls);
     policyd_write_shared_whitelist(out, file);
     policyd_write_header_acls(out, &calls);
-    policyd_write_milter_acls(out, &file->main.settings);
+    write_milter_acls(out, &file->main.settings);
 }

@@ -53,7 +53,7 @@ static const char *why_skipped(enum policyd_option option, struct span name, str
         return "there is a space beside its name";
     if (!span_equal(name, span_of(policyd_option_name(option))))
         return "its name is in another case";
-    return span_holds(given, '=') ? "its value holds \"=\"" : NULL;
+    return span_holds(given, '=') && option != POLICYD_REASON_URL ? "its value holds \"=\"" : NULL;
 }
 
 void policyd_readings_assign(struct policyd_readings *readings, struct policyd_reader *reader,
@@ -104,10 +104,12 @@ static bool truth_differs(struct span given, bool theirs, bool ours, const char 
     return theirs != ours;
 }
 
-static bool has_stray_brace(struct span text)
+static bool has_stray_brace(struct span text, bool is_url)
 {
-    while (text.length) {
-        const size_t placeholder = policyd_placeholder_length(text);
+    for (unsigned unnumbered = 0; text.length;) {
+        const size_t placeholder = is_url ? 0 : policyd_placeholder_length(text);
+        if (is_url && policyd_take_url_field(&text, &unnumbered) < POLICYD_URL_FIELDS)
+            continue;
         if (span_consume(&text, SPAN("{{")) || span_consume(&text, SPAN("}}")))
             continue;
         if (!placeholder && ascii_is_one_of(text.data[0], "{}"))
@@ -164,9 +166,10 @@ static bool value_differs(enum policyd_option option, struct span given,
                               "takes that word for no restriction");
         return span_equal(span_trim(given), SPAN("None"));
     case POLICYD_REASON_MESSAGE:
+    case POLICYD_REASON_URL:
         error_set(difference, "policyd-spf fails at a brace in this text, so that Postfix defers "
                               "the mail; spfacl refuses it for good");
-        return has_stray_brace(given);
+        return has_stray_brace(given, option == POLICYD_REASON_URL);
     case POLICYD_PER_USER:
         error_set(difference, "policyd-spf finds the file only after \"text,\" with no space or "
                               "further comma; spfacl follows it");

@@ -3,8 +3,16 @@
 
 static const struct identity {
     const char *name;
-    const char *prefix; /* of its variables */
-} identities[] = {{.name = "helo", .prefix = "spf_helo"}, {.name = "mailfrom", .prefix = "spf"}};
+    const char *result, *domain; /* templates */
+} identities[] = {
+    [POLICYD_RECORD_HELO] = {.name = "helo",
+                             .result = "$spf_helo_result",
+                             .domain = "$spf_helo_used_domain"},
+    [POLICYD_RECORD_MAIL_FROM] = {.name = "mailfrom",
+                                  .result = "$spf_result",
+                                  .domain = "$spf_used_domain"},
+    [POLICYD_RECORD_NO_CHECK] = {.name = "helo", .result = "none", .domain = "$sender_helo_name"},
+};
 
 static enum policyd_header header_type(const struct policyd_settings *settings)
 {
@@ -14,8 +22,9 @@ static enum policyd_header header_type(const struct policyd_settings *settings)
 }
 
 static const char *const acl_names[POLICYD_HEADER_NONE][POLICYD_RECORD_SKIP + 1] = {
-    [POLICYD_HEADER_SPF] = {"record_helo", "record_mailfrom", "record_skip"},
-    [POLICYD_HEADER_AR] = {"record_helo_ar", "record_mailfrom_ar", "record_skip_ar"},
+    [POLICYD_HEADER_SPF] = {"record_helo", "record_mailfrom", "record_none", "record_skip"},
+    [POLICYD_HEADER_AR] = {"record_helo_ar", "record_mailfrom_ar", "record_none_ar",
+                           "record_skip_ar"},
 };
 
 bool policyd_adds_header(const struct policyd_settings *settings)
@@ -69,11 +78,11 @@ static void write_result_acl(struct buffer *out, enum policyd_record record,
     const struct identity *identity = &identities[record];
     begin_acl(out, record, type, "Received-SPF:");
     if (type == POLICYD_HEADER_AR) {
-        write_clause(out, "    spf=$%s_result smtp.%s=${header_value:$%s_used_domain} \\",
-                     identity->prefix, identity->name, identity->prefix);
+        write_clause(out, "    spf=%s smtp.%s=${header_value:%s} \\", identity->result,
+                     identity->name, identity->domain);
         write_clause(out, "    (HEADER_ENVELOPE)");
     } else {
-        write_clause(out, "    ${extract{$%s_result}{HEADER_RESULTS}} (%s) \\", identity->prefix,
+        write_clause(out, "    ${extract{%s}{HEADER_RESULTS}} (%s) \\", identity->result,
                      identity->name);
         write_clause(out, "    identity=%s; HEADER_ENVELOPE", identity->name);
     }

@@ -21,27 +21,6 @@ bool policyd_same_value(const struct policyd_value *a, const struct policyd_valu
            (a->text.data == b->text.data || span_equal(a->text, b->text));
 }
 
-size_t policyd_placeholder_length(struct span text)
-{
-    static const char *const placeholders[] = {"{rejectdefer}", "{spf}", "{url}"};
-    for (size_t i = 0; i < COUNT_OF(placeholders); i++)
-        if (span_starts_with(text, span_of(placeholders[i])))
-            return strlen(placeholders[i]);
-    return 0;
-}
-
-struct span policyd_take_plain_text(struct span *text)
-{
-    /* As in Python's format strings, a doubled brace is one brace. */
-    const bool doubled = span_starts_with(*text, SPAN("{{")) || span_starts_with(*text, SPAN("}}"));
-    size_t length = 1;
-    while (!doubled && length < text->length && !ascii_is_one_of(text->data[length], "{}"))
-        length++;
-    const struct span plain = span_take(*text, length);
-    *text = span_drop(*text, length + doubled);
-    return plain;
-}
-
 static void end_field(struct mover *mover)
 {
     buffer_add_char(mover->row, '|');

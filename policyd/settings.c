@@ -65,6 +65,7 @@ static const struct option {
                                 .read = policyd_read_text,
                                 .initial = "Message {rejectdefer} due to: {spf}. Please see {url}"},
     [POLICYD_DEBUG_LEVEL] = {.name = "debugLevel", .read = policyd_read_level, .initial = "1"},
+    [POLICYD_REASON_URL] = {.name = "Reason_URL", .read = policyd_read_text, .initial = ""},
     [POLICYD_HIDE_RECEIVER] = {.name = "Hide_Receiver",
                                .read = policyd_read_hiding,
                                .initial = "No"},

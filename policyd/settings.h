@@ -43,7 +43,7 @@ struct policyd_reader {
 void policyd_warn(const struct policyd_reader *reader, enum policyd_concern concern,
                   const char *format, ...) __attribute__((format(printf, 3, 4)));
 
-/* ---- The options of a policyd-spf.conf, as of version 3.0. */
+/* ---- The options of a policyd-spf.conf, as of version 3.1. */
 
 enum policyd_option {
     /* A recipient may have its own of these. */
@@ -70,6 +70,7 @@ enum policyd_option {
     POLICYD_REASON_MESSAGE,
 
     POLICYD_DEBUG_LEVEL,
+    POLICYD_REASON_URL,
     POLICYD_HIDE_RECEIVER,
     POLICYD_AUTHSERV_ID,
     POLICYD_MOCK,

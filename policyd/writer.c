@@ -1,4 +1,5 @@
-/* Lays out the rules, lists and literal texts of a generated ACL file. */
+/* Lays out the rules, lists and literal texts of a generated ACL file, and takes apart the texts
+ * that policyd-spf formats. */
 #include "policyd/writer.h"
 
 #include "policyd/settings.h"
@@ -42,6 +43,38 @@ void write_list(struct buffer *out, struct span list, const char *after)
         buffer_add_text(out, list.length ? " " : "");
     }
     buffer_printf(out, "%s\n", after);
+}
+
+size_t policyd_placeholder_length(struct span text)
+{
+    static const char *const placeholders[] = {"{rejectdefer}", "{spf}", "{url}"};
+    for (size_t i = 0; i < COUNT_OF(placeholders); i++)
+        if (span_starts_with(text, span_of(placeholders[i])))
+            return strlen(placeholders[i]);
+    return 0;
+}
+
+struct span policyd_take_plain_text(struct span *text)
+{
+    /* As in Python's format strings, a doubled brace is one brace. */
+    const bool doubled = span_starts_with(*text, SPAN("{{")) || span_starts_with(*text, SPAN("}}"));
+    size_t length = 1;
+    while (!doubled && length < text->length && !ascii_is_one_of(text->data[length], "{}"))
+        length++;
+    const struct span plain = span_take(*text, length);
+    *text = span_drop(*text, length + doubled);
+    return plain;
+}
+
+unsigned policyd_take_url_field(struct span *text, unsigned *unnumbered)
+{
+    static const char *const fields[POLICYD_URL_FIELDS] = {"{0}", "{1}", "{2}", "{3}"};
+    if (*unnumbered < POLICYD_URL_FIELDS && span_consume(text, SPAN("{}")))
+        return (*unnumbered)++;
+    unsigned field = 0;
+    while (field < POLICYD_URL_FIELDS && !span_consume(text, span_of(fields[field])))
+        field++;
+    return field;
 }
 
 /* Every macro that the rules can meet has an underscore before a capital. */

@@ -24,6 +24,12 @@ size_t policyd_placeholder_length(struct span text);
 /* Takes plain text from a Reason_Message that does not start with a placeholder. */
 struct span policyd_take_plain_text(struct span *text);
 
+enum { POLICYD_URL_FIELDS = 4 };
+
+/* Takes the {0} to {3} or {} that starts a Reason_URL, and gives its number, or else
+ * POLICYD_URL_FIELDS. `unnumbered` counts the {} so far. */
+unsigned policyd_take_url_field(struct span *text, unsigned *unnumbered);
+
 /* ---- Writing an ACL file for people to read. */
 
 /* The first clause of a rule, and the further ones. */
@@ -42,7 +48,12 @@ void write_list(struct buffer *out, struct span list, const char *after);
 void write_literal(struct buffer *out, struct span text);
 
 /* What a header can record. Each has an ACL for each type of header. */
-enum policyd_record { POLICYD_RECORD_HELO, POLICYD_RECORD_MAIL_FROM, POLICYD_RECORD_SKIP };
+enum policyd_record {
+    POLICYD_RECORD_HELO,
+    POLICYD_RECORD_MAIL_FROM,
+    POLICYD_RECORD_NO_CHECK, /* neither identity is checked for this sender */
+    POLICYD_RECORD_SKIP,
+};
 
 /* Those ACLs that the rules so far call. */
 struct policyd_calls {

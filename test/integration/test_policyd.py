@@ -1,4 +1,5 @@
 """policyd-spf.conf: each option changes what it should, directly and through `convert`."""
+import contextlib
 import grp
 import os
 import pwd
@@ -81,8 +82,15 @@ OPTIONS = [
     ("Mock = True", FORGERY, "PREPEND X-Comment: ", REFUSED),
     ("Mock = True\nMock = False", FORGERY, REFUSED, "PREPEND X-Comment: "),
     ("Reason_Message = {rejectdefer} {{a=$b}} {x}_HAVE_SPF: {spf} \\", FORGERY,
-     "550 5.7.23 rejected {a=$b} {x}_HAVE_SPF: SPF fail: fail.example does not permit 192.0.2.1 to send its mail \\",
-     "550 5.7.23 Message rejected due to: SPF fail"),
+     "550 5.7.23 rejected {a=$b} {x}_HAVE_SPF: SPF fail - not authorized \\",
+     "550 5.7.23 Message rejected due to: SPF fail - not authorized. Please see "),
+    ("HELO_reject = Null", {"sender": "a@none.example", "helo_name": "pass.example"},
+     "PREPEND Received-SPF: None (mailfrom)", "PREPEND Received-SPF: Pass (helo)"),
+    ("HELO_pass_restriction = known\nHELO_reject = Null", {**FORGERY, "helo_name": "pass.example"}, REFUSED, "known"),
+    ("HELO_reject = Null\nHELO_pass_restriction = known", {"sender": "", "helo_name": "pass.example"}, "known",
+     "PREPEND Received-SPF: Pass (helo)"),
+    ("Mail_From_reject = No_Check\nHELO_reject = Null", {"helo_name": "pass.example"},
+     "PREPEND Received-SPF: None (helo)", "PREPEND Received-SPF: Pass (helo)"),
 ]
 
 
@@ -130,6 +138,20 @@ class Options(PolicydCase):
                 self.write("users", users)
                 answers += self.actions("Per_User = text,users", {**request, "recipient": "me@r.example"})
             self.assertEqual(*answers, config)
+
+    def test_reason_url(self):
+        url = "Reason_Message = {url}\nReason_URL = https://r.example/?s={0};id={1};ip={2}x;r={3};{{$a}}\n"
+        self.write("users", "")
+        for more, request, fields in (
+                ("", {"sender": "A${x}@fail.example"}, "mfrom;id=a${x}@fail.example;ip=192.0.2.1x;r=receiver.example"),
+                ("Hide_Receiver = Yes", {"helo_name": "fail.example"}, "helo;id=fail.example;ip=192.0.2.1x;r=<UNKNOWN>"),
+                ("Per_User = text,users\nProspective = 10.0.0.1", FORGERY,
+                 "mfrom;id=a@fail.example;ip=10.0.0.1x;r=bob@receiver.example")):
+            self.assertEqual(self.actions(url + more, request), [f"{REFUSED}https://r.example/?s={fields};{{$a}}"])
+            self.assertEqual(self.spfacl("lint", "-C", "p.conf").stdout, "p.conf: ok\n")
+        self.assertEqual(self.actions("Reason_Message = {url}\nReason_URL = {}/{}/{4}", FORGERY),
+                         [REFUSED + "mfrom/a@fail.example/{4}"])
+        self.assertIn("fails at a brace", self.spfacl("lint", "-C", "p.conf").stdout)
 
     def test_many_users(self):
         self.write("users", "".join(f"u{n}@r.example,Reason_Message=Ask {n}\ne{n}@r.example,TestOnly=0\n"
@@ -198,6 +220,35 @@ class Options(PolicydCase):
                        capture_output=True, check=True, timeout=60)
         self.assertRegex(syslog.recv(4096).decode(), r"^<22>.* policyd-spf\[\d+\]: Pass; identity=mailfrom; ")
         self.assertRegex(syslog.recv(4096).decode(), r"^<22>.* spfacl\[\d+\]: postfix rcpt: ")
+
+    def test_logcheck_passes_over_routine_lines_and_shows_the_rest(self):
+        syslog, launcher = daemon.private_dev(self.folder)
+        self.addCleanup(syslog.close)
+        syslog.setblocking(False)
+        lines = []
+
+        def collect():
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    lines.append(re.sub(r"^<\d+>(.{15})", r"\1 mx", syslog.recv(8192).decode()))
+
+        flags = ["--log", "syslog", "--dns-server", self.dns.address]
+        for request in ({"queue_id": "Q1"}, FORGERY, {"sender": "", "client_address": "2001:db8::1"},
+                        {"sender": "a b@permerror.example"}, {"client_address": "nonsense"}):
+            subprocess.run([*launcher, harness.SPFACL, "policyd-spf", self.write("spfacl.conf", "debugLevel = 2"), *flags],
+                           input=daemon.request(**request), capture_output=True, check=True, timeout=60)
+            collect()
+        server = daemon.Daemon(self.folder, *flags, launcher=launcher, fronts=("postfix", "exim"))
+        self.addCleanup(server.kill)
+        daemon.wait_for(lambda: collect() or lines[-1].endswith("ready"))
+        daemon.EximClient(server).call("spf", "pass")
+        server.stop()
+        collect()
+        lines += ["2026-01-02T03:04:05.678901+00:00" + line[15:] for line in lines]
+        shown = subprocess.run(["grep", "-E", "-v", "-f", harness.SOURCE / "debian/spfacl.logcheck.ignore.server"],
+                               input="\n".join(lines), text=True, capture_output=True, check=True).stdout
+        self.assertEqual(shown.splitlines(), [line for line in lines if "]: warning: " in line])
+        self.assertGreater(len(lines), 40)
 
     def test_postfix_may_ask_at_any_stage(self):
         for state, recipient in (("MAIL", ""), ("DATA", ""), ("DATA", "bob@receiver.example")):
@@ -308,6 +359,12 @@ class Serve(DaemonCase):
         self.assertStartsWith(self.policy().ask(sender="ann@fail.example"), REFUSED)
         self.assertTrue(self.is_checked())
 
+    def test_the_milter_skips_a_client_that_has_logged_in(self):
+        self.serve("debugLevel = 1")
+        self.assertFalse(self.is_checked(auth_authen="ann", auth_type="PLAIN"))
+        self.assertFalse(self.is_checked(auth_authen="ann"))
+        self.assertStartsWith(self.policy().ask(**FORGERY, sasl_username="ann", sasl_method="plain"), REFUSED)
+
     def test_internal_hosts_by_precision(self):
         self.write("hosts", "203.0.113.0/24\n!203.0.113.0/28 # guests\n[203.0.113.2]\n")
         self.serve(f"InternalHosts = file:{self.folder}/hosts")
@@ -321,7 +378,7 @@ class Serve(DaemonCase):
     def test_macro_list(self):
         self.serve("MacroList = daemon_name|inbound|backup, other")
         self.assertEqual([self.is_checked(**macros) for macros in
-                          ({"daemon_name": "backup"}, {"other": "x"}, {"daemon_name": "submission"}, {})],
+                          ({"daemon_name": "backup"}, {"other": "x", "auth_authen": "ann"}, {"daemon_name": "submission"}, {})],
                          [True, True, False, False])
 
     def test_socket_pid_file_and_umask(self):
