@@ -156,13 +156,15 @@ static bool run(struct mta_transaction *transaction, const struct mta_question *
 }
 
 /* Postfix does not ask about RCPT TO:<postmaster>, and at DATA it names no recipient if there are
- * several. A forger who gave that address twice would have the only Received-SPF. */
+ * several. A forger who gave that address twice would have the only Received-SPF. DATA rules are
+ * left to add their own, since they would mistake what the postmaster's run leaves for the truth.
+ */
 static bool may_be_for_postmaster(const struct mta_transaction *transaction,
                                   const struct mta_question *question)
 {
     return question->recipient_count > 1 && !question->at_end &&
-           !transaction->has_run[SPFACL_STAGE_RCPT] && transaction->recipients_accepted == 0 &&
-           transaction->headers.length == 0;
+           !transaction->has_run[SPFACL_STAGE_RCPT] && transaction->headers.length == 0 &&
+           !rules_need(transaction, SPFACL_NEEDS_DATA);
 }
 
 /* Takes the fields that the RCPT rules give the postmaster. Their verdict is left aside, since the
@@ -181,8 +183,6 @@ static bool add_postmasters_fields(struct mta_transaction *transaction)
         return false;
     keep_effects(transaction, SPFACL_STAGE_RCPT, decision);
     transaction->undelivered.actions[SPFACL_STAGE_RCPT] = SPAN("");
-    transaction->recipients_accepted = 1;
-    spfacl_session_share_deadline(session);
     return !transaction->failed;
 }
 
