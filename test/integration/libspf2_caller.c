@@ -184,7 +184,8 @@ static bool describe(SPF_request_t *request, const char *step)
     } else if (is_step(step, "from", &value)) {
         require(!SPF_request_set_env_from(request, value) || !request, step);
     } else if (is_step(step, "use_helo", &value)) {
-        request->use_helo = 1;
+        if (request)
+            request->use_helo = 1;
     } else if (is_step(step, "use_policy", &value) || is_step(step, "no_policy", &value)) {
         if (request)
             request->use_local_policy = (char)(*step == 'u');
