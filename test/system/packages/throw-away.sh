@@ -36,3 +36,11 @@ rfc_suite() {
         --default-explanation DEFAULT --ip '{ip}' --sender '{sender}' --helo '{helo}'
     echo "RFC suite: $(tail -n 1 "$output")"
 }
+
+# score WANTED COMMAND...: the RFC suite through a caller of libspf2, which cannot reach every case.
+score() {
+    "$shared/testbed/conformance" "$shared/suites/rfc7208-tests.yml" -- "${@:2}" \
+        '{ip}' '{sender}' '{helo}' >"$output" || true
+    echo "${*:2} gets $(tail -n 1 "$output" | cut -d " " -f 1) cases right, of the $1 that it can reach"
+    grep -q "^$1 passed" "$output" || { cat "$output" && exit 1; }
+}
