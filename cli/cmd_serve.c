@@ -5,7 +5,7 @@
 #include "daemon/server.h"
 #include "inspect/lint/lint.h"
 #include "mta/exim/exim.h"
-#include "mta/milter/relay.h"
+#include "mta/milter/milter.h"
 #include "mta/postfix/postfix.h"
 
 static const struct mta_protocol *const protocols[MTA_FRONT_COUNT] = {

@@ -1,2 +1,0 @@
-/* The name under which `spfacl serve` includes the milter. */
-#include "mta/milter/milter.h"
