@@ -1,14 +1,71 @@
 /* `spfacl opensmtpd`: the filter that OpenSMTPD starts, on standard input and output. */
+#include "acl/rules.h"
 #include "cli/serving.h"
 #include "mta/opensmtpd/opensmtpd.h"
+
+static const struct location *find_new_header(const spfacl_config *config)
+{
+    for (const struct acl *acl = config->acls; acl; acl = acl->next)
+        for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next)
+            for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next)
+                if (acl_clause_adds_header(rule, clause))
+                    return &clause->location;
+    return NULL;
+}
+
+/* A filter can read or add a header only by passing every line of the message through. */
+static bool needs_no_lines(const spfacl_config *config, struct error *error)
+{
+    struct location reader = {0};
+    const bool reads =
+        spfacl_config_needs(config, SPFACL_NEEDS_HEADERS, &reader.file, &reader.line);
+    const struct location *place = reads ? &reader : find_new_header(config);
+    return !place ||
+           error_set(error, "%s:%u: this %s, which cannot be done with --no-headers", place->file,
+                     place->line, reads ? "reads the message's headers" : "adds a header");
+}
+
+/* The context is the loader that reads the file. */
+static spfacl_config *load_without_headers(void *context, struct mta_settings *settings,
+                                           struct error *error)
+{
+    const struct mta_loader *loader = context;
+    spfacl_config *config = loader->load(loader->context, settings, error);
+    if (!config || needs_no_lines(config, error))
+        return config;
+    spfacl_config_free(config);
+    return NULL;
+}
+
+static bool serve_without_headers(spfacl_config *config, const struct mta_settings *settings,
+                                  spfacl_resolver *resolver, struct mta_loader loader)
+{
+    struct error error;
+    if (needs_no_lines(config, &error))
+        return smtpd_serve(config, settings, resolver,
+                           (struct mta_loader){load_without_headers, &loader}, true);
+    (void)cli_fail("%s", error.text);
+    spfacl_config_free(config);
+    return false;
+}
+
+static bool serve_with_headers(spfacl_config *config, const struct mta_settings *settings,
+                               spfacl_resolver *resolver, struct mta_loader loader)
+{
+    return smtpd_serve(config, settings, resolver, loader, false);
+}
 
 static enum cli_status run(const struct cli_command *command, int argc, char **argv)
 {
     struct cli_serving flags = {.is_opensmtpd = true};
+    bool no_headers = false;
     const struct cli_option options[] = {
         CLI_SETUP_OPTIONS(&flags.setup),
         CLI_LOG_OPTIONS(&flags),
         CLI_MESSAGE_OPTIONS(&flags),
+        {.name = "no-headers",
+         .help = "check the envelope only; advised before OpenSMTPD 7.4",
+         .flag = &no_headers},
         {0},
     };
     enum cli_status status = CLI_DONE;
@@ -16,7 +73,11 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         return status;
     if (!flags.setup.config_path)
         return cli_wrong_usage(command, "name the rules with -C FILE");
-    return cli_serving_answer_stdin(command, &flags, smtpd_serve);
+    if (no_headers && flags.authserv_id)
+        return cli_wrong_usage(command,
+                               "--authserv-id removes headers, which --no-headers rules out");
+    return cli_serving_answer_stdin(command, &flags,
+                                    no_headers ? serve_without_headers : serve_with_headers);
 }
 
 const struct cli_command cli_opensmtpd_command = {

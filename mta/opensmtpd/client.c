@@ -120,7 +120,8 @@ static void begin_message(struct smtpd_client *client, struct span sender)
     client->is_past_header = client->has_long_line = false;
 }
 
-/* An earlier filter of a chain can keep the MAIL request from us, but not this report. */
+/* An earlier filter of a chain can keep the MAIL request from us. OpenSMTPD still reports the
+ * sender that it accepted, so the message then begins here. */
 static void note_sender(struct smtpd_client *client, struct span sender)
 {
     const struct span asked = buffer_span(&client->transaction->given_sender);
@@ -229,7 +230,7 @@ static void refuse_long_line(struct smtpd_client *client, const struct smtpd_eve
 {
     mta_log(&client->transaction->service->log, MTA_LOG_WARNING,
             "opensmtpd: refused message %s: this OpenSMTPD cannot pass a line of over %zu bytes "
-            "through a filter",
+            "through a filter; --no-headers avoids that",
             buffer_text(&client->message_id), event->longest_data_line);
     smtpd_write_result(out, event, "reject", SPAN("554 5.6.0 A line of the message is too long"));
 }
@@ -251,7 +252,8 @@ static bool take_request(struct smtpd_client *client, const struct smtpd_event *
         return true;
     }
     if (event->kind == SMTPD_COMMIT) {
-        /* The rules have decided, unless there was no message or something has failed since. */
+        /* The DATA rules have decided at the end of the header, unless no lines came or something
+         * has failed since. */
         const bool stands = client->is_past_header &&
                             (!transaction->failed || transaction->reply->observed == SPFACL_DEFER);
         if (!stands && !ask(client, SPFACL_STAGE_DATA, SPAN("")))

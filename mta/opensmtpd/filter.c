@@ -133,7 +133,7 @@ bool smtpd_filter_take(struct smtpd_filter *filter, struct span line, struct err
             "OpenSMTPD speaks version \"%.*s\" of the filter protocol; spfacl knows 0.6 and 0.7",
             SPAN_ARGS(span_take(event.text, 20)));
     if (event.kind == SMTPD_READY)
-        smtpd_write_registration(filter->out);
+        smtpd_write_registration(filter->out, filter->no_headers);
     else if (event.kind == SMTPD_MALFORMED)
         mta_log(&filter->service->log, MTA_LOG_WARNING, "opensmtpd: ignored a line: %.*s",
                 SPAN_ARGS(span_take(line, 100)));

@@ -127,9 +127,12 @@ static bool run(struct loop *loop)
 }
 
 bool smtpd_serve(spfacl_config *config, const struct mta_settings *settings,
-                 spfacl_resolver *resolver, struct mta_loader loader)
+                 spfacl_resolver *resolver, struct mta_loader loader, bool no_headers)
 {
-    struct loop loop = {.filter = {&loop.service, {wake, &loop}, .out = &loop.output}};
+    struct loop loop = {.filter = {.service = &loop.service,
+                                   .waker = {wake, &loop},
+                                   .out = &loop.output,
+                                   .no_headers = no_headers}};
     smtpd_filter_init(&loop.filter);
     mta_service_init(&loop.service, config, settings, resolver);
     loop.service.loader = loader;

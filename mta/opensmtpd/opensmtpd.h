@@ -49,7 +49,8 @@ struct smtpd_event {
 /* `line` has no LF. */
 struct smtpd_event smtpd_parse(struct span line);
 
-void smtpd_write_registration(struct buffer *out);
+/* With `no_headers`, OpenSMTPD keeps the lines of its messages to itself. */
+void smtpd_write_registration(struct buffer *out, bool no_headers);
 /* `decision` is "proceed", or "reject" or "disconnect" with a reply of one line. */
 void smtpd_write_result(struct buffer *out, const struct smtpd_event *request, const char *decision,
                         struct span reply);
@@ -99,11 +100,12 @@ void smtpd_defer(const struct smtpd_event *event, struct buffer *out);
 
 /* ---- All sessions of one OpenSMTPD, apart from how the lines travel. */
 
-/* Set the first three members, and call smtpd_filter_init. */
+/* Set the first four members, and call smtpd_filter_init. */
 struct smtpd_filter {
     struct mta_service *service;
     struct mta_waker waker; /* runs when smtpd_filter_resume has work; without one, calls block */
     struct buffer *out;
+    bool no_headers; /* the lines of messages are not asked for */
     struct hash_table sessions;
     TAILQ_HEAD(, smtpd_session) due;
     size_t behind; /* sessions that wait, or have lines left from a wait */
@@ -122,6 +124,6 @@ void smtpd_filter_resume(struct smtpd_filter *filter);
 /* Answers until the input ends, and reloads at SIGHUP. Takes the configuration. Logs why, if it
  * returns false. */
 bool smtpd_serve(spfacl_config *config, const struct mta_settings *settings,
-                 spfacl_resolver *resolver, struct mta_loader loader);
+                 spfacl_resolver *resolver, struct mta_loader loader, bool no_headers);
 
 #endif

@@ -1,8 +1,9 @@
 /* Reads and writes the lines of OpenSMTPD's filter protocol (smtpd-filters(7)). */
 #include "mta/opensmtpd/opensmtpd.h"
 
-/* What is left of OpenSMTPD's buffers beside an answer's other fields. Version 0.6 cuts a longer
- * line in silence. One that passes the larger limit stops all its filters for good. */
+/* The longest line of a message that OpenSMTPD takes back from a filter: the size of its buffer,
+ * less the answer's other fields. With protocol 0.6 it cuts a longer line and says nothing. In any
+ * version, a line over LONGEST_LINE makes it stop reading from its filters. */
 enum { LONGEST_LINE_OF_0_6 = 1997, LONGEST_LINE = 65480 };
 
 static const struct subscription {
@@ -37,7 +38,7 @@ static struct span split_last(struct span *rest, char separator)
     return last;
 }
 
-/* NAME|CONFIRMED|CLIENT|SERVER, read from the right since the name is a stranger's. */
+/* NAME|CONFIRMED|CLIENT|SERVER, read from the right since a name from DNS may hold "|". */
 static void read_connect(struct smtpd_event *event)
 {
     struct span server = split_last(&event->text, '|');
@@ -124,11 +125,12 @@ struct smtpd_event smtpd_parse(struct span line)
     return event;
 }
 
-void smtpd_write_registration(struct buffer *out)
+void smtpd_write_registration(struct buffer *out, bool no_headers)
 {
     for (size_t i = 0; i < COUNT_OF(subscriptions); i++)
-        buffer_printf(out, "register|%s|smtp-in|%s\n", subscriptions[i].stream,
-                      subscriptions[i].name);
+        if (!no_headers || subscriptions[i].kind != SMTPD_DATA_LINE)
+            buffer_printf(out, "register|%s|smtp-in|%s\n", subscriptions[i].stream,
+                          subscriptions[i].name);
     buffer_add_text(out, "register|ready\n");
 }
 

@@ -88,3 +88,53 @@ class Filter(DaemonCase):
         smtpd.process.send_signal(signal.SIGHUP)
         daemon.wait_for(lambda: "reloaded" in smtpd.log_path.read_text())
         self.assertEqual(smtpd.envelope(1, ""), "disconnect|550 5.7.1 bye")
+
+
+class NoHeaders(DaemonCase):
+    ENVELOPE = rules(rcpt="deny spf = fail\n message = forged\naccept")
+
+    def start(self, config):
+        smtpd = Smtpd(self, config, "0.6", ["--no-headers"])
+        smtpd.connect(1)
+        return smtpd
+
+    def test_it_asks_for_all_but_the_lines(self):
+        usual = Smtpd(self, self.ENVELOPE).registered
+        usual.remove("data-line")
+        self.assertEqual(self.start(self.ENVELOPE).registered, usual)
+
+    def test_each_stage_decides(self):
+        smtpd = self.start(rules(rcpt="deny senders = eve@*\n spf = fail\n message = forged\n"
+                                      "accept set acl_m_to = $local_part",
+                                 data="deny spf = !pass\n message = $spf_result for $acl_m_to\naccept"))
+        self.assertEqual(smtpd.envelope(1, "eve@fail.example"), "reject|550 5.7.1 forged")
+        for sender, answer in ("ann@soft.example", "reject|550 5.7.1 softfail for bob"), ("ann@pass.example", "proceed"):
+            self.assertEqual([smtpd.envelope(1, sender), smtpd.ask(1, "commit")], ["proceed", answer])
+
+    def test_rules_that_need_the_lines_are_refused(self):
+        for config, words in ((rules(rcpt="accept add_header = $spf_received"), "5: this adds a header"),
+                              (rules(mail="warn message = X-Old: style\naccept"), "5: this adds a header"),
+                              (rules(rcpt="accept acl = inner") + "inner:\naccept add_header = X: 1", "7: this adds"),
+                              (rules(data="deny condition = ${if def:h_Subject:}"), "5: this reads"),
+                              (rules(data="deny message = $h_Subject:"), "5: this reads"),
+                              (rules(data="deny senderid = fail"), "5: this reads"),
+                              (rules(data="warn relayed_by = 192.0.2.1"), "5: this reads")):
+            with self.subTest(config):
+                self.write("spfacl.conf", config.replace("\n\n", "\n"))
+                done = self.spfacl("opensmtpd", "--no-headers", "-C", "spfacl.conf", "--dns-server", self.dns.address,
+                                   stdin="config|ready\n", status=1)
+                self.assertRegex(done.stderr, f"spfacl.conf:{words}.*--no-headers")
+                self.assertEqual(done.stdout, "")
+
+    def test_a_change_to_such_rules_leaves_the_old_ones(self):
+        smtpd = self.start(self.ENVELOPE)
+        self.write("spfacl.conf", rules(rcpt="accept add_header = X: 1"))
+        self.assertEqual(smtpd.envelope(1, "eve@fail.example"), "reject|550 5.7.1 forged")
+        self.assertRegex(smtpd.log_path.read_text(), r"spfacl.conf:\d+: this adds a header.*the old rules stay")
+        self.write("spfacl.conf", rules(rcpt="deny message = newer"))
+        daemon.wait_for(lambda: smtpd.envelope(1, "ann@pass.example") == "reject|550 5.7.1 newer")
+
+    def test_it_cannot_remove_results(self):
+        self.write("spfacl.conf", self.ENVELOPE)
+        done = self.spfacl("opensmtpd", "--no-headers", "--authserv-id", "a.example", "-C", "spfacl.conf", stdin="", status=2)
+        self.assertIn("--authserv-id", done.stderr)

@@ -366,7 +366,7 @@ class Serve(DaemonCase):
         self.assertStartsWith(self.policy().ask(**FORGERY, sasl_username="ann", sasl_method="plain"), REFUSED)
 
     def test_internal_hosts_by_precision(self):
-        self.write("hosts", "203.0.113.0/24\n!203.0.113.0/28 # guests\n[203.0.113.2]\n")
+        self.write("hosts", "203.0.113.0/24\n!203.0.113.0/28 # visitors\n[203.0.113.2]\n")
         self.serve(f"InternalHosts = file:{self.folder}/hosts")
         self.assertEqual([self.is_checked(f"203.0.113.{host}") for host in (1, 2, 99)], [True, False, False])
         self.assertStartsWith(self.policy().ask(sender="ann@fail.example", client_address="203.0.113.2"), REFUSED)

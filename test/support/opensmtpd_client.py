@@ -7,18 +7,17 @@ import harness
 
 
 class Smtpd:
-    def __init__(self, case, config, version="0.7", **environment):
+    def __init__(self, case, config, version="0.7", flags=(), **environment):
         case.write("spfacl.conf", config)
         self.version, self.log_path = version, case.folder / "filter.log"
         with self.log_path.open("wb") as log:
             self.process = subprocess.Popen(
-                [harness.SPFACL, "opensmtpd", "-C", "spfacl.conf", "--dns-server", case.dns.address], cwd=case.folder,
-                stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, encoding="latin-1",
+                [harness.SPFACL, "opensmtpd", "-C", "spfacl.conf", "--dns-server", case.dns.address, *flags],
+                cwd=case.folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, encoding="latin-1",
                 env={**os.environ, **environment})
         case.addCleanup(lambda: case.assertEqual(self.finish(), ("", 0)))
         self.write(*(["config|protocol|0.7"] if version == "0.7" else []), "config|subsystem|smtp-in", "config|ready")
-        while self.read() != "register|ready":
-            pass
+        self.registered = [line.split("|")[-1] for line in iter(self.read, "register|ready")]
 
     def finish(self):
         return self.process.communicate(timeout=daemon.PATIENCE)[0], self.process.returncode

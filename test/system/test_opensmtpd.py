@@ -6,7 +6,7 @@ import daemon
 import world
 from daemon_case import rules
 from mail_servers import OpenSmtpd
-from scenarios import BOB, LETTER, MailCase, Scenarios
+from scenarios import BOB, OPTED_OUT, MailCase, Scenarios
 
 # For "secret".
 PASSWORD = subprocess.check_output(["openssl", "passwd", "-6", "secret"], text=True).strip()
@@ -16,8 +16,8 @@ subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-su
 
 
 class Filter(Scenarios, MailCase):
-    def start(self, first=""):
-        line, listen = self.snippet("opensmtpd.md", "filter").splitlines()
+    def start(self, first="", lines="filter"):
+        line, listen = self.snippet("opensmtpd.md", lines).splitlines()
         if first:
             line += f"\nfilter first {first}\nfilter both chain {{ first, spfacl }}"
             listen = listen.replace("spfacl", "both")
@@ -33,7 +33,8 @@ class Filter(Scenarios, MailCase):
         return "observed=deny"
 
     def break_spfacl(self):
-        (self.folder / "opt-out").unlink()
+        """OpenSMTPD stops when its filter does, so only the rules can be unavailable."""
+        self.configure(rules(rcpt=f"deny domains = {self.folder}/missing\naccept"))
 
     def test_text_from_the_sender_and_dns_stays_text(self):
         """OpenSMTPD takes no quotes or spaces in an address, and only a domain in HELO."""
@@ -102,6 +103,41 @@ class Filter(Scenarios, MailCase):
         middle = 554 if "OpenSMTPD 6." in self.server.log() else 250
         self.assertEqual(outcomes, {1997: 250, 1998: middle, 65480: middle, 65490: 554, 65530: 554})
         self.assertDelivery(self.send("ann@pass.example"), [250] * 3, "Received-SPF: pass")
+
+    def start_without_headers(self):
+        subprocess.run(["sh", "-ec", self.snippet("opensmtpd.md", "no-headers-reload").replace("systemctl restart", ":")],
+                       env={"PATH": f"{world.SPFACL.parent}:/usr/bin:/bin"}, check=True, capture_output=True)
+        self.start(lines="no-headers")
+
+    def assertArrivesWhole(self, sender):
+        for length in 1997, 1998, 60_000:
+            field, body = b"Subject: " + b"x" * length + b"\n", b"\n" + b"y" * length + b"\n"
+            client = self.connect()
+            client.mail(sender), client.rcpt(BOB)
+            code, text = client.data((field + body).replace(b"\n", b"\r\n"))
+            self.assertEqual(code, 250, self.server.log())
+            queued = self.server.queued_bytes(text.decode())
+            self.assertEqual((queued[:10], field in queued, queued.endswith(body)), (b"Received: ", True, True), length)
+
+    def test_without_headers_long_lines_arrive_and_forgeries_do_not(self):
+        self.start_without_headers()
+        self.assertArrivesWhole("ann@pass.example")
+        self.assertDelivery(self.send("eve@fail.example", BOB, OPTED_OUT), [250, 550, 250, 250])
+        self.assertDelivery(self.send("ann@temp.example"), [250, 451])
+        self.assertRegex(self.server.log(), r"rcpt: action=accept.*=pass ")
+
+    def test_without_headers_a_trial_refuses_nothing(self):
+        self.configure(self.snippet("postfix.md", "observe") + self.snippet("postfix.md", "rules"))
+        self.start_without_headers()
+        self.assertArrivesWhole("eve@fail.example")
+        self.assertIn("observed=deny", self.server.log())
+
+    def test_without_headers_data_rules_still_decide(self):
+        self.configure(rules(data="deny spf = fail\naccept"))
+        self.start_without_headers()
+        client = self.connect()
+        for sender, code in ("eve@fail.example", 550), ("ann@pass.example", 250):
+            self.assertDelivery(self.send(sender, client=client), [250, 250, code])
 
     def test_a_forged_result_cannot_hide_behind_a_bare_cr(self):
         self.start()

@@ -18,5 +18,12 @@ class OpenSmtpd(HostCase):
         self.paste("filter", CONFIG)
         self.do("reload")
         self.check_mail()
+
+        self.write(CONFIG, opened)
+        self.paste("no-headers", CONFIG)
+        self.do("no-headers-reload")
+        self.await_code(550, "eve@fail.example")
+        fields = dict(self.deliver("ann@pass.example", header=f"X-Long: {'x' * 3000}\r\n"))
+        self.assertEqual((fields["X-Long"], "Received-SPF" in fields), ("x" * 3000, False))
         self.write(CONFIG, opened + "listen on eth0\n")
         self.go_back()
