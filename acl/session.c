@@ -225,6 +225,7 @@ spfacl_status session_drive(spfacl_session *session, session_attempt_fn *make_at
     if (status != SPFACL_PENDING && session->pending == make_attempt) {
         /* If a file has changed, the last attempt may not have reached the check that waited. */
         lookup_dns_abandon(&session->expansion.lookup);
+        dns_view_end_early(session->expansion.lookup.checker.view);
         session->pending = NULL;
     }
     return status;

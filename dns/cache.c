@@ -11,8 +11,8 @@ enum {
     LONG_AGO_MS = 1, /* 0 marks an answer that is not in the cache */
 };
 
-static struct dns_answer *locate(const struct dns_cache *cache, struct dns_question question,
-                                 uint64_t hash)
+struct dns_answer *dns_cache_find_any(const struct dns_cache *cache, struct dns_question question,
+                                      uint64_t hash)
 {
     struct dns_answer *answer = NULL;
     for (size_t tries = 0; (answer = hash_table_next(&cache->answers, hash, &tries));)
@@ -24,18 +24,11 @@ static struct dns_answer *locate(const struct dns_cache *cache, struct dns_quest
 struct dns_answer *dns_cache_find(const struct dns_cache *cache, struct dns_question question,
                                   uint64_t hash, uint64_t now_ms)
 {
-    struct dns_answer *answer = locate(cache, question, hash);
+    struct dns_answer *answer = dns_cache_find_any(cache, question, hash);
     if (!answer || answer->expires_ms <= now_ms)
         return NULL;
     answer->recently_used = true;
     return answer;
-}
-
-struct dns_answer *dns_cache_find_hint(const struct dns_cache *cache, struct dns_question question,
-                                       uint64_t hash)
-{
-    struct dns_answer *answer = locate(cache, question, hash);
-    return answer && !dns_answer_is_error(answer) ? answer : NULL;
 }
 
 static void evict(struct dns_cache *cache, struct dns_answer *answer)
@@ -64,7 +57,7 @@ void dns_cache_store(struct dns_cache *cache, struct dns_answer *answer, uint64_
     const size_t cost = answer->size + ENTRY_OVERHEAD;
     if ((answer->ttl == 0 && dns_answer_is_error(answer)) || cost > cache->limit)
         return;
-    struct dns_answer *stale = locate(cache, answer->question, answer->hash);
+    struct dns_answer *stale = dns_cache_find_any(cache, answer->question, answer->hash);
     if (stale)
         evict(cache, stale);
     trim(cache, cache->limit - cost);

@@ -107,7 +107,6 @@ int dns_client_timeout_ms(struct dns_client *client)
 static void expire_views(struct dns_client *client)
 {
     const uint64_t now_ms = clock_now_us() / 1000;
-    client->processed_ms = now_ms;
     if (now_ms < client->next_deadline_ms)
         return;
     client->next_deadline_ms = UINT64_MAX;

@@ -41,7 +41,7 @@ void dns_client_process(struct dns_client *client, int socket, int events);
  * for none) can be read, and then yields true. */
 bool dns_client_poll(struct dns_client *client, int other);
 
-/* ---- The answers that one check has seen, and those that it lacks.
+/* ---- The answers that one check has seen, and the one that it waits for.
  *
  * An evaluator calls dns_view_get and unwinds with OUTCOME_WAIT when an answer is missing. Its
  * driver calls dns_view_wait or dns_view_fetch, then evaluates again. Answers stay pinned until
@@ -62,11 +62,10 @@ void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms);
 bool dns_view_is_out_of_time(const struct dns_view *view);
 
 /* Starts an attempt. The time limit runs from the first wait until dns_view_release; after it,
- * every missing answer is DNS_DEADLINE. Until then at most `ahead_limit` questions are fetched
- * ahead, apart from those that have a hint. */
-void dns_view_begin(struct dns_view *view, unsigned timeout_ms, unsigned ahead_limit);
+ * every missing answer is DNS_DEADLINE. */
+void dns_view_begin(struct dns_view *view, unsigned timeout_ms);
 
-/* The first answer that an attempt lacks is the one it waits for; later ones are fetched ahead.
+/* A view waits for one answer at a time, so an attempt must ask no more after OUTCOME_WAIT.
  * A name that DNS cannot carry does not exist. */
 enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
                           const struct dns_answer **answer);
@@ -76,18 +75,7 @@ enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
 enum outcome dns_view_get_optional(struct dns_view *view, struct dns_question question,
                                    const struct dns_answer **answer);
 
-/* What the cache last knew, however old, or NULL. It tells which questions are likely to follow,
- * and must decide nothing. It lasts until the view sends or is released. */
-const struct dns_answer *dns_view_hint(struct dns_view *view, struct dns_question question);
-
-/* For an evaluation beside the check that waits, whose result is thrown away. Gives the answer, or
- * else a hint, or NULL; they last as hints do. With `may_ask`, a missing answer is fetched along
- * with the check's, wakes the view, and is there for later checks until dns_view_end_scouting. */
-const struct dns_answer *dns_view_scout(struct dns_view *view, struct dns_question question,
-                                        bool may_ask, bool *is_hint);
-void dns_view_end_scouting(struct dns_view *view);
-
-/* Keeps a block from malloc with an answer of this view, for as long as the answer lives. */
+/* Keeps a block from malloc with an answer from this view, for as long as the answer lives. */
 void dns_view_attach(struct dns_view *view, const struct dns_answer *answer, void *compiled,
                      size_t size);
 
@@ -105,7 +93,32 @@ void dns_view_pause(struct dns_view *view, dns_ready_fn *ready, void *context);
 /* Bytes of memory that it holds or keeps alive. */
 size_t dns_view_size(const struct dns_view *view);
 
-/* Ends the check: drops its answers, its deadline, and any wait. */
+/* Ends the check: drops its answers, its deadline, and any wait. Early queries go on. */
 void dns_view_release(struct dns_view *view);
+
+/* ---- Early queries: those that no check waits for yet.
+ *
+ * An answer wakes the view and goes to the cache. The view holds it too, so it also serves when the
+ * cache does not keep it. A failure leaves no trace, and the check then asks for itself. */
+
+enum {
+    /* For one message, with all its checks and recipients. */
+    DNS_MOST_EARLY_QUERIES = 20,
+    /* In bytes of weight. Fetching ahead serves ordinary records, and must not add to the cost of
+     * others. */
+    DNS_LARGEST_EARLY_ANSWER = 16 << 10,
+};
+
+/* False once the message has had its early queries, and for a resolver that takes none. */
+bool dns_view_may_ask_early(const struct dns_view *view);
+/* The answer at hand, however old, or NULL. It must decide nothing. The caller releases it. */
+struct dns_answer *dns_view_peek(struct dns_view *view, struct dns_question question,
+                                 bool *is_fresh);
+/* Does nothing if the view has already asked, or if there is no room. */
+void dns_view_ask_early(struct dns_view *view, struct dns_question question);
+/* Gives up the view's early queries, and the answers that it holds for them. */
+void dns_view_end_early(struct dns_view *view);
+/* The same, and allows a new message its own early queries. */
+void dns_view_end_message(struct dns_view *view);
 
 #endif

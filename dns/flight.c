@@ -1,4 +1,5 @@
-/* Queries on their way, each shared by all who want its answer. */
+/* Queries on their way, called flights. Each is shared by all the views that have an interest in
+ * its answer, and ends when the last of them leaves. */
 #include <stdlib.h>
 
 #include "base/clock.h"
@@ -8,9 +9,6 @@ enum {
     /* An older query is in its long pauses between tries, and would be slow to see that the
      * server is back. */
     JOINABLE_US = 5000000,
-    /* Without an event loop, the reply to a query that nobody waits for lies unread until the next
-     * wait, and ages there. */
-    UNATTENDED_JOINABLE_US = 500000,
     /* Half of the 16-bit identifiers, so that a free one is soon drawn even on one socket. */
     MAX_FLIGHTS = 32768,
 };
@@ -20,7 +18,8 @@ struct dns_flight {
     struct dns_question question;
     uint64_t hash;
     uint64_t sent_us;
-    LIST_HEAD(, dns_wish) wishes;
+    bool is_needed; /* a check has waited for it; until then it is an early query */
+    LIST_HEAD(, dns_interest) interests;
     char name[];
 };
 
@@ -30,11 +29,39 @@ static void record(struct dns_flight *flight, struct dns_answer *answer)
     const uint64_t now_us = clock_now_us();
     answer->hash = flight->hash;
     answer->elapsed_us = (uint32_t)(now_us - flight->sent_us);
+    /* An early query had only one try, so its failure says little. */
+    if (dns_answer_is_error(answer) && !flight->is_needed)
+        return;
     client->counters.errors += dns_answer_is_error(answer);
-    const uint64_t arrived_us = LIST_EMPTY(&flight->wishes) ? flight->sent_us : now_us;
     /* The failure of an old query is no news about the server as it is now. */
     if (!dns_answer_is_error(answer) || now_us - flight->sent_us < JOINABLE_US)
-        dns_cache_store(&client->cache, answer, arrived_us / 1000);
+        dns_cache_store(&client->cache, answer, now_us / 1000);
+}
+
+static bool is_worth_holding(const struct dns_answer *answer)
+{
+    return !dns_answer_is_error(answer) && answer->weight <= DNS_LARGEST_EARLY_ANSWER;
+}
+
+static void deliver(struct dns_interest *interest, struct dns_answer *answer)
+{
+    struct dns_view *view = interest->view;
+    interest->flight = NULL;
+    interest->is_over = true;
+    if (answer && (interest->is_needed || is_worth_holding(answer))) {
+        /* An answer with a TTL of 0 may still serve the transaction that asked for it. */
+        const uint64_t seconds = answer->ttl ? answer->ttl : 1;
+        interest->answer = dns_answer_retain(answer);
+        interest->expires_ms = clock_coarse_ms() + seconds * 1000 - CLOCK_TICK_MS;
+    }
+    if (view->queue == &view->client->waiting)
+        dns_view_enqueue(view, &view->client->ready);
+}
+
+static void forget(struct dns_flight *flight)
+{
+    hash_table_remove(&flight->client->flights, flight->hash, flight);
+    free(flight);
 }
 
 static void land(void *context, struct dns_answer *answer)
@@ -42,71 +69,101 @@ static void land(void *context, struct dns_answer *answer)
     struct dns_flight *flight = context;
     if (answer)
         record(flight, answer);
-    while (!LIST_EMPTY(&flight->wishes))
-        dns_wish_grant(LIST_FIRST(&flight->wishes), answer);
+    for (struct dns_interest *interest = LIST_FIRST(&flight->interests); interest;
+         interest = LIST_NEXT(interest, in_flight))
+        deliver(interest, answer);
     dns_answer_release(answer);
-    hash_table_remove(&flight->client->flights, flight->hash, flight);
-    free(flight);
+    forget(flight);
 }
 
-static bool is_joinable(const struct dns_flight *flight, uint64_t now_us)
+static void board(struct dns_flight *flight, struct dns_interest *interest)
 {
-    const struct dns_client *client = flight->client;
-    const bool is_attended = !LIST_EMPTY(&flight->wishes) || client->watch ||
-                             now_us - client->processed_ms * 1000 < UNATTENDED_JOINABLE_US;
-    return now_us - flight->sent_us < (is_attended ? JOINABLE_US : UNATTENDED_JOINABLE_US);
+    interest->flight = flight;
+    LIST_INSERT_HEAD(&flight->interests, interest, in_flight);
 }
 
-static struct dns_flight *find_flight(const struct dns_client *client, const struct dns_wish *wish,
-                                      uint64_t now_us)
+/* Boards a flight that is already on its way, if there is one. */
+static bool share(struct dns_client *client, struct dns_interest *interest)
 {
+    const uint64_t now_us = clock_now_us();
     struct dns_flight *flight = NULL;
-    for (size_t tries = 0; (flight = hash_table_next(&client->flights, wish->hash, &tries));)
-        if (is_joinable(flight, now_us) && dns_question_equal(flight->question, wish->question))
+    for (size_t tries = 0; (flight = hash_table_next(&client->flights, interest->hash, &tries));)
+        if (now_us - flight->sent_us < JOINABLE_US &&
+            dns_question_equal(flight->question, interest->question))
             break;
-    return flight;
+    if (!flight)
+        return false;
+    board(flight, interest);
+    if (interest->is_needed && !flight->is_needed) {
+        flight->is_needed = true;
+        client->resolver->need(client->resolver, flight);
+    }
+    return true;
 }
 
-static void board(struct dns_flight *flight, struct dns_wish *wish)
+/* Boards a flight that has yet to be sent. NULL when memory runs out. */
+static struct dns_flight *board_new(struct dns_client *client, struct dns_interest *interest)
 {
-    wish->flight = flight;
-    LIST_INSERT_HEAD(&flight->wishes, wish, in_flight);
-}
-
-static void launch(struct dns_client *client, struct dns_wish *wish, uint64_t now_us)
-{
-    const struct span name = wish->question.name;
+    const struct span name = interest->question.name;
     struct dns_flight *flight = malloc(sizeof *flight + name.length);
-    if (!flight || !hash_table_add(&client->flights, wish->hash, flight)) {
+    if (!flight || !hash_table_add(&client->flights, interest->hash, flight)) {
         free(flight);
-        dns_wish_grant(wish, NULL);
-        return;
+        return NULL;
     }
     *flight = (struct dns_flight){
         .client = client,
-        .question = {{flight->name, name.length}, wish->question.type},
-        .hash = wish->hash,
-        .sent_us = now_us,
+        .question = {{flight->name, name.length}, interest->question.type},
+        .hash = interest->hash,
+        .sent_us = clock_now_us(),
+        .is_needed = interest->is_needed,
     };
     memcpy(flight->name, name.data, name.length);
-    board(flight, wish);
-    if (client->flights.count > MAX_FLIGHTS) {
+    board(flight, interest);
+    return flight;
+}
+
+void dns_flight_join(struct dns_client *client, struct dns_interest *interest)
+{
+    if (share(client, interest))
+        return;
+    struct dns_flight *flight = board_new(client, interest);
+    if (!flight) {
+        deliver(interest, NULL);
+    } else if (client->flights.count > MAX_FLIGHTS) {
         struct buffer cause = {0};
         buffer_printf(&cause, "not sent, since %d queries are in flight", MAX_FLIGHTS);
         land(flight,
              dns_answer_failure(flight->question, DNS_FAILED, 0, DNS_BLAME_RESOLVER, &cause));
-        return;
+    } else {
+        client->counters.queries++;
+        client->resolver->send(client->resolver, flight->question, land, flight);
     }
-    client->counters.queries++;
-    client->resolver->send(client->resolver, flight->question, land, flight);
 }
 
-void dns_flight_join(struct dns_client *client, struct dns_wish *wish)
+bool dns_flight_join_early(struct dns_client *client, struct dns_interest *interest)
 {
-    const uint64_t now_us = clock_now_us();
-    struct dns_flight *flight = find_flight(client, wish, now_us);
-    if (flight)
-        board(flight, wish);
-    else
-        launch(client, wish, now_us);
+    if (share(client, interest))
+        return true;
+    struct dns_flight *flight = board_new(client, interest);
+    if (!flight)
+        return false;
+    if (!client->resolver->send_early(client->resolver, flight->question, land, flight)) {
+        interest->flight = NULL;
+        forget(flight);
+        return false;
+    }
+    client->counters.queries++;
+    return true;
+}
+
+void dns_flight_leave(struct dns_interest *interest)
+{
+    struct dns_flight *flight = interest->flight;
+    struct dns_resolver *resolver = flight->client->resolver;
+    LIST_REMOVE(interest, in_flight);
+    interest->flight = NULL;
+    if (LIST_EMPTY(&flight->interests) && resolver->cancel) {
+        resolver->cancel(resolver, flight);
+        forget(flight);
+    }
 }

@@ -1,5 +1,5 @@
-/* One check's view of DNS: the answers that it has read, those that it waits for, and its
- * deadline. */
+/* One check's view of DNS: the answers that it has read, the one that it waits for, those that
+ * were asked for early, and its deadline. */
 #include "dns/client.h"
 
 #include <stdlib.h>
@@ -8,15 +8,16 @@
 #include "dns/internal.h"
 
 enum {
+    FIRST_PIN_CAPACITY = 16,
+    /* The shortest wait for an answer that a check can do without. */
     LEAST_PATIENCE_MS = 5000,
     /* Postfix gives a milter 30 seconds. */
     USUAL_DECISION_MS = 25000,
     MILTER_SAFE_MS = 29000,
     DECISION_SLACK_MS = 5000,
     FAIR_TIME_MS = 3000,
+    /* How often the resolver looks for a change of servers. */
     REVIEW_MS = 500,
-    /* Ten mx terms with ten hosts each, and a little more. */
-    MOST_ASKED_AGAIN = 128,
 };
 
 struct dns_view *dns_view_new(struct dns_client *client)
@@ -32,65 +33,12 @@ void dns_view_free(struct dns_view *view)
     if (!view)
         return;
     dns_view_release(view);
-    dns_view_end_scouting(view);
+    dns_view_end_early(view);
     free(view->pins);
     free(view);
 }
 
-static struct dns_wish *find_wish(const struct dns_view *view, struct dns_question question,
-                                  uint64_t hash)
-{
-    return dns_wish_find(&view->wishes, question, hash);
-}
-
-static enum outcome wish_for(struct dns_view *view, struct dns_question question, uint64_t hash)
-{
-    const bool is_ahead = view->lacking;
-    view->lacking = true;
-    const bool is_seen = view->ahead_limit && view->asked_again < MOST_ASKED_AGAIN &&
-                         dns_cache_find_hint(&view->client->cache, question, hash);
-    if (is_ahead && !is_seen && view->asked > view->ahead_limit)
-        return OUTCOME_WAIT;
-    struct dns_wish *wish = find_wish(view, question, hash);
-    if (wish) {
-        wish->is_ahead &= is_ahead;
-        return OUTCOME_WAIT;
-    }
-    wish = dns_wish_new(view, &view->wishes, question, hash);
-    if (!wish)
-        return OUTCOME_FAILED;
-    wish->is_ahead = is_ahead;
-    view->asked += !is_seen;
-    view->asked_again += is_seen;
-    view->client->counters.cache_misses++;
-    return OUTCOME_WAIT;
-}
-
-/* The error for a question that is waited for no longer. */
-static struct dns_answer *give_up(struct dns_view *view, struct dns_question question,
-                                  uint64_t hash, enum dns_status status)
-{
-    struct dns_resolver *resolver = view->client->resolver;
-    struct dns_wish *wish = find_wish(view, question, hash);
-    struct buffer cause = {0};
-    if (wish && wish->flight && resolver->describe)
-        resolver->describe(resolver, wish->flight, &cause);
-    else if (!wish)
-        buffer_add_text(&cause, "not sent, since earlier queries took all the time");
-    if (wish)
-        dns_wish_drop(wish);
-    return dns_answer_failure(question, status, 0, DNS_BLAME_UNKNOWN, &cause);
-}
-
-/* Takes `made`. */
-static enum outcome answer_locally(struct dns_view *view, struct dns_answer *made, uint64_t hash,
-                                   const struct dns_answer **answer)
-{
-    const bool pinned = made && dns_view_pin(view, made, hash);
-    *answer = pinned ? made : NULL;
-    dns_answer_release(made);
-    return pinned ? OUTCOME_DONE : OUTCOME_FAILED;
-}
+/* ---- Time ---- */
 
 void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms)
 {
@@ -133,19 +81,7 @@ static void set_deadline(struct dns_view *view)
     }
 }
 
-size_t dns_view_size(const struct dns_view *view)
-{
-    size_t size = sizeof *view + view->pin_capacity * sizeof *view->pins +
-                  view->scouting.held_bytes + view->scouting.asked * sizeof(struct dns_wish);
-    for (size_t i = 0; i < view->pin_count; i++)
-        size += view->pins[i].answer->size;
-    for (const struct dns_wish *wish = LIST_FIRST(&view->wishes); wish;
-         wish = LIST_NEXT(wish, in_view))
-        size += sizeof *wish + wish->question.name.length;
-    return size;
-}
-
-void dns_view_begin(struct dns_view *view, unsigned timeout_ms, unsigned ahead_limit)
+void dns_view_begin(struct dns_view *view, unsigned timeout_ms)
 {
     struct dns_client *client = view->client;
     view->now_ms = clock_coarse_ms();
@@ -155,103 +91,220 @@ void dns_view_begin(struct dns_view *view, unsigned timeout_ms, unsigned ahead_l
         client->resolver->review(client->resolver);
     }
     view->timeout_ms = timeout_ms;
-    view->ahead_limit = ahead_limit;
     view->wake_ms = UINT64_MAX;
-    view->lacking = false;
-    view->advanced = false;
+}
+
+/* ---- Interests ---- */
+
+static uint64_t hash_of(const struct dns_view *view, struct dns_question question)
+{
+    return hash_nocase(&view->client->key, question.name) + question.type;
+}
+
+/* NULL when memory runs out. */
+static struct dns_interest *new_interest(struct dns_view *view, struct dns_question question,
+                                         uint64_t hash)
+{
+    struct dns_interest *interest = malloc(sizeof *interest + question.name.length);
+    if (!interest)
+        return NULL;
+    *interest = (struct dns_interest){
+        .view = view,
+        .question = {{interest->name, question.name.length}, question.type},
+        .hash = hash,
+    };
+    memcpy(interest->name, question.name.data, question.name.length);
+    return interest;
+}
+
+static struct dns_interest *find_interest(struct dns_interest *list, struct dns_question question,
+                                          uint64_t hash)
+{
+    while (list && !(list->hash == hash && dns_question_equal(list->question, question)))
+        list = list->next;
+    return list;
+}
+
+static void drop_interests(struct dns_interest **list)
+{
+    while (*list) {
+        struct dns_interest *interest = *list;
+        *list = interest->next;
+        if (interest->flight)
+            dns_flight_leave(interest);
+        dns_answer_release(interest->answer);
+        free(interest);
+    }
+}
+
+static size_t size_of_interests(const struct dns_interest *list)
+{
+    size_t size = 0;
+    for (; list; list = list->next)
+        size += sizeof *list + list->question.name.length + (list->answer ? list->answer->size : 0);
+    return size;
+}
+
+/* ---- Reading answers ---- */
+
+static struct dns_answer *find_pinned(const struct dns_view *view, struct dns_question question,
+                                      uint64_t hash)
+{
+    for (size_t i = 0; i < view->pin_count; i++)
+        if (view->pins[i].hash == hash &&
+            dns_question_equal(view->pins[i].answer->question, question))
+            return view->pins[i].answer;
+    return NULL;
+}
+
+static struct dns_answer *find_fresh(const struct dns_view *view, struct dns_question question,
+                                     uint64_t hash)
+{
+    struct dns_answer *cached = dns_cache_find(&view->client->cache, question, hash, view->now_ms);
+    if (cached)
+        return cached;
+    const struct dns_interest *early = find_interest(view->early, question, hash);
+    return early && view->now_ms < early->expires_ms ? early->answer : NULL;
+}
+
+static bool grow_pins(struct dns_view *view)
+{
+    const size_t capacity = view->pin_capacity ? 2 * view->pin_capacity : FIRST_PIN_CAPACITY;
+    struct dns_pin *pins = realloc(view->pins, capacity * sizeof *pins);
+    if (!pins)
+        return false;
+    view->pins = pins;
+    view->pin_capacity = capacity;
+    return true;
+}
+
+/* `found` is NULL if memory has run out. */
+static enum outcome pin(struct dns_view *view, struct dns_answer *found, uint64_t hash,
+                        const struct dns_answer **answer)
+{
+    if (!found || (view->pin_count == view->pin_capacity && !grow_pins(view)))
+        return OUTCOME_FAILED;
+    view->pins[view->pin_count++] = (struct dns_pin){hash, dns_answer_retain(found)};
+    *answer = found;
+    return OUTCOME_DONE;
+}
+
+/* Takes `made`, an answer that no server gave. */
+static enum outcome pin_made(struct dns_view *view, struct dns_answer *made, uint64_t hash,
+                             const struct dns_answer **answer)
+{
+    const enum outcome outcome = pin(view, made, hash, answer);
+    dns_answer_release(made);
+    return outcome;
+}
+
+/* The error for a question that is waited for no longer. */
+static struct dns_answer *give_up(struct dns_view *view, struct dns_question question,
+                                  uint64_t hash, enum dns_status status)
+{
+    struct dns_resolver *resolver = view->client->resolver;
+    const struct dns_interest *awaited = find_interest(view->awaited, question, hash);
+    struct buffer cause = {0};
+    if (awaited && awaited->flight && resolver->describe)
+        resolver->describe(resolver, awaited->flight, &cause);
+    else if (!awaited)
+        buffer_add_text(&cause, "not sent, since earlier queries took all the time");
+    drop_interests(&view->awaited);
+    return dns_answer_failure(question, status, 0, DNS_BLAME_UNKNOWN, &cause);
+}
+
+static enum outcome await(struct dns_view *view, struct dns_question question, uint64_t hash)
+{
+    drop_interests(&view->awaited);
+    view->awaited = new_interest(view, question, hash);
+    if (!view->awaited)
+        return OUTCOME_FAILED;
+    view->awaited->is_needed = true;
+    view->client->counters.cache_misses++;
+    return OUTCOME_WAIT;
 }
 
 enum outcome dns_view_get(struct dns_view *view, struct dns_question question,
                           const struct dns_answer **answer)
 {
-    struct dns_client *client = view->client;
-    *answer = NULL;
-    if (view->lacking && !dns_view_has_room_ahead(view, NULL))
-        return OUTCOME_WAIT;
-    const uint64_t hash = dns_hash(client, question);
-    *answer = dns_view_find_pin(view, question, hash);
+    const uint64_t hash = hash_of(view, question);
+    *answer = find_pinned(view, question, hash);
     if (*answer)
         return OUTCOME_DONE;
-
-    struct dns_answer *cached = dns_cache_find(&client->cache, question, hash, view->now_ms);
-    if (!cached)
-        cached = dns_view_find_scouted(view, question, hash);
-    if (cached && view->lacking && !dns_view_has_room_ahead(view, cached))
-        return OUTCOME_WAIT;
-    if (cached) {
-        client->counters.cache_hits++;
-        *answer = cached;
-        return dns_view_pin(view, cached, hash) ? OUTCOME_DONE : OUTCOME_FAILED;
+    const struct dns_interest *awaited = find_interest(view->awaited, question, hash);
+    if (awaited && awaited->is_over) {
+        const enum outcome outcome = pin(view, awaited->answer, hash, answer);
+        drop_interests(&view->awaited);
+        return outcome;
     }
-    if (view->out_of_memory || dns_view_is_out_of_time(view))
+    struct dns_answer *fresh = find_fresh(view, question, hash);
+    if (fresh) {
+        view->client->counters.cache_hits++;
+        return pin(view, fresh, hash, answer);
+    }
+    if (dns_view_is_out_of_time(view))
         return OUTCOME_FAILED;
     if (!domain_is_queryable(question.name))
-        return answer_locally(view, dns_answer_new(question, DNS_NO_DOMAIN, 0), hash, answer);
+        return pin_made(view, dns_answer_new(question, DNS_NO_DOMAIN, 0), hash, answer);
     if (view->expired)
-        return answer_locally(view, give_up(view, question, hash, DNS_DEADLINE), hash, answer);
-    return wish_for(view, question, hash);
+        return pin_made(view, give_up(view, question, hash, DNS_DEADLINE), hash, answer);
+    return awaited ? OUTCOME_WAIT : await(view, question, hash);
 }
 
 enum outcome dns_view_get_optional(struct dns_view *view, struct dns_question question,
                                    const struct dns_answer **answer)
 {
-    const bool is_ahead = view->lacking;
     const enum outcome outcome = dns_view_get(view, question, answer);
-    if (outcome != OUTCOME_WAIT || is_ahead)
+    if (outcome != OUTCOME_WAIT)
         return outcome;
-    const uint64_t hash = dns_hash(view->client, question);
+    struct dns_interest *awaited = view->awaited;
+    const uint64_t hash = awaited->hash;
     const uint64_t now_ms = clock_now_us() / 1000;
     const unsigned half = view->timeout_ms / 2;
-    struct dns_wish *wish = find_wish(view, question, hash);
-    if (!wish->give_up_ms)
-        wish->give_up_ms = now_ms + (half > LEAST_PATIENCE_MS ? half : LEAST_PATIENCE_MS);
-    if (now_ms < wish->give_up_ms) {
-        view->wake_ms = wish->give_up_ms;
+    if (!awaited->give_up_ms)
+        awaited->give_up_ms = now_ms + (half > LEAST_PATIENCE_MS ? half : LEAST_PATIENCE_MS);
+    if (now_ms < awaited->give_up_ms) {
+        view->wake_ms = awaited->give_up_ms;
         return OUTCOME_WAIT;
     }
-    view->lacking = false;
-    return answer_locally(view, give_up(view, question, hash, DNS_FAILED), hash, answer);
+    return pin_made(view, give_up(view, question, hash, DNS_FAILED), hash, answer);
 }
 
 void dns_view_attach(struct dns_view *view, const struct dns_answer *answer, void *compiled,
                      size_t size)
 {
-    struct dns_answer *pinned = (struct dns_answer *)answer;
-    pinned->compiled = compiled;
-    view->pinned_bytes += size;
-    dns_cache_charge(&view->client->cache, pinned, size);
+    struct dns_answer *held = (struct dns_answer *)answer;
+    held->compiled = compiled;
+    dns_cache_charge(&view->client->cache, held, size);
 }
 
-/* The oldest, so that the answer that is waited for goes out before those fetched ahead. */
-static struct dns_wish *oldest_unsent(const struct dns_wishes *wishes)
+size_t dns_view_size(const struct dns_view *view)
 {
-    struct dns_wish *oldest = NULL;
-    for (struct dns_wish *wish = LIST_FIRST(wishes); wish; wish = LIST_NEXT(wish, in_view))
-        if (!wish->flight && !wish->usable_until_ms)
-            oldest = wish;
-    return oldest;
+    size_t size = sizeof *view + view->pin_capacity * sizeof *view->pins +
+                  size_of_interests(view->awaited) + size_of_interests(view->early);
+    for (size_t i = 0; i < view->pin_count; i++)
+        size += view->pins[i].answer->size;
+    return size;
 }
+
+/* ---- Waiting ---- */
 
 bool dns_view_send(struct dns_view *view)
 {
+    struct dns_interest *awaited = view->awaited;
     dns_view_enqueue(view, NULL);
-    dns_view_return_loans(view);
     if (!view->deadline_ms)
         set_deadline(view);
-    for (struct dns_wish *wish;
-         (wish = oldest_unsent(&view->wishes)) || (wish = oldest_unsent(&view->scouting.wishes));)
-        dns_flight_join(view->client, wish);
-    return !view->out_of_memory && !view->advanced && !LIST_EMPTY(&view->wishes);
+    if (awaited && !awaited->flight && !awaited->is_over)
+        dns_flight_join(view->client, awaited);
+    return awaited && !awaited->is_over;
 }
 
 enum outcome dns_view_fetch(struct dns_view *view, dns_ready_fn *ready, void *context)
 {
     struct dns_client *client = view->client;
-    const bool has_to_wait = dns_view_send(view);
-    if (view->out_of_memory)
-        return OUTCOME_FAILED;
-    if (!has_to_wait)
-        return OUTCOME_DONE;
+    if (!dns_view_send(view))
+        return view->awaited && !view->awaited->answer ? OUTCOME_FAILED : OUTCOME_DONE;
 
     view->on_ready = ready;
     view->context = context;
@@ -287,15 +340,56 @@ bool dns_view_wait(struct dns_view *view)
 void dns_view_release(struct dns_view *view)
 {
     dns_view_enqueue(view, NULL);
-    if (!LIST_EMPTY(&view->wishes))
-        dns_wish_drop_all(&view->wishes);
-    if (view->scouting.loans)
-        dns_view_return_loans(view);
+    drop_interests(&view->awaited);
     while (view->pin_count)
         dns_answer_release(view->pins[--view->pin_count].answer);
-    view->pinned_bytes = 0;
     view->deadline_ms = 0;
-    view->asked = view->asked_again = 0;
     view->expired = view->is_late = false;
-    view->out_of_memory = false;
+}
+
+/* ---- Early queries ---- */
+
+bool dns_view_may_ask_early(const struct dns_view *view)
+{
+    return view->client->resolver->send_early && view->early_count < DNS_MOST_EARLY_QUERIES;
+}
+
+struct dns_answer *dns_view_peek(struct dns_view *view, struct dns_question question,
+                                 bool *is_fresh)
+{
+    const uint64_t hash = hash_of(view, question);
+    struct dns_answer *answer = find_pinned(view, question, hash);
+    if (!answer)
+        answer = find_fresh(view, question, hash);
+    *is_fresh = answer != NULL;
+    if (!answer)
+        answer = dns_cache_find_any(&view->client->cache, question, hash);
+    return answer ? dns_answer_retain(answer) : NULL;
+}
+
+void dns_view_ask_early(struct dns_view *view, struct dns_question question)
+{
+    const uint64_t hash = hash_of(view, question);
+    if (!dns_view_may_ask_early(view) || !domain_is_queryable(question.name) ||
+        find_interest(view->awaited, question, hash) || find_interest(view->early, question, hash))
+        return;
+    struct dns_interest *interest = new_interest(view, question, hash);
+    if (!interest || !dns_flight_join_early(view->client, interest)) {
+        free(interest);
+        return;
+    }
+    interest->next = view->early;
+    view->early = interest;
+    view->early_count++;
+}
+
+void dns_view_end_early(struct dns_view *view)
+{
+    drop_interests(&view->early);
+}
+
+void dns_view_end_message(struct dns_view *view)
+{
+    dns_view_end_early(view);
+    view->early_count = 0;
 }

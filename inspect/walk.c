@@ -32,7 +32,7 @@ const struct dns_answer *answer_wait_for(struct dns_view *view, unsigned timeout
     const struct dns_answer *answer = NULL;
     enum outcome outcome = OUTCOME_DONE;
     do {
-        dns_view_begin(view, timeout_ms, 0);
+        dns_view_begin(view, timeout_ms);
         outcome = dns_view_get(view, question, &answer);
     } while (outcome == OUTCOME_WAIT && dns_view_wait(view));
     return outcome == OUTCOME_DONE ? answer : NULL;

@@ -20,7 +20,7 @@ static enum outcome take(struct lookup_context *context, struct dns_question que
                          const struct dns_answer **answer)
 {
     struct lookup_dns *dns = &context->dns;
-    dns_view_begin(context->checker.view, dns->timeout_ms, 0);
+    dns_view_begin(context->checker.view, dns->timeout_ms);
     TRY(dns_view_get(context->checker.view, question, answer));
     struct dns_answer *shared = (struct dns_answer *)*answer;
     const uint64_t hash = hash_table_hash(&dns->answers, question.name) + question.type;
@@ -46,7 +46,10 @@ enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question 
     lookup_dns_abandon(context);
     /* Half, so that one dead list does not take the time of the SPF check as well. */
     dns->timeout_ms = (context->spf.timeout_ms + 1) / 2;
-    const enum outcome outcome = take(context, question, answer);
+    enum outcome outcome = take(context, question, answer);
+    /* A zone file answers at once, and a long list then need not start over for each name. */
+    if (outcome == OUTCOME_WAIT && !dns->is_out_of_time && !dns_view_send(context->checker.view))
+        outcome = take(context, question, answer);
     if (outcome == OUTCOME_WAIT && !dns->is_out_of_time) {
         dns->awaited_type = question.type;
         buffer_add(&dns->awaited, question.name);

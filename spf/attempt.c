@@ -6,9 +6,6 @@
 
 #include "spf/check.h"
 
-/* Looking ahead starts afresh in every attempt, so it is only for checks of ordinary weight. */
-enum { MOST_WEIGHT_AHEAD = 64 << 10 };
-
 struct spf_attempt *spf_attempt_on_a_copy(struct spf_attempt_copy *copy,
                                           const struct spf_attempt *check)
 {
@@ -22,51 +19,14 @@ struct spf_attempt *spf_attempt_on_a_copy(struct spf_attempt_copy *copy,
     return &copy->attempt;
 }
 
-static bool looks_ahead(const struct spf_attempt *attempt)
-{
-    return attempt->outcome == OUTCOME_WAIT && attempt->verdict->request.options.fetch_ahead &&
-           attempt->load.needed <= MOST_WEIGHT_AHEAD;
-}
-
-static const struct dns_answer *take_hint(struct spf_attempt *attempt, struct dns_question question)
-{
-    const struct dns_answer *hint = attempt->foresight.takes_hints && looks_ahead(attempt)
-                                        ? dns_view_hint(attempt->checker->view, question)
-                                        : NULL;
-    attempt->foresight.has_hints |= hint != NULL;
-    return hint;
-}
-
-/* A hint stands in for a missing answer. */
-static const struct dns_answer *ask_ahead(struct spf_attempt *attempt, struct dns_question question)
-{
-    struct dns_view *view = attempt->checker->view;
-    const struct dns_answer *answer = NULL;
-    if (!looks_ahead(attempt) || (attempt->foresight.past_match && !dns_view_hint(view, question)))
-        return NULL;
-    if (attempt->scouting) {
-        bool is_hint = false;
-        answer = dns_view_scout(view, question, attempt->scouting == SPF_SCOUTS_AND_ASKS, &is_hint);
-        attempt->foresight.has_hints |= is_hint;
-        return answer;
-    }
-    if (dns_view_get(view, question, &answer) == OUTCOME_FAILED)
-        attempt->outcome = OUTCOME_FAILED;
-    return answer && attempt->outcome == OUTCOME_WAIT ? answer : take_hint(attempt, question);
-}
-
 static inline const struct dns_answer *ask(struct spf_attempt *attempt,
                                            struct dns_question question, bool optional)
 {
     const struct dns_answer *answer = NULL;
     if (attempt->outcome != OUTCOME_DONE)
-        return ask_ahead(attempt, question);
-    const enum outcome outcome = (optional ? dns_view_get_optional : dns_view_get)(
-        attempt->checker->view, question, &answer);
-    if (outcome != OUTCOME_DONE) {
-        attempt->outcome = outcome;
-        return optional ? NULL : take_hint(attempt, question);
-    }
+        return NULL;
+    attempt->outcome = (optional ? dns_view_get_optional : dns_view_get)(attempt->checker->view,
+                                                                         question, &answer);
     SPF_TRACE(attempt, .kind = SPF_EVENT_ANSWER, .answer = answer);
     return answer;
 }
@@ -87,17 +47,6 @@ const struct dns_answer *spf_attempt_try(struct spf_attempt *attempt, struct spa
                                          enum dns_type type)
 {
     return ask(attempt, (struct dns_question){name, type}, true);
-}
-
-enum spf_match spf_attempt_skip(struct spf_attempt *attempt)
-{
-    attempt->foresight.has_gaps |= !attempt->foresight.past_match;
-    return looks_ahead(attempt) ? SPF_NO_MATCH : SPF_ABORT;
-}
-
-bool spf_attempt_doubts_match(const struct spf_attempt *attempt)
-{
-    return attempt->foresight.has_hints && looks_ahead(attempt);
 }
 
 enum spf_match spf_attempt_blame(struct spf_attempt *attempt, enum spf_problem problem,

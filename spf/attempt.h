@@ -8,7 +8,7 @@
 
 /* ---- How far a waiting check has got in each record. Answers stay pinned, so what an attempt
  * found holds for the next, which resumes there. Otherwise a domain that lets its answers come one
- * by one would have its records evaluated a hundred times. Private to spf/. */
+ * by one would have its records evaluated a hundred times. */
 
 /* The weight of the answers read so far; see SPF_MAX_WEIGHT. */
 struct spf_load {
@@ -46,30 +46,13 @@ struct spf_progress *spf_progress_new(unsigned max_dns_terms);
 size_t spf_progress_size(const struct spf_progress *progress);
 void spf_progress_free(struct spf_progress *progress);
 
-/* ---- One attempt of an engine over the answers at hand. Private to spf/. */
-
-enum spf_scouting {
-    SPF_SCOUTS_NOT,
-    SPF_SCOUTS_AND_ASKS,
-    SPF_SCOUTS_QUIETLY, /* the check that waits, which does its own asking */
-};
-
-/* What an attempt has to go by once it is OUTCOME_WAIT. */
-struct spf_foresight {
-    bool takes_hints;
-    bool has_hints;  /* it has read one */
-    bool past_match; /* hints have led to a match, which may not hold now */
-    bool has_gaps;   /* it has passed over something that could change the result */
-};
+/* ---- One attempt of an engine over the answers at hand. */
 
 struct spf_attempt {
     struct spf_checker *checker;
     /* Holds the request; its other spans need last only as long as the attempt. */
     struct spf_verdict *verdict;
-    /* Once it is OUTCOME_WAIT, the attempt goes on only to learn what to fetch ahead. */
-    enum outcome outcome;
-    struct spf_foresight foresight;
-    enum spf_scouting scouting;
+    enum outcome outcome;          /* anything but OUTCOME_DONE ends the attempt */
     struct spf_progress *progress; /* NULL: every term is evaluated */
     struct spf_load load;
     unsigned include_depth;
@@ -103,13 +86,6 @@ const struct dns_answer *spf_attempt_ask(struct spf_attempt *attempt, struct spa
 /* For a lookup whose failure is passed over, so that silence does not use up the deadline. */
 const struct dns_answer *spf_attempt_try(struct spf_attempt *attempt, struct span name,
                                          enum dns_type type);
-
-/* What a term gives when it lacks an answer. */
-enum spf_match spf_attempt_skip(struct spf_attempt *attempt);
-
-/* Whether to go on after a match. One that rests on hints may be gone, so the rest of what was
- * asked before is asked too. */
-bool spf_attempt_doubts_match(const struct spf_attempt *attempt);
 
 /* These return SPF_ABORT. */
 enum spf_match spf_attempt_blame(struct spf_attempt *attempt, enum spf_problem problem,

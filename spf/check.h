@@ -61,6 +61,9 @@ struct spf_request {
     struct span helo;
     struct span domain; /* empty: the identity's own */
     struct span record; /* unless empty, replaces what the domain publishes */
+    /* Unless empty, a sender whose check is likely to follow, and is fetched ahead for too. Those
+     * early queries outlast this check: the next one ends them, or else dns_view_end_early must. */
+    struct span next_sender;
     enum spf_scope scope;
     enum spf_origin origin; /* SPF_ORIGIN_TRUSTED_HOST passes without a look at DNS */
     /* Only the result, the problem and the counts may be read, and the verdict is not kept for
@@ -253,6 +256,11 @@ void spf_checker_free(struct spf_checker *checker);
 /* The verdict lasts until the reset. */
 enum outcome spf_check(struct spf_checker *checker, const struct spf_request *request,
                        const struct spf_verdict **verdict);
+
+/* While a check of `domain` waits, asks early for what its later terms name. `progress` is the
+ * check's, or NULL. spf_check calls this itself. */
+void spf_fetch_ahead(struct dns_view *view, const struct spf_request *request, struct span domain,
+                     const struct spf_progress *progress);
 
 /* Expands a text that passed spf_macro_check_text, for the request's identity. */
 enum outcome spf_expand_macros(struct spf_checker *checker, const struct spf_request *request,

@@ -5,8 +5,6 @@
 #include "spf/check.h"
 #include "spf/record.h"
 
-enum { MOST_SENDER_ID_AHEAD = 1024 };
-
 /* A term's target; `room` holds it if it came from macros. */
 struct target {
     struct span name;
@@ -36,18 +34,18 @@ static void add_to_chain(struct spf_attempt *attempt, struct span term)
         attempt->chain[attempt->chain_length++] = term;
 }
 
-/* For the record whose evaluation starts now. What is only looked ahead at is not certain. */
+/* For the record whose evaluation starts now. */
 static struct spf_position *find_position(const struct spf_attempt *attempt)
 {
     const unsigned index = attempt->verdict->dns_terms;
-    return attempt->progress && attempt->outcome == OUTCOME_DONE && index < attempt->progress->count
+    return attempt->progress && index < attempt->progress->count
                ? &attempt->progress->positions[index]
                : NULL;
 }
 
 static void set_position(const struct spf_attempt *attempt, struct spf_position *mark, size_t term)
 {
-    if (!mark || attempt->outcome != OUTCOME_DONE || (mark->is_set && mark->term == term))
+    if (!mark || (mark->is_set && mark->term == term))
         return;
     mark->is_set = true;
     mark->has_target = false;
@@ -134,24 +132,15 @@ static enum spf_match match_include(struct spf_attempt *attempt, struct span tar
     return SPF_NO_MATCH;
 }
 
-/* Counts a term that asks DNS and finds its target. SPF_MATCH if it may go on. */
-static enum spf_match begin_dns_term(struct spf_attempt *attempt, const struct spf_term *term,
-                                     struct span domain, struct spf_position *mark,
-                                     struct target *target)
+/* Counts a term that asks DNS, and finds its target. False if the attempt ends there. */
+static bool begin_dns_term(struct spf_attempt *attempt, const struct spf_term *term,
+                           struct span domain, struct spf_position *mark, struct target *target)
 {
     struct spf_verdict *verdict = attempt->verdict;
-    target->name = domain;
-    if (!spf_count_term(&verdict->dns_terms, &verdict->request.options))
-        return spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_TERMS, domain);
-    /* A name made from the envelope is sent out only once it is known to be needed. */
-    if (attempt->outcome != OUTCOME_DONE && (term->has_macros || term->kind == SPF_TERM_PTR))
-        return spf_attempt_skip(attempt);
-    return find_target(attempt, term, domain, mark, target) ? SPF_MATCH : spf_attempt_skip(attempt);
-}
-
-static bool network_holds(const struct spf_term *term, const struct ip_address *ip)
-{
-    return ip_share_prefix(&term->network, ip, ip->family == IP_V6 ? term->prefix6 : term->prefix4);
+    if (spf_count_term(&verdict->dns_terms, &verdict->request.options))
+        return find_target(attempt, term, domain, mark, target);
+    spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_TERMS, domain);
+    return false;
 }
 
 static enum spf_match match_mechanism(struct spf_attempt *attempt, const struct spf_term *term,
@@ -160,11 +149,10 @@ static enum spf_match match_mechanism(struct spf_attempt *attempt, const struct 
     if (term->kind == SPF_TERM_ALL)
         return SPF_MATCH;
     if (term->kind <= SPF_TERM_IP6)
-        return network_holds(term, &attempt->verdict->values.ip) ? SPF_MATCH : SPF_NO_MATCH;
+        return spf_network_holds(term, &attempt->verdict->values.ip) ? SPF_MATCH : SPF_NO_MATCH;
     struct target target;
-    const enum spf_match begun = begin_dns_term(attempt, term, domain, mark, &target);
-    if (begun != SPF_MATCH)
-        return begun;
+    if (!begin_dns_term(attempt, term, domain, mark, &target))
+        return SPF_ABORT;
     if (term->kind == SPF_TERM_INCLUDE)
         return match_include(attempt, target.name);
     return spf_match_hosts(attempt, term, target.name);
@@ -193,10 +181,7 @@ static enum spf_result decide(struct spf_attempt *attempt, const struct spf_reco
     const bool is_read = attempt->include_depth == 0 && !attempt->verdict->request.result_only;
     if (term->result != SPF_FAIL || !record->exp || !is_read)
         return term->result;
-    if (attempt->outcome == OUTCOME_DONE)
-        explain(attempt, record->exp, domain);
-    else if (!attempt->foresight.has_gaps && !record->exp->has_macros)
-        (void)spf_attempt_try(attempt, spf_shorten_name(record->exp->target), DNS_TXT);
+    explain(attempt, record->exp, domain);
     return term->result;
 }
 
@@ -205,12 +190,9 @@ static enum spf_result follow_redirect(struct spf_attempt *attempt, const struct
 {
     SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = redirect);
     struct target target;
-    const enum spf_match begun = begin_dns_term(attempt, redirect, domain, mark, &target);
-    enum spf_result result = SPF_NEUTRAL;
-    if (begun == SPF_MATCH)
-        result = check_target(attempt, target.name);
-    else if (begun == SPF_ABORT)
-        result = result_of_problem(attempt->verdict->problem);
+    const enum spf_result result = begin_dns_term(attempt, redirect, domain, mark, &target)
+                                       ? check_target(attempt, target.name)
+                                       : result_of_problem(attempt->verdict->problem);
     add_to_chain(attempt, redirect->text);
     SPF_TRACE(attempt, .kind = SPF_EVENT_TERM_END, .term = redirect,
               .matched = attempt->verdict->problem == SPF_PROBLEM_NONE);
@@ -235,28 +217,9 @@ static enum spf_result refuse_syntax(struct spf_attempt *attempt, const struct s
 static const struct spf_term *skip_networks(const struct spf_term *term, const struct spf_term *end,
                                             const struct ip_address *ip)
 {
-    while (term < end && term->kind <= SPF_TERM_IP6 && !network_holds(term, ip))
+    while (term < end && term->kind <= SPF_TERM_IP6 && !spf_network_holds(term, ip))
         term++;
     return term;
-}
-
-static void ask_past_match(struct spf_attempt *attempt, const struct spf_record *record,
-                           const struct spf_term *term, struct span domain)
-{
-    const bool was_past = attempt->foresight.past_match;
-    const enum spf_problem problem = attempt->verdict->problem;
-    const struct spf_term *end = record->terms + record->count;
-    attempt->foresight.past_match = true;
-    while (term->kind != SPF_TERM_ALL && ++term < end)
-        if (term->kind <= SPF_TERM_INCLUDE &&
-            match_mechanism(attempt, term, domain, NULL) == SPF_ABORT)
-            break;
-    if (term < end && term->kind == SPF_TERM_ALL)
-        (void)decide(attempt, record, term, domain);
-    if (term == end && record->redirect)
-        (void)follow_redirect(attempt, record->redirect, domain, NULL);
-    attempt->foresight.past_match = was_past;
-    attempt->verdict->problem = problem;
 }
 
 static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_record *record,
@@ -283,8 +246,6 @@ static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_re
         SPF_TRACE(attempt, .kind = SPF_EVENT_TERM_END, .term = term, .matched = match == SPF_MATCH);
         if (match == SPF_NO_MATCH)
             continue;
-        if (match == SPF_MATCH && attempt->foresight.has_hints)
-            ask_past_match(attempt, record, term, domain);
         add_to_chain(attempt, term->text);
         return match == SPF_MATCH ? decide(attempt, record, term, domain)
                                   : result_of_problem(verdict->problem);
@@ -340,12 +301,6 @@ static enum spf_result evaluate_published(struct spf_attempt *attempt,
     struct spf_position *mark = find_position(attempt);
     if (mark && mark->record)
         return evaluate_parsed(attempt, mark->record, domain);
-    /* Looking ahead would choose and parse such a record anew in every attempt. */
-    if (scope != SPF_SCOPE_SPF && attempt->outcome != OUTCOME_DONE &&
-        texts->weight > MOST_SENDER_ID_AHEAD) {
-        attempt->foresight.has_gaps = true;
-        return SPF_NEUTRAL;
-    }
     struct span text = SPAN("");
     size_t count = scope == SPF_SCOPE_SPF ? 0 : spf_select_record(texts, scope, &text);
     const bool is_spf = count == 0;
@@ -391,10 +346,8 @@ static enum spf_result look_up_and_evaluate(struct spf_attempt *attempt, struct 
         return evaluate_given(attempt, domain);
 
     const struct dns_answer *texts = spf_attempt_ask(attempt, domain, DNS_TXT);
-    if (!texts && attempt->outcome == OUTCOME_DONE)
-        return result_of_problem(attempt->verdict->problem);
     if (!texts)
-        return spf_attempt_skip(attempt) == SPF_ABORT ? SPF_TEMPERROR : SPF_NEUTRAL;
+        return result_of_problem(attempt->verdict->problem);
     if (dns_answer_is_error(texts)) {
         spf_attempt_blame_dns(attempt, texts);
         return SPF_TEMPERROR;
@@ -417,7 +370,6 @@ static enum spf_result check_host(struct spf_attempt *attempt, struct span domai
 void spf_run_native(struct spf_attempt *attempt)
 {
     struct spf_verdict *verdict = attempt->verdict;
-    attempt->foresight.takes_hints = true;
     SPF_TRACE(attempt, .kind = SPF_EVENT_START);
     verdict->result = check_host(attempt, verdict->values.domain);
     /* RFC 4406 section 4.3. */

@@ -73,6 +73,7 @@ size_t spf_checker_size(const struct spf_checker *checker)
 void spf_checker_reset(struct spf_checker *checker)
 {
     spf_checker_abandon(checker);
+    dns_view_end_message(checker->view);
     arena_reset(&checker->arena);
     hash_table_clear(&checker->kept);
 }
@@ -172,7 +173,6 @@ static void find_validated_name(struct spf_attempt *attempt)
     struct spf_attempt_copy room;
     struct spf_attempt *copy = spf_attempt_on_a_copy(&room, attempt);
     struct spf_macro_values *values = &attempt->verdict->values;
-    room.verdict.request.options.fetch_ahead = false;
     if (values->ip.family != IP_NONE)
         spf_find_validated_name(copy, values->domain, &values->validated_name);
     attempt->outcome = copy->outcome;
@@ -267,6 +267,7 @@ static enum outcome take_request(struct spf_checker *checker, const struct spf_r
     if (!kept && !(kept = arena_alloc(&checker->arena, sizeof *kept)))
         return OUTCOME_FAILED;
     *kept = (struct spf_kept){name_only, {.request = *given}};
+    kept->verdict.request.next_sender = SPAN(""); /* It lasts only for this call. */
     const enum outcome outcome = identify_request(checker, kept, !given->result_only);
     checker->unfinished = outcome == OUTCOME_DONE ? kept : NULL;
     return outcome;
@@ -292,7 +293,7 @@ static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *ke
     const struct spf_options *options = &kept->verdict.request.options;
     /* A tracer is told of every term in every attempt. */
     attempt.progress = kept->verdict.request.tracer ? NULL : checker->progress;
-    dns_view_begin(checker->view, options->timeout_ms, options->max_dns_terms);
+    dns_view_begin(checker->view, options->timeout_ms);
 
     if (kept->name_only)
         find_validated_name(&attempt);
@@ -308,6 +309,21 @@ static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *ke
     return attempt.outcome;
 }
 
+/* The query that the check needs goes out before the early ones. */
+static void fetch_ahead(struct spf_checker *checker, const struct spf_request *request)
+{
+    if (!dns_view_send(checker->view))
+        return;
+    spf_fetch_ahead(checker->view, request, checker->unfinished->verdict.values.domain,
+                    checker->progress);
+    struct buffer domain = {0};
+    const struct mail_address sender = mail_address_parse(request->next_sender);
+    if (request->next_sender.length &&
+        domain_normalize(&domain, mail_address_domain_or_all(sender)))
+        spf_fetch_ahead(checker->view, request, buffer_span(&domain), NULL);
+    buffer_free(&domain);
+}
+
 static enum outcome run_once(struct spf_checker *checker, const struct spf_request *request,
                              bool name_only, const struct spf_verdict **verdict)
 {
@@ -318,6 +334,10 @@ static enum outcome run_once(struct spf_checker *checker, const struct spf_reque
         return OUTCOME_FAILED;
     struct spf_kept *kept = checker->unfinished;
     const enum outcome outcome = run_attempt(checker, kept);
+    if (outcome == OUTCOME_WAIT && !name_only)
+        fetch_ahead(checker, request);
+    else if (outcome != OUTCOME_WAIT && request->next_sender.length == 0)
+        dns_view_end_early(checker->view);
     if (outcome != OUTCOME_DONE)
         return outcome;
     if (!request->result_only &&

@@ -32,7 +32,7 @@ static unsigned prefix_for_client(const struct spf_attempt *attempt, const struc
 static enum spf_match require_records(struct spf_attempt *attempt, const struct dns_answer *answer)
 {
     if (!answer)
-        return spf_attempt_skip(attempt);
+        return SPF_ABORT;
     if (dns_answer_is_error(answer))
         return spf_attempt_blame_dns(attempt, answer);
     if (dns_answer_is_void(answer))
@@ -51,16 +51,6 @@ static enum spf_match match_a(struct spf_attempt *attempt, const struct spf_term
                                                                               : SPF_NO_MATCH;
 }
 
-static enum spf_match ask_past_match(struct spf_attempt *attempt, struct spf_mx_hosts *walk)
-{
-    const bool was_past = attempt->foresight.past_match;
-    attempt->foresight.past_match = true;
-    for (struct span host; spf_attempt_doubts_match(attempt) && spf_mx_next(walk, &host);)
-        (void)spf_attempt_ask(attempt, host, address_type(attempt));
-    attempt->foresight.past_match = was_past;
-    return SPF_MATCH;
-}
-
 /* A DNS error ends the check, as section 5 requires. */
 static enum spf_match match_mx(struct spf_attempt *attempt, const struct spf_term *term,
                                struct span name)
@@ -73,22 +63,16 @@ static enum spf_match match_mx(struct spf_attempt *attempt, const struct spf_ter
         return spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_MX, name);
 
     struct spf_mx_hosts walk = {.hosts = hosts};
-    bool lacks_some = false;
     for (struct span host; spf_mx_next(&walk, &host);) {
         const struct dns_answer *addresses = spf_attempt_ask(attempt, host, address_type(attempt));
-        if (!addresses && spf_attempt_skip(attempt) == SPF_ABORT)
-            return SPF_ABORT;
-        lacks_some |= !addresses;
         if (!addresses)
-            continue;
+            return SPF_ABORT;
         if (dns_answer_is_error(addresses))
             return spf_attempt_blame_dns(attempt, addresses);
         if (lists_client(attempt, addresses, prefix_for_client(attempt, term)))
-            return ask_past_match(attempt, &walk);
+            return SPF_MATCH;
         spf_mx_note(&walk, addresses);
     }
-    if (lacks_some)
-        return SPF_NO_MATCH;
     return walk.void_lookup ? spf_attempt_count_void(attempt, walk.void_lookup) : SPF_NO_MATCH;
 }
 
@@ -125,7 +109,7 @@ static enum spf_match confirm_name(struct spf_attempt *attempt, const struct dns
         const struct dns_answer *addresses =
             spf_attempt_try(attempt, names->records[i].text, address_type(attempt));
         if (!addresses)
-            return spf_attempt_skip(attempt);
+            return SPF_ABORT;
         if (addresses->status == DNS_DEADLINE)
             return spf_attempt_blame_dns(attempt, addresses);
         if (lists_client(attempt, addresses, 128)) {
@@ -142,7 +126,7 @@ static enum spf_match match_ptr(struct spf_attempt *attempt, struct span domain)
 {
     const struct dns_answer *names = ask_client_names(attempt);
     if (!names)
-        return spf_attempt_skip(attempt);
+        return SPF_ABORT;
     if (dns_answer_is_void(names))
         return spf_attempt_count_void(attempt, names);
     struct span confirmed;

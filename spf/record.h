@@ -125,6 +125,12 @@ struct spf_term {
     bool has_macros;
 };
 
+/* For an ip4 or ip6 term. */
+static inline bool spf_network_holds(const struct spf_term *term, const struct ip_address *ip)
+{
+    return ip_share_prefix(&term->network, ip, ip->family == IP_V6 ? term->prefix6 : term->prefix4);
+}
+
 struct spf_record {
     struct span text;
     struct spf_syntax_error error; /* the first, if any */

@@ -13,7 +13,6 @@
 enum {
     /* Each client has its limit, but a hostile tree can give every client a path of its own. */
     MOST_DNS_TERMS = 2000,
-    MOST_FETCHED_AHEAD = 128,
     MOST_NOTES = 50,
 };
 
@@ -100,6 +99,8 @@ static const struct dns_answer *ask(void *context, struct dns_question question)
 {
     struct attempt *attempt = context;
     const struct dns_answer *answer = NULL;
+    if (attempt->is_waiting)
+        return NULL;
     const enum outcome outcome = dns_view_get(attempt->view, question, &answer);
     attempt->is_waiting |= outcome == OUTCOME_WAIT;
     attempt->out_of_memory |= outcome == OUTCOME_FAILED;
@@ -321,7 +322,7 @@ static void walk_domain(struct attempt *attempt, struct span domain, const struc
     } else if (found.texts) {
         stop_at_failure(attempt, found.texts, clients);
     } else {
-        /* The attempt goes on only to learn what else to fetch. */
+        /* The answer has yet to come, so this attempt will be thrown away. */
         move_all(attempt, clients, &exits->others);
     }
 }
@@ -432,6 +433,12 @@ static void survey_families(struct attempt *attempt)
         release(attempt, &survey->ipv4);
 }
 
+static void fetch_ahead(const struct attempt *attempt, enum ip_family family)
+{
+    const struct spf_request request = {.options = *attempt->options->limits, .ip.family = family};
+    spf_fetch_ahead(attempt->view, &request, attempt->survey->domain, NULL);
+}
+
 enum outcome survey_attempt(struct survey *survey, const struct survey_options *options,
                             struct dns_view *view)
 {
@@ -439,11 +446,16 @@ enum outcome survey_attempt(struct survey *survey, const struct survey_options *
     *survey = (struct survey){survey->domain, .lowest_ttl = UINT32_MAX};
     struct attempt attempt = {survey, options, .view = view};
     attempt.walk = (struct walk){ask, &attempt, .sender_domain = survey->domain};
-    dns_view_begin(view, options->limits->timeout_ms,
-                   options->limits->fetch_ahead ? MOST_FETCHED_AHEAD : 0);
+    dns_view_begin(view, options->limits->timeout_ms);
     survey_families(&attempt);
     if (attempt.out_of_memory)
         return OUTCOME_FAILED;
+    if (attempt.is_waiting && dns_view_send(view)) {
+        if (options->ipv6)
+            fetch_ahead(&attempt, IP_V6);
+        if (options->ipv4)
+            fetch_ahead(&attempt, IP_V4);
+    }
     return attempt.is_waiting ? OUTCOME_WAIT : OUTCOME_DONE;
 }
 

@@ -10,6 +10,7 @@ struct held_query {
     struct dns_question question;
     dns_answered_fn *answered;
     void *context;
+    bool is_early;
 };
 
 struct held_dns {
@@ -17,9 +18,11 @@ struct held_dns {
     struct dns_resolver *zone;
     struct dns_client *client;
     bool immediate; /* answer at once instead */
+    bool is_full;   /* take no early query */
     struct held_query held[HELD_DNS_CAPACITY];
     size_t held_count;
     size_t asked_count;
+    size_t early_count;  /* among those */
     struct buffer asked; /* a line "TYPE name" for each query */
 };
 
@@ -32,5 +35,7 @@ void held_dns_expire(struct held_dns *dns, const char *zone);
 /* Both then wake the views. The second answers what is held now: one round trip. */
 void held_dns_answer(struct held_dns *dns, size_t index);
 void held_dns_answer_all(struct held_dns *dns);
+/* As when the server is full: an early query fails, and a needed one is held for another try. */
+void held_dns_refuse(struct held_dns *dns, size_t index);
 
 #endif

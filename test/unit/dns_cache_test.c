@@ -41,7 +41,7 @@ TEST(nothing_outlives_its_ttl)
 
     store(&cache, 1, 7, NOW + 6000);
     assert_int_equal(find(&cache, 1, NOW + 6000)->ttl, 7);
-    assert_int_equal(cache.answers.count, 2); /* the other is a hint */
+    assert_int_equal(cache.answers.count, 2); /* the other is kept as an expired copy */
     dns_cache_free(&cache);
 }
 

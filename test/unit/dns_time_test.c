@@ -122,29 +122,38 @@ TEST(other_servers_empty_the_cache)
 
 TEST(a_query_is_shared_for_five_seconds)
 {
-    start("a@x.test");
+    struct running_check earlier;
+    running_check_start(&earlier, dns->client, request_for("192.0.2.1", "a@x.test"));
     let_pass(4999);
     start("a@x.test");
     assert_int_equal(dns->asked_count, 1);
     let_pass(1);
     start("a@x.test");
     assert_int_equal(dns->asked_count, 2);
+    spf_checker_free(&earlier.checker);
 }
 
-TEST(a_reply_that_lay_unread_does_not_pass_for_a_new_one)
+TEST(a_query_ends_with_its_check_and_the_deadline_tells_what_became_of_it)
 {
     start("a@x.test");
     spf_checker_reset(&check.checker);
-    stopped_clock_ms += 3000;
-    start("a@x.test");
-    assert_int_equal(dns->asked_count, 2);
+    assert_int_equal(dns->held_count, 0);
 
-    start("a@y.test");
+    start("a@x.test");
+    assert_ends_after(20000, SPF_TEMPERROR);
+    assert_span_equal(check.verdict->failed_query.cause, "held");
+    assert_int_equal(dns->held_count, 0);
+    assert_int_equal(dns_client_counters(dns->client).queries_in_flight, 0);
+}
+
+TEST(a_resolver_that_cannot_end_a_query_may_still_answer_it)
+{
+    dns->resolver.cancel = NULL;
+    start("a@plain.test");
     spf_checker_reset(&check.checker);
-    stopped_clock_ms += 3000;
-    answer(DNS_NO_DATA, 2);
-    start("a@y.test");
-    assert_null(check.verdict);
+    held_dns_answer_all(dns);
+    start("a@plain.test");
+    assert_int_equal(check.verdict->result, SPF_FAIL);
 }
 
 TEST(of_an_old_query_an_answer_is_kept_but_not_a_failure)
@@ -232,12 +241,12 @@ TEST(a_late_explanation_is_left_out)
     assert_int_equal(check.verdict->problem, SPF_PROBLEM_NONE);
 
     /* The same when it is the client's name inside the text that is late. */
-    held_dns_answer_all(dns);
     struct spf_request request = request_for("192.0.2.1", "a@exp.test");
     request.options.timeout_ms = 1000;
     start_request(request);
-    assert_ends_after(1000, SPF_FAIL);
+    held_dns_answer(dns, 0);
     assert_int_equal(dns->held[0].question.type, DNS_PTR);
+    assert_ends_after(1000, SPF_FAIL);
     assert_int_equal(check.verdict->problem, SPF_PROBLEM_NONE);
 }
 
@@ -247,12 +256,12 @@ static int wait_out(struct dns_view *view, unsigned timeout_ms, enum outcome the
     const struct dns_question question = {SPAN("x.test"), DNS_A};
     const struct dns_answer *found = NULL;
     dns_view_release(view);
-    dns_view_begin(view, timeout_ms, 0);
+    dns_view_begin(view, timeout_ms);
     assert_int_equal(dns_view_get(view, question, &found), OUTCOME_WAIT);
     assert_int_equal(dns_view_fetch(view, ignore, NULL), OUTCOME_WAIT);
     const int ms = dns_client_timeout_ms(dns->client);
     let_pass((uint64_t)ms);
-    dns_view_begin(view, timeout_ms, 0);
+    dns_view_begin(view, timeout_ms);
     assert_int_equal(dns_view_get(view, question, &found), then);
     return ms;
 }
@@ -306,6 +315,7 @@ TEST(a_cache_that_is_too_small_for_an_answer_keeps_nothing)
 TEST(the_counters_follow_and_a_parsed_record_is_charged_to_the_cache)
 {
     start("a@plain.test");
+    dns->resolver.cancel = NULL;
     spf_checker_abandon(&check.checker);
     held_dns_answer_all(dns);
     const uint64_t unparsed = dns_client_counters(dns->client).cache_bytes;
@@ -325,44 +335,23 @@ TEST(the_counters_follow_and_a_parsed_record_is_charged_to_the_cache)
     assert_int_equal(dns_client_counters(dns->client).errors, 1);
 }
 
-TEST(each_check_fetches_ahead_up_to_its_limit)
-{
-    struct dns_view *view = dns_view_new(dns->client);
-    for (size_t round = 1; round <= 2; round++) {
-        dns_view_begin(view, 1000, 3);
-        for (size_t i = 0; i < 9; i++) {
-            const char name[] = {(char)('0' + round), (char)('0' + i)};
-            const struct dns_answer *found = NULL;
-            assert_int_equal(
-                dns_view_get(view, (struct dns_question){{name, sizeof name}, DNS_A}, &found),
-                OUTCOME_WAIT);
-        }
-        assert_int_equal(dns_view_fetch(view, ignore, NULL), OUTCOME_WAIT);
-        assert_int_equal(dns->asked_count, round * (1 + 3));
-        dns_view_release(view);
-        assert_int_equal(dns_client_timeout_ms(dns->client), -1);
-    }
-    dns_view_free(view);
-}
-
-TEST(an_answer_fetched_for_a_later_check_serves_for_its_ttl_or_one_second)
+TEST(without_a_cache_an_early_answer_serves_for_its_ttl_or_one_second)
 {
     const struct dns_question later = {SPAN("later.test"), DNS_A};
     dns_client_resize_cache(dns->client, 0);
     for (uint32_t ttl = 0; ttl <= 5; ttl += 5) {
         struct dns_view *view = dns_view_new(dns->client);
         const struct dns_answer *found = NULL;
-        bool is_hint = false;
-        dns_view_begin(view, 20000, 0);
+        dns_view_begin(view, 20000);
         assert_int_equal(dns_view_get(view, (struct dns_question){SPAN("x.test"), DNS_A}, &found),
                          OUTCOME_WAIT);
-        assert_null(dns_view_scout(view, later, true, &is_hint));
         assert_int_equal(dns_view_fetch(view, ignore, NULL), OUTCOME_WAIT);
+        dns_view_ask_early(view, later);
         answer(DNS_NO_DATA, ttl);
         for (int is_stale = 0; is_stale <= 1; is_stale++) {
             dns_view_release(view);
             let_pass(is_stale ? 1 : (ttl ? ttl : 1) * 1000 - CLOCK_TICK_MS - 1);
-            dns_view_begin(view, 20000, 0);
+            dns_view_begin(view, 20000);
             assert_int_equal(dns_view_get(view, later, &found),
                              is_stale ? OUTCOME_WAIT : OUTCOME_DONE);
         }
@@ -380,7 +369,8 @@ int main(void)
         DNS_TEST(an_answer_serves_only_its_own_type),
         DNS_TEST(other_servers_empty_the_cache),
         DNS_TEST(a_query_is_shared_for_five_seconds),
-        DNS_TEST(a_reply_that_lay_unread_does_not_pass_for_a_new_one),
+        DNS_TEST(a_query_ends_with_its_check_and_the_deadline_tells_what_became_of_it),
+        DNS_TEST(a_resolver_that_cannot_end_a_query_may_still_answer_it),
         DNS_TEST(of_an_old_query_an_answer_is_kept_but_not_a_failure),
         DNS_TEST(a_check_has_twenty_seconds_for_all_its_queries),
         DNS_TEST(each_check_has_its_own_deadline),
@@ -392,8 +382,7 @@ int main(void)
         DNS_TEST(an_abandoned_check_leaves_no_deadline_behind),
         DNS_TEST(a_cache_that_is_too_small_for_an_answer_keeps_nothing),
         DNS_TEST(the_counters_follow_and_a_parsed_record_is_charged_to_the_cache),
-        DNS_TEST(each_check_fetches_ahead_up_to_its_limit),
-        DNS_TEST(an_answer_fetched_for_a_later_check_serves_for_its_ttl_or_one_second),
+        DNS_TEST(without_a_cache_an_early_answer_serves_for_its_ttl_or_one_second),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -57,8 +57,8 @@ static unsigned check_again(struct held_dns *dns, const char *zone, struct spf_r
     for (; !check.verdict; trips++)
         held_dns_answer_all(dns);
     assert_int_equal(check.verdict->result, expected);
+    assert_int_equal(dns->held_count, 0);
     spf_checker_free(&check.checker);
-    held_dns_answer_all(dns);
     return trips;
 }
 
@@ -76,8 +76,8 @@ TEST(a_sender_seen_before_costs_one_round_trip)
 
 #define TWO_PROVIDERS(first, second)                                                               \
     "top.test. TXT \"v=spf1 include:p.test redirect=r.test\"\n"                                    \
-    "r.test. TXT \"v=spf1 mx -all exp=why.test\"\n MX 1 m1.test.\n MX 2 m2.test.\n"                \
-    "why.test. TXT \"No\"\nm1.test. A 192.0.2.9\n"                                                 \
+    "r.test. TXT \"v=spf1 mx -all\"\n MX 1 m1.test.\n MX 2 m2.test.\n"                             \
+    "m1.test. A 192.0.2.9\n"                                                                       \
     "p.test. TXT \"v=spf1 ip4:" first "\"\nm2.test. A " second "\n"
 
 TEST(an_address_that_has_moved_or_gone_costs_no_further_round_trip)
@@ -87,7 +87,7 @@ TEST(an_address_that_has_moved_or_gone_costs_no_further_round_trip)
                       gone[] = TWO_PROVIDERS("192.0.2.5", "192.0.2.5");
     struct held_dns *dns = held_dns_new(gone, LARGE_CACHE);
     const struct spf_request request = request_for("192.0.2.4", "a@top.test");
-    assert_int_equal(check_again(dns, gone, request, SPF_FAIL), 5);
+    assert_int_equal(check_again(dns, gone, request, SPF_FAIL), 4);
     assert_int_equal(check_again(dns, gone, request, SPF_FAIL), 1);
     assert_int_equal(check_again(dns, here, request, SPF_PASS), 1);
     assert_int_equal(check_again(dns, moved, request, SPF_PASS), 1);
@@ -95,7 +95,7 @@ TEST(an_address_that_has_moved_or_gone_costs_no_further_round_trip)
     held_dns_free(dns);
 }
 
-TEST(hints_send_no_name_that_is_made_from_the_envelope)
+TEST(an_expired_record_sends_no_name_that_is_made_from_the_envelope)
 {
     static const char zone[] = "top.test. TXT \"v=spf1 exists:%{l}.x.test ptr a -all\"\n";
     struct held_dns *dns = held_dns_new(zone, LARGE_CACHE);
@@ -103,6 +103,21 @@ TEST(hints_send_no_name_that_is_made_from_the_envelope)
     check_again(dns, NULL, request, SPF_PERMERROR);
     check_again(dns, "top.test. TXT \"v=spf1 -all\"\n", request, SPF_FAIL);
     assert_string_equal(buffer_text(&dns->asked), "TXT top.test\nA top.test\n");
+    held_dns_free(dns);
+}
+
+TEST(the_plain_names_in_a_record_behind_macros_are_fetched_ahead)
+{
+    static const char zone[] = "top.test. TXT \"v=spf1 include:%{l}.x.test\"\n"
+                               "a.x.test. TXT \"v=spf1 a:1.test mx a:2.test\"\n";
+    struct held_dns *dns = held_dns_new(zone, LARGE_CACHE);
+    struct running_check check;
+    running_check_start(&check, dns->client, request_for("192.0.2.4", "a@top.test"));
+    held_dns_answer_all(dns);
+    held_dns_answer_all(dns);
+    assert_string_equal(buffer_text(&dns->asked),
+                        "TXT top.test\nTXT a.x.test\nA 1.test\nA 2.test\n");
+    spf_checker_free(&check.checker);
     held_dns_free(dns);
 }
 
@@ -145,8 +160,145 @@ TEST(only_what_may_be_needed_is_fetched_ahead)
     assert_first_queries("v=spf1 a -all mx redirect=r.test", "A top.test\n");
     assert_first_queries("v=spf1 a exists:%{l}.x.test ptr redirect=r.test",
                          "A top.test\nTXT r.test\n");
+    assert_first_queries("v=spf1 a exists:e.test mx:m.test include:top.test exp=why.test",
+                         "A top.test\nA e.test\nMX m.test\n");
     assert_first_queries("v=spf1 a:1.test a:2.test a:3.test a:4.test a:5.test",
                          "A 1.test\nA 2.test\nA 3.test\nA 4.test\n");
+}
+
+TEST(nothing_is_fetched_past_an_include_that_is_known_to_pass)
+{
+    struct held_dns *dns = held_dns_new(providers, LARGE_CACHE);
+    struct spf_request request = request_for("192.0.2.4", "a@p3.test");
+    struct running_check check;
+    check_again(dns, NULL, request, SPF_PASS);
+    request.sender = SPAN("a@top.test");
+    request.record = SPAN("v=spf1 a include:p3.test include:p1.test");
+    running_check_start(&check, dns->client, request);
+    assert_int_equal(dns->held_count, 1);
+    spf_checker_free(&check.checker);
+    held_dns_free(dns);
+}
+
+static const char two_hosts[] = "top.test. TXT \"v=spf1 a:1.test a:2.test -all\"\n"
+                                "1.test. A 192.0.2.1\n2.test. A 192.0.2.2\n";
+
+/* Leaves the check waiting for 1.test, with an early query for 2.test. */
+static struct held_dns *start_two_hosts(struct running_check *check, const char *ip)
+{
+    struct held_dns *dns = held_dns_new(two_hosts, LARGE_CACHE);
+    running_check_start(check, dns->client, request_for(ip, "a@top.test"));
+    held_dns_answer_all(dns);
+    assert_int_equal(dns->held_count, 2);
+    assert_false(dns->held[0].is_early);
+    assert_true(dns->held[1].is_early);
+    return dns;
+}
+
+TEST(an_early_query_ends_when_no_check_wants_it)
+{
+    struct running_check first;
+    struct running_check second;
+    struct held_dns *dns = start_two_hosts(&first, "192.0.2.1");
+    running_check_start(&second, dns->client, request_for("192.0.2.1", "b@top.test"));
+    spf_checker_free(&first.checker);
+    assert_int_equal(dns->held_count, 2);
+    held_dns_answer(dns, 0);
+    assert_int_equal(second.verdict->result, SPF_PASS);
+    assert_int_equal(dns->held_count, 0);
+    assert_int_equal(dns->asked_count, 3);
+    spf_checker_free(&second.checker);
+    held_dns_free(dns);
+}
+
+TEST(an_early_query_becomes_needed_when_the_check_comes_to_it)
+{
+    struct running_check check;
+    struct held_dns *dns = start_two_hosts(&check, "192.0.2.2");
+    held_dns_answer(dns, 0);
+    assert_false(dns->held[0].is_early);
+    held_dns_answer(dns, 0);
+    assert_int_equal(check.verdict->result, SPF_PASS);
+    assert_int_equal(dns->asked_count, 3);
+    spf_checker_free(&check.checker);
+    held_dns_free(dns);
+}
+
+TEST(an_early_query_that_fails_is_not_repeated_cached_or_counted)
+{
+    struct running_check check;
+    struct held_dns *dns = start_two_hosts(&check, "192.0.2.2");
+    held_dns_refuse(dns, 1);
+    assert_int_equal(dns->held_count, 1);
+    held_dns_answer_all(dns);
+    held_dns_answer_all(dns);
+    assert_int_equal(check.verdict->result, SPF_PASS);
+    assert_string_equal(buffer_text(&dns->asked), "TXT top.test\nA 1.test\nA 2.test\nA 2.test\n");
+    assert_int_equal(dns_client_counters(dns->client).errors, 0);
+    spf_checker_free(&check.checker);
+    held_dns_free(dns);
+}
+
+TEST(without_room_a_check_goes_term_by_term)
+{
+    struct held_dns *dns = held_dns_new(providers, LARGE_CACHE);
+    dns->is_full = true;
+    assert_int_equal(check_again(dns, NULL, request_for("192.0.2.4", "a@top.test"), SPF_PASS), 8);
+    assert_int_equal(dns_client_counters(dns->client).queries, 8);
+    assert_int_equal(dns_client_counters(dns->client).queries_in_flight, 0);
+    held_dns_free(dns);
+}
+
+TEST(an_early_answer_that_the_cache_does_not_keep_still_serves)
+{
+    for (uint32_t ttl = 0; ttl <= 60; ttl += 60) {
+        struct buffer zone = {0};
+        buffer_printf(&zone, "$TTL %u\n%s", ttl, providers);
+        struct held_dns *dns = held_dns_new(buffer_text(&zone), ttl ? 0 : LARGE_CACHE);
+        assert_int_equal(check_again(dns, NULL, request_for("192.0.2.4", "a@top.test"), SPF_PASS),
+                         3);
+        assert_int_equal(dns->asked_count, 8);
+        held_dns_free(dns);
+        buffer_free(&zone);
+    }
+}
+
+TEST(a_huge_early_answer_is_neither_held_nor_asked_for_early_again)
+{
+    struct buffer zone = {0};
+    buffer_add_text(&zone, two_hosts);
+    for (unsigned i = 0; i < 1000; i++)
+        buffer_printf(&zone, "2.test. A 10.0.%u.%u\n", i / 256, i % 256);
+    struct held_dns *dns = held_dns_new(buffer_text(&zone), 0);
+    struct running_check check;
+    running_check_start(&check, dns->client, request_for("192.0.2.2", "a@top.test"));
+    held_dns_answer_all(dns);
+    held_dns_answer(dns, 1);
+    assert_int_equal(dns->held_count, 1);
+    assert_true(spf_checker_size(&check.checker) < DNS_LARGEST_EARLY_ANSWER);
+    held_dns_answer_all(dns);
+    held_dns_answer_all(dns);
+    assert_int_equal(check.verdict->result, SPF_PASS);
+    assert_int_equal(check.verdict->dns_terms, 2);
+    assert_int_equal(dns->asked_count, 4);
+    spf_checker_free(&check.checker);
+    held_dns_free(dns);
+    buffer_free(&zone);
+}
+
+TEST(two_records_stay_an_error_when_they_were_fetched_ahead)
+{
+    static const char zone[] = "top.test. TXT \"v=spf1 a include:two.test\"\n A 192.0.2.1\n"
+                               "two.test. TXT \"v=spf1 +all\"\n TXT \"v=spf1 a\"\n";
+    struct held_dns *dns = held_dns_new(zone, LARGE_CACHE);
+    struct running_check check;
+    running_check_start(&check, dns->client, request_for("192.0.2.4", "a@top.test"));
+    held_dns_answer_all(dns);
+    held_dns_answer(dns, 1);
+    held_dns_answer(dns, 0);
+    assert_int_equal(check.verdict->problem, SPF_PROBLEM_SEVERAL_RECORDS);
+    spf_checker_free(&check.checker);
+    held_dns_free(dns);
 }
 
 TEST(equal_queries_are_sent_once_and_outlive_their_first_asker)
@@ -203,7 +355,7 @@ static void add_term(struct buffer *zone, uint64_t *seed)
 static void add_domain(struct buffer *zone, unsigned number, uint64_t *seed)
 {
     static const char *const ends[] = {" -all", " -all exp=why.test", " ~all", "", " bogus"};
-    buffer_printf(zone, "d%u.test. TXT \"v=spf1", number);
+    buffer_printf(zone, "$TTL %u\nd%u.test. TXT \"v=spf1", pick(seed, 4) ? 300 : 0, number);
     for (unsigned terms = pick(seed, 7); terms > 0; terms--)
         add_term(zone, seed);
     if (pick(seed, 4)) {
@@ -257,14 +409,17 @@ static void assert_same_verdict(const struct spf_verdict *a, const struct spf_ve
     assert_true(span_equal(a->problem_subject, b->problem_subject));
 }
 
-/* Checks start while others wait, and answers come in any order. */
+/* Checks start while others wait, and answers come in any order. At random, the resolver has
+ * no room for an early query, or refuses one. */
 static void compare_with(const struct running_check plain[CHECKS_A_ZONE], struct held_dns *dns,
                          size_t cache_bytes, bool fetch_ahead, uint64_t *seed)
 {
     struct running_check checks[CHECKS_A_ZONE];
     for (size_t started = 0; started < CHECKS_A_ZONE || dns->held_count;) {
         if (dns->held_count && (started == CHECKS_A_ZONE || pick(seed, 4))) {
-            held_dns_answer(dns, pick(seed, (unsigned)dns->held_count));
+            const size_t index = pick(seed, (unsigned)dns->held_count);
+            dns->is_full = pick(seed, 8) == 0;
+            (pick(seed, 4) ? held_dns_answer : held_dns_refuse)(dns, index);
             continue;
         }
         struct spf_request request = plain[started].request;
@@ -309,8 +464,10 @@ TEST(verdicts_are_those_of_going_term_by_term)
         held_dns_free(dns);
         buffer_free(&zone);
     }
-    for (size_t i = 0; i < COUNT_OF(lasting); i++)
+    for (size_t i = 0; i < COUNT_OF(lasting); i++) {
+        assert_true(i % 2 ? lasting[i]->early_count > ZONES : lasting[i]->early_count == 0);
         held_dns_free(lasting[i]);
+    }
     for (size_t result = 0; result < SPF_RESULT_COUNT; result++)
         assert_true(seen[result] > ZONES / 10);
 }
@@ -321,9 +478,18 @@ int main(void)
         cmocka_unit_test(one_round_trip_a_level_of_nesting),
         cmocka_unit_test(a_sender_seen_before_costs_one_round_trip),
         cmocka_unit_test(an_address_that_has_moved_or_gone_costs_no_further_round_trip),
-        cmocka_unit_test(hints_send_no_name_that_is_made_from_the_envelope),
+        cmocka_unit_test(an_expired_record_sends_no_name_that_is_made_from_the_envelope),
+        cmocka_unit_test(the_plain_names_in_a_record_behind_macros_are_fetched_ahead),
         cmocka_unit_test(an_address_as_the_helo_name_causes_no_query),
         cmocka_unit_test(only_what_may_be_needed_is_fetched_ahead),
+        cmocka_unit_test(nothing_is_fetched_past_an_include_that_is_known_to_pass),
+        cmocka_unit_test(an_early_query_ends_when_no_check_wants_it),
+        cmocka_unit_test(an_early_query_becomes_needed_when_the_check_comes_to_it),
+        cmocka_unit_test(an_early_query_that_fails_is_not_repeated_cached_or_counted),
+        cmocka_unit_test(without_room_a_check_goes_term_by_term),
+        cmocka_unit_test(an_early_answer_that_the_cache_does_not_keep_still_serves),
+        cmocka_unit_test(a_huge_early_answer_is_neither_held_nor_asked_for_early_again),
+        cmocka_unit_test(two_records_stay_an_error_when_they_were_fetched_ahead),
         cmocka_unit_test(equal_queries_are_sent_once_and_outlive_their_first_asker),
         cmocka_unit_test(verdicts_are_those_of_going_term_by_term),
     };
