@@ -156,34 +156,33 @@ static bool run(struct mta_transaction *transaction, const struct mta_question *
 }
 
 /* Postfix does not ask about RCPT TO:<postmaster>, and at DATA it names no recipient if there are
- * several. A forger who gave that address twice would have the only Received-SPF. DATA rules are
- * left to add their own, since they would mistake what the postmaster's run leaves for the truth.
- */
+ * several. A forger who gave that address twice would have the only Received-SPF. */
 static bool may_be_for_postmaster(const struct mta_transaction *transaction,
                                   const struct mta_question *question)
 {
-    return question->recipient_count > 1 && !question->at_end &&
+    return question->recipient_count > 1 && !question->at_end && !transaction->failed &&
+           transaction->settled && transaction->standing.action == SPFACL_ACCEPT &&
            !transaction->has_run[SPFACL_STAGE_RCPT] && transaction->headers.length == 0 &&
-           !rules_need(transaction, SPFACL_NEEDS_DATA);
+           (transaction->history < MTA_HISTORY_DOUBTFUL ||
+            !rules_need(transaction, SPFACL_NEEDS_DATA));
 }
 
 /* Takes the fields that the RCPT rules give the postmaster. Their verdict is left aside, since the
- * recipients may be others. */
-static bool add_postmasters_fields(struct mta_transaction *transaction)
+ * recipients may be others. This comes after the DATA rules, which must not use what it leaves. */
+static void add_postmasters_fields(struct mta_transaction *transaction)
 {
     spfacl_session *session = transaction->session;
     const spfacl_decision *decision = NULL;
     if (!transaction->waiting &&
         !mta_transaction_succeeded(transaction,
                                    spfacl_session_set_recipient(session, "postmaster")))
-        return false;
+        return;
     const spfacl_status status = spfacl_session_run(session, SPFACL_STAGE_RCPT, &decision);
     if (mta_transaction_outcome(transaction, status) == OUTCOME_WAIT || transaction->failed ||
         !mta_transaction_succeeded(transaction, status))
-        return false;
+        return;
     keep_effects(transaction, SPFACL_STAGE_RCPT, decision);
     transaction->undelivered.actions[SPFACL_STAGE_RCPT] = SPAN("");
-    return !transaction->failed;
 }
 
 static void run_stages(struct mta_transaction *transaction, const struct mta_question *question)
@@ -201,8 +200,6 @@ static void run_stages(struct mta_transaction *transaction, const struct mta_que
         return;
     if (question->stage == SPFACL_STAGE_DATA && !has_run[SPFACL_STAGE_RCPT] &&
         question->recipient.length && !run(transaction, question, SPFACL_STAGE_RCPT))
-        return;
-    if (may_be_for_postmaster(transaction, question) && !add_postmasters_fields(transaction))
         return;
     (void)run(transaction, question, question->stage);
 }
@@ -257,6 +254,8 @@ bool mta_transaction_decide(struct mta_transaction *transaction,
             (void)run(transaction, question, question->stage);
         else
             run_stages(transaction, question);
+        if (may_be_for_postmaster(transaction, question))
+            add_postmasters_fields(transaction);
     }
     if (transaction->waiting)
         return false;

@@ -137,6 +137,11 @@ class Policy(PostfixScenarios, MailCase):
         client.send(f"BDAT {len(LETTER)} LAST\r\n{LETTER}")
         self.assertEqual(client.getreply()[0], 550)
 
+    def test_two_bare_postmasters_get_a_result_beside_data_rules(self):
+        self.configure(rules(rcpt="deny spf = fail\n add_header = $spf_received\naccept", data="accept spf_helo = *"))
+        self.start()
+        self.assertDelivery(self.send("eve@fail.example", "postmaster", "postmaster"), [250] * 4, "Received-SPF: fail")
+
     def test_end_of_message(self):
         self.configure(self.DATA_RULES)
         self.start_daemon()
@@ -166,7 +171,7 @@ class Spawn(PostfixScenarios, MailCase):
         self.configure("no such option\n")
 
 
-class PolicydSpf(MailCase):
+class PolicydSpf(PastedLines, MailCase):
     def start(self):
         self.write("policyd-spf.conf", "")
         master = self.snippet("migration.md", "master").replace("/etc/postfix-policyd-spf-python", str(self.folder))

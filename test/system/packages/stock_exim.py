@@ -1,5 +1,5 @@
 """Debian's Exim as installed, with its configuration in one file or split."""
-from machine import HostCase, read, sh
+from machine import BOB, RULES, HostCase, read, sh
 
 CHOICES = "/etc/exim4/update-exim4.conf.conf"
 TEMPLATE = "/etc/exim4/exim4.conf.template"
@@ -24,6 +24,19 @@ class EximCase(HostCase):
         self.assertEqual(self.code("eve@fail.example"), 250)
         return "/etc/exim4/conf.d/main/00_spfacl" if split else "/etc/exim4/exim4.conf.localmacros"
 
+    def data_code(self, sender: str, header: str) -> int:
+        with self.connect() as client:
+            self.assertEqual([client.mail(sender)[0], client.rcpt(BOB)[0]], [250, 250])
+            return client.data(header + "\r\nbody\r\n")[0]
+
+    def check_data_rules(self, way: str) -> None:
+        RULES.write_text("acl_smtp_data = check_data\n" + read(RULES)
+                         + "check_data:\ndeny condition = ${if eq{$h_subject:}{buy}}\naccept\n")
+        if way == "socket":
+            sh("systemctl restart spfacl")
+        self.assertEqual([self.data_code("ann@pass.example", f"From: ann@pass.example\r\nSubject: {word}\r\n")
+                          for word in ("buy", "hello")], [550, 250])
+
     def follow(self, way: str, split: bool, first: str = "") -> None:
         file = self.start(split)
         self.do(f"install-{way}")
@@ -35,6 +48,7 @@ class EximCase(HostCase):
         self.do("reload")
         self.check_mail()
         self.check_login()
+        self.check_data_rules(way)
         self.assertEqual(read("/var/log/exim4/paniclog"), "")
         self.go_back(file)
         sh("exim4 -bV")
