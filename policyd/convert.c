@@ -2,6 +2,9 @@
  * and the rules for the milter's own settings. */
 #include "policyd/file.h"
 
+#include <limits.h>
+#include <unistd.h>
+
 #include "base/ip.h"
 #include "base/mail.h"
 #include "policyd/settings.h"
@@ -79,9 +82,14 @@ static void write_milter_acls(struct buffer *out, const struct policyd_settings 
 static void write_options(struct buffer *out, const struct policyd_file *file)
 {
     const struct policyd_value *of = file->main.settings.of;
-    if (of[POLICYD_AUTHSERV_ID].text.length)
-        buffer_printf(out, "# Authserv_Id\nprimary_hostname = %.*s\n",
-                      SPAN_ARGS(of[POLICYD_AUTHSERV_ID].text));
+    struct span name = of[POLICYD_AUTHSERV_ID].text;
+    char host[HOST_NAME_MAX + 1] = "";
+    /* Filters trust the name that policyd-spf wrote, which is the host's even if that is short. */
+    if (name.length == 0 && of[POLICYD_HEADER_TYPE].number == POLICYD_HEADER_AR &&
+        gethostname(host, sizeof host - 1) == 0 && span_is_word(span_of(host), "-_"))
+        name = span_of(host);
+    if (name.length)
+        buffer_printf(out, "# Authserv_Id\nprimary_hostname = %.*s\n", SPAN_ARGS(name));
     if (of[POLICYD_TEST_ONLY].number == 0 && !file->users)
         buffer_add_text(out, "# TestOnly\nobserve_only = true\n");
     buffer_printf(out,

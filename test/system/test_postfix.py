@@ -177,6 +177,14 @@ class PolicydSpf(PastedLines, MailCase):
         master = self.snippet("migration.md", "master").replace("/etc/postfix-policyd-spf-python", str(self.folder))
         self.launch(Postfix, self.ORIGIN + self.snippet("migration.md", "main"), master)
 
+    def test_results_keep_the_short_name_that_policyd_spf_wrote(self):
+        script = ('hostname mx; mount --bind "$1" /etc/hosts; printf "%s\\n" request=smtpd_access_policy '
+                  'protocol_state=RCPT client_address=192.0.2.1 sender=ann@pass.example recipient=b@x.example '
+                  'helo_name=no.example "" | "$2" policyd-spf "$3"')
+        self.assertIn("PREPEND Authentication-Results: mx; spf=pass",
+                      world.run("unshare", "-mu", "sh", "-ec", script, "-", self.write("hosts", "::1 mx.a.example mx"),
+                                world.SPFACL, self.write("policyd-spf.conf", "Header_Type = AR\n")))
+
     def test_only_the_argv_changes(self):
         self.write("policyd-spf.conf", "TempError_Defer = True\nHELO_pass_restriction = known_host\n")
         master = self.snippet("migration.md", "master").replace("/etc/postfix-policyd-spf-python", str(self.folder))
