@@ -51,4 +51,5 @@ class OutOfMemory(harness.Case):
         self.fail_in_turn("acl", "--json", "-C", "rules", *ENVELOPE, "--rcpt", "bob@example.net")
         self.fail_in_turn("explain", *RECORD, *ENVELOPE)
         self.fail_in_turn("lint", *RECORD, "a.example")
+        self.fail_in_turn("networks", "--keep-going", "--json", "a.example")
         self.fail_in_turn("policyd-spf", "policyd-spf.conf", stdin=daemon.request(sender="ann@a.example"))
