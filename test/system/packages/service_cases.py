@@ -60,7 +60,7 @@ class ServiceCases:
         self.sh(f"chmod 600 {RULES}")
         self.check_the_old_daemon_stays(f"{RULES}: Permission denied", "451")
         self.sh(f"chmod 644 {RULES}")
-        self.put(DEFAULT, "SPFACL_OPTIONS=--postfix inet:127.0.0.1:10031 --bogus\n")
+        self.put(DEFAULT, 'SPFACL_OPTIONS="--postfix inet:127.0.0.1:10031 --bogus"\n')
         self.check_the_old_daemon_stays("bogus", "451")
 
     def test_an_upgrade_replaces_only_what_was_never_edited(self):
