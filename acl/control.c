@@ -46,6 +46,11 @@ static void set_timeout(struct acl_run *run, const struct acl_control *control)
     run->expansion->lookup.spf.timeout_ms = control->number;
 }
 
+static void set_decision_timeout(struct acl_run *run, const struct acl_control *control)
+{
+    dns_view_limit_decision(run->expansion->lookup.checker.view, control->number);
+}
+
 static void set_void_limit(struct acl_run *run, const struct acl_control *control)
 {
     run->expansion->lookup.spf.max_void_lookups = control->number;
@@ -84,6 +89,7 @@ static void set_action(struct acl_run *run, const struct acl_control *control)
 
 static const struct control_kind kinds[] = {
     {.name = "spf_timeout", .read = read_time, .apply = set_timeout},
+    {.name = "decision_timeout", .read = read_time, .apply = set_decision_timeout},
     {.name = "spf_max_void_lookups", .read = read_limit, .apply = set_void_limit},
     {.name = "spf_client", .read = read_address, .apply = set_client},
     {.name = "spf_helo_from_sender", .read = NULL, .apply = default_helo},

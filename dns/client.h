@@ -58,6 +58,8 @@ void dns_view_free(struct dns_view *view);
 /* Starts a decision: from its first wait, its checks have `limit_ms` between them. For 0 that is 25
  * seconds, or a little more than the longest time limit of a check. */
 void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms);
+/* Gives the current decision another limit, still counted from its first wait. */
+void dns_view_limit_decision(struct dns_view *view, unsigned limit_ms);
 /* Whether OUTCOME_FAILED means that earlier checks left this one no fair time. */
 bool dns_view_is_out_of_time(const struct dns_view *view);
 

@@ -45,6 +45,11 @@ void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms)
     view->decision = (struct dns_decision){.is_limited = true, .limit_ms = limit_ms};
 }
 
+void dns_view_limit_decision(struct dns_view *view, unsigned limit_ms)
+{
+    view->decision.limit_ms = limit_ms;
+}
+
 bool dns_view_is_out_of_time(const struct dns_view *view)
 {
     return view->expired && view->is_late;

@@ -127,9 +127,8 @@ static void skip_networks(const struct profile_writer *writer, enum policyd_opti
 
 static void write_whitelisted_domain(struct buffer *out, struct span client, struct span domain)
 {
-    write_rule(out, "accept", "condition = ${if eq{pass}{${spf_check_host \\");
-    write_clause(out, "    {%.*s}{%.*s}{}{%.*s}}}}", SPAN_ARGS(client), SPAN_ARGS(domain),
-                 SPAN_ARGS(domain));
+    write_rule(out, "accept", "acl = passes ${spf_check_host{%.*s}{%.*s}{}{%.*s}}",
+               SPAN_ARGS(client), SPAN_ARGS(domain), SPAN_ARGS(domain));
 }
 
 static bool shares_whitelist(const struct policyd_file *file)
@@ -149,6 +148,7 @@ void policyd_write_shared_whitelist(struct buffer *out, const struct policyd_fil
 static void skip_domains(const struct profile_writer *writer)
 {
     struct span list = begin_option(writer, POLICYD_DOMAIN_WHITELIST);
+    writer->calls->judges_domains |= list.length > 0;
     if (shares_whitelist(writer->file) && is_inherited(writer, POLICYD_DOMAIN_WHITELIST)) {
         write_rule(writer->out, "accept", "acl = domain_whitelist %.*s", SPAN_ARGS(writer->client));
         record_skip(writer, POLICYD_DOMAIN_WHITELIST);
@@ -171,11 +171,33 @@ static void skip_helo_names(const struct profile_writer *writer)
     record_skip(writer, POLICYD_HELO_WHITELIST);
 }
 
+static size_t count_items(struct span list)
+{
+    size_t count = 0;
+    for (; list.length; count++)
+        policyd_next_item(&list);
+    return count;
+}
+
 static void skip_host_names(const struct profile_writer *writer)
 {
-    for (struct span list = begin_option(writer, POLICYD_DOMAIN_WHITELIST_PTR); list.length;) {
+    struct span list = begin_option(writer, POLICYD_DOMAIN_WHITELIST_PTR);
+    const bool is_long = count_items(list) > PTR_TERMS_A_RECORD;
+    if (list.length && writer->of[POLICYD_HELO_WHITELIST].text.length)
+        write_rule(writer->out, "warn", "acl = shorten_wait");
+    /* Otherwise each record would wait anew for a client whose PTR records do not come. */
+    if (is_long) {
+        write_rule(writer->out, "warn",
+                   "set acl_m_is_named = ${lookup dnsdb{defer_never,ptr=<;%.*s}{yes}{no}}",
+                   SPAN_ARGS(writer->client));
+        write_rule(writer->out, "warn", "acl = shorten_wait");
+    }
+    while (list.length) {
         struct span domain = SPAN("");
-        write_rule(writer->out, "accept", "condition = ${if eq{pass}{${spf_check_record{v=spf1 \\");
+        if (is_long)
+            write_rule(writer->out, "accept", "condition = $acl_m_is_named");
+        write_rule(writer->out, is_long ? "" : "accept",
+                   "condition = ${if eq{pass}{${spf_check_record{v=spf1 \\");
         for (int count = 0; count < PTR_TERMS_A_RECORD && list.length; count++) {
             domain = policyd_next_item(&list);
             write_clause(writer->out, "    ptr:%.*s \\", SPAN_ARGS(domain));
@@ -189,34 +211,43 @@ static void skip_host_names(const struct profile_writer *writer)
 static void write_control(const struct profile_writer *writer, const char *name,
                           enum policyd_option option, const char *unit)
 {
-    const struct policyd_value *value = &writer->of[option];
-    if (value->is_in_row)
-        write_rule(writer->out, "warn", "control = %s/%.*s%s", name, SPAN_ARGS(value->text), unit);
-    else
-        write_rule(writer->out, "warn", "control = %s/%d%s", name, value->number, unit);
+    buffer_printf(writer->out, "  warn    control = %s/", name);
+    write_number(writer->out, &writer->of[option]);
+    buffer_printf(writer->out, "%s\n", unit);
 }
 
-static void limit_time(const struct profile_writer *writer, enum policyd_option option)
+static void limit_check_time(const struct profile_writer *writer)
 {
-    write_origin(writer->out, writer->settings, option);
-    write_control(writer, "spf_timeout", option, "s");
+    write_origin(writer->out, writer->settings, POLICYD_LOOKUP_TIME);
+    write_control(writer, "spf_timeout", POLICYD_LOOKUP_TIME, "s");
 }
 
-static void write_exemptions(const struct profile_writer *writer)
+/* The most that may be silent for one client. */
+static size_t count_whitelist_lookups(const struct policyd_value *of)
 {
-    const struct policyd_value *of = writer->of;
-    const bool asks_dns = of[POLICYD_DOMAIN_WHITELIST].text.length ||
-                          of[POLICYD_HELO_WHITELIST].text.length ||
-                          of[POLICYD_DOMAIN_WHITELIST_PTR].text.length;
+    const size_t host_names = count_items(of[POLICYD_DOMAIN_WHITELIST_PTR].text);
+    return count_items(of[POLICYD_DOMAIN_WHITELIST].text) +
+           (of[POLICYD_HELO_WHITELIST].text.length > 0) + (host_names > 0) +
+           (host_names > PTR_TERMS_A_RECORD);
+}
+
+/* Returns whether they ask DNS. */
+static bool write_exemptions(const struct profile_writer *writer)
+{
+    const size_t lookups = count_whitelist_lookups(writer->of);
     skip_networks(writer, POLICYD_SKIP_ADDRESSES);
     skip_networks(writer, POLICYD_WHITELIST);
-    if (asks_dns)
-        limit_time(writer, POLICYD_WHITELIST_LOOKUP_TIME);
+    if (lookups) {
+        write_origin(writer->out, writer->settings, POLICYD_WHITELIST_LOOKUP_TIME);
+        policyd_time_whitelists(writer->out, &writer->of[POLICYD_WHITELIST_LOOKUP_TIME], lookups,
+                                writer->calls);
+    }
     skip_domains(writer);
     skip_helo_names(writer);
     skip_host_names(writer);
-    if (asks_dns || !is_inherited(writer, POLICYD_LOOKUP_TIME))
-        limit_time(writer, POLICYD_LOOKUP_TIME);
+    if (lookups || !is_inherited(writer, POLICYD_LOOKUP_TIME))
+        limit_check_time(writer);
+    return lookups > 0;
 }
 
 /* ---- Refusals ---- */
@@ -342,8 +373,10 @@ static void write_restriction(const struct profile_writer *writer, const struct 
 {
     if (!is_checked(writer, identity) || !begin_option(writer, identity->restriction).length)
         return;
-    begin_result_rule(writer, "accept", identity, "pass");
-    if (null_sender_only && checks_every_helo(writer))
+    /* spf_helo would check anew if the time limit has changed since. */
+    write_rule(writer->out, "accept", "condition = ${if eq{$%s_result}{pass}}",
+               identity->condition);
+    if (null_sender_only)
         write_clause(writer->out, "senders = :");
     buffer_printf(writer->out, "%10scontrol = postfix_action/", "");
     const struct policyd_value *action = &writer->of[identity->restriction];
@@ -379,7 +412,7 @@ static void write_sender_rules(const struct profile_writer *writer)
     if (checks_every_helo(writer) && policyd_adds_header(writer->settings)) {
         buffer_add_text(out, "  # Record the HELO name's result if the sender has none.\n");
         write_rule(out, "accept", "spf = none");
-        write_clause(out, "spf_helo = !none");
+        write_clause(out, "condition = ${if !eq{$spf_helo_result}{none}}");
         record_result(writer, &helo, "");
     }
     record_result(writer, &mail_from, "accept");
@@ -415,7 +448,7 @@ void policyd_write_profile(struct buffer *out, const struct policyd_file *file,
         note_skip(&writer, "there is no client address");
     }
     write_controls(&writer, file);
-    write_exemptions(&writer);
+    const bool has_waited = write_exemptions(&writer);
 
     buffer_add_char(out, '\n');
     write_rule(out, "accept", "senders = :");
@@ -424,8 +457,13 @@ void policyd_write_profile(struct buffer *out, const struct policyd_file *file,
     buffer_add_text(out, "\n  # For a client that gave no HELO name.\n");
     write_rule(out, "warn", "control = spf_helo_from_sender");
     if (is_checked(&writer, &helo)) {
+        const bool is_hurried = has_waited && checks_every_helo(&writer) &&
+                                is_checked(&writer, &mail_from) &&
+                                policyd_time_helo(out, &of[POLICYD_LOOKUP_TIME]);
         run_check(&writer, &helo);
         write_refusals(&writer, &helo);
+        if (is_hurried)
+            limit_check_time(&writer);
     }
     if (is_checked(&writer, &mail_from)) {
         write_sender_rules(&writer);

@@ -175,6 +175,7 @@ void policyd_convert(struct buffer *out, const struct policyd_file *file)
     for (const struct policyd_profile *profile = &file->main; profile; profile = profile->next)
         policyd_write_profile(out, file, profile, &calls);
     policyd_write_shared_whitelist(out, file);
+    policyd_write_timing_acls(out, &calls);
     policyd_write_header_acls(out, &calls);
     write_milter_acls(out, &file->main.settings);
 }

@@ -45,6 +45,14 @@ void write_list(struct buffer *out, struct span list, const char *after)
     buffer_printf(out, "%s\n", after);
 }
 
+void write_number(struct buffer *out, const struct policyd_value *value)
+{
+    if (value->is_in_row)
+        buffer_add(out, value->text);
+    else
+        buffer_printf(out, "%d", value->number);
+}
+
 size_t policyd_placeholder_length(struct span text)
 {
     static const char *const placeholders[] = {"{rejectdefer}", "{spf}", "{url}"};

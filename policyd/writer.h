@@ -44,6 +44,9 @@ void write_origin(struct buffer *out, const struct policyd_settings *settings,
 /* Adds a stored list to the last line, continued over further lines if it is long. */
 void write_list(struct buffer *out, struct span list, const char *after);
 
+/* Adds a value's number, or the template that fetches it from a row. */
+void write_number(struct buffer *out, const struct policyd_value *value);
+
 /* Adds text so that a template gives it back unchanged. */
 void write_literal(struct buffer *out, struct span text);
 
@@ -58,6 +61,7 @@ enum policyd_record {
 /* Those ACLs that the rules so far call. */
 struct policyd_calls {
     bool made[POLICYD_HEADER_NONE][POLICYD_RECORD_SKIP + 1];
+    bool times_whitelists, judges_domains;
 };
 
 /* checks.c: the ACL policy_NUMBER. */
@@ -65,6 +69,14 @@ void policyd_write_profile(struct buffer *out, const struct policyd_file *file,
                            const struct policyd_profile *profile, struct policyd_calls *calls);
 /* The ACL domain_whitelist, if several profiles can share the main file's Domain_Whitelist. */
 void policyd_write_shared_whitelist(struct buffer *out, const struct policyd_file *file);
+
+/* waiting.c. The rule that comes before `count` lookups of whitelists. After each that may have
+ * been silent, the rules must call the ACL shorten_wait; the ACL `passes` does so for a domain. */
+void policyd_time_whitelists(struct buffer *out, const struct policyd_value *longest, size_t count,
+                             struct policyd_calls *calls);
+/* After those: a rule that lowers Lookup_Time for the HELO name. False if none is needed. */
+bool policyd_time_helo(struct buffer *out, const struct policyd_value *longest);
+void policyd_write_timing_acls(struct buffer *out, const struct policyd_calls *calls);
 
 /* headers.c */
 bool policyd_adds_header(const struct policyd_settings *settings);
