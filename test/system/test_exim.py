@@ -269,5 +269,5 @@ class BarePlugin(MailCase):
                          ["550 [] fail", "550 [fail] fail"] * 2 + ["250 Accepted"] * 2)
 
     def test_it_exports_only_its_functions(self):
-        symbols = world.run("nm", "--dynamic", "--defined-only", "--just-symbols", world.PLUGIN)
-        self.assertEqual(symbols.split(), ["acl", "lookup", "spf", "spf_guess", "var"])
+        symbols = world.run("nm", "--dynamic", "--defined-only", world.PLUGIN)
+        self.assertEqual(symbols.split()[2::3], ["acl", "lookup", "spf", "spf_guess", "var"])
