@@ -82,9 +82,12 @@ static void find_own_names(struct mta_transaction *transaction)
     add_host_names(names, span_of(spfacl_config_hostname(mta_transaction_config(transaction))));
     if (gethostname(host, sizeof host - 1) == 0)
         add_host_names(names, span_of(host));
+    /* The milter's macro j is the name that the mail server gives itself. */
     if (transaction->session &&
         spfacl_session_expand(transaction->session, "${mta_attribute{j}}", &server) == SPFACL_OK)
         add_host_names(names, span_of(server));
+    else
+        names->failed |= !transaction->failed;
     add_identifier(names, span_of(service->settings.authserv_id));
     for (struct span rest = buffer_span(&transaction->headers); rest.length;) {
         rest = span_drop(rest, 1);
