@@ -4,14 +4,12 @@
 #include "acl/run.h"
 #include "lookup/spf.h"
 
-static enum outcome check(struct expansion *expansion, struct span sender, enum spf_scope scope,
+static enum outcome check(struct expansion *expansion, struct spf_request request,
                           struct spf_fallback fallback, enum check_slot slot)
 {
     struct lookup_context *lookup = &expansion->lookup;
-    struct spf_request request = {.ip = expansion->attempt.spf_client,
-                                  .sender = sender,
-                                  .helo = lookup->helo,
-                                  .scope = scope};
+    request.ip = expansion->attempt.spf_client;
+    request.helo = lookup->helo;
     return lookup_spf_for_client(lookup, &request, fallback, &lookup->conclusions.slots[slot]);
 }
 
@@ -27,8 +25,8 @@ static enum outcome check_sender(struct expansion *expansion, enum spf_scope sco
 {
     struct spf_conclusion *slots = expansion->lookup.conclusions.slots;
     TRY(need_message(expansion));
-    TRY(check(expansion, envelope_text(&expansion->envelope, ENVELOPE_SENDER), scope, fallback,
-              slot));
+    const struct span sender = envelope_text(&expansion->envelope, ENVELOPE_SENDER);
+    TRY(check(expansion, (struct spf_request){.sender = sender, .scope = scope}, fallback, slot));
     slots[scope == SPF_SCOPE_SPF ? SLOT_LAST : SLOT_SENDERID] = slots[slot];
     return OUTCOME_DONE;
 }
@@ -53,8 +51,11 @@ enum outcome acl_check_guess(struct expansion *expansion, const spfacl_config *c
 /* Most HELO names have no record, so a default rule for mail domains does not cover them. */
 enum outcome acl_check_helo(struct expansion *expansion, const spfacl_config *config)
 {
-    (void)config;
-    return check(expansion, SPAN(""), SPF_SCOPE_SPF, default_rule(SPAN("")), SLOT_HELO);
+    struct spf_request request = {.scope = SPF_SCOPE_SPF};
+    if (config->checks_senders && expansion->envelope.in_message &&
+        !expansion->lookup.conclusions.slots[SLOT_SENDER].verdict)
+        request.next_sender = envelope_text(&expansion->envelope, ENVELOPE_SENDER);
+    return check(expansion, request, default_rule(SPAN("")), SLOT_HELO);
 }
 
 enum outcome acl_check_mfrom(struct expansion *expansion, const spfacl_config *config)
@@ -75,7 +76,7 @@ enum outcome acl_check_pra(struct expansion *expansion, const spfacl_config *con
         pra_find(expansion->envelope.received.first, &expansion->lookup.scratch);
     TRY(lookup_keep_scratch(&expansion->lookup, &address));
     if (conclusions->pra_header)
-        TRY(check(expansion, address, SPF_SCOPE_PRA,
+        TRY(check(expansion, (struct spf_request){.sender = address, .scope = SPF_SCOPE_PRA},
                   default_rule(config->senderid_default_pra_record), SLOT_SENDERID_PRA));
     else
         conclusions->slots[SLOT_SENDERID_PRA] = (struct spf_conclusion){.verdict = &no_address};

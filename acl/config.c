@@ -113,9 +113,12 @@ static bool fill(spfacl_config *config, const char *name, const struct span *tex
     config->setup.vocabulary =
         (struct vocabulary){search_types, expand_items, expand_operators, expand_predicates};
     config->setup.spf = &config->spf;
-    return options_set_defaults(&loader) && find_folder(&loader, name) &&
-           (!name || source_read(&config->arena, name, text, &lines, error)) &&
-           compile(&loader, lines) && (acl_note_rcpt_variables(config) || error_no_memory(error));
+    if (!options_set_defaults(&loader) || !find_folder(&loader, name) ||
+        (name && !source_read(&config->arena, name, text, &lines, error)) ||
+        !compile(&loader, lines))
+        return false;
+    config->checks_senders = acl_checks_senders(config);
+    return acl_note_rcpt_variables(config) || error_no_memory(error);
 }
 
 static spfacl_config *create(const char *name, const struct span *text, spfacl_error **error)

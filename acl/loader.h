@@ -89,5 +89,7 @@ const struct acl_call *acl_compile_nested_call(struct loader *loader, struct spa
 
 /* acl/needs.c, once all is compiled. False when memory runs out. */
 bool acl_note_rcpt_variables(spfacl_config *config);
+/* Whether any rule has spf or spf_guess. */
+bool acl_checks_senders(const spfacl_config *config);
 
 #endif

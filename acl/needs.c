@@ -86,6 +86,16 @@ bool acl_note_rcpt_variables(spfacl_config *config)
     return complete;
 }
 
+static bool checks_sender(const struct acl_clause *clause)
+{
+    return clause->keyword->check && clause->keyword->slot == SLOT_SENDER;
+}
+
+bool acl_checks_senders(const spfacl_config *config)
+{
+    return find_anywhere(config, checks_sender) != NULL;
+}
+
 static bool sets_variable(const struct acl_clause *clause)
 {
     return clause->keyword->role == ACL_ROLE_SET;

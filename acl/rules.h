@@ -107,6 +107,7 @@ struct spfacl_config {
     size_t dns_cache_size;
     unsigned decision_timeout_ms; /* 0: what suits spf_timeout */
     bool observe_only;
+    bool checks_senders; /* some rule has spf or spf_guess */
 
     struct acl *acls; /* named ones first, in the order of the file */
     struct hash_table acls_by_name;

@@ -37,7 +37,7 @@ def unit(name: str) -> Test:
 
 SPF_TESTS = [unit(name) for name in ("rfc7208", "kept_verdict", "spf_verdict", "spf_syntax")]
 DNS_TESTS = [unit(name) for name in ("dns_reply", "dns_time", "dns_tries", "dns_wire", "dns_cache")]
-SLOWER_TESTS = [unit("spf_cost"), unit("fetch_ahead"),
+SLOWER_TESTS = [unit("spf_cost"), unit("fetch_ahead"), unit("fetch_ahead_rules"),
                 Test("check-differential", "spfacl", ("make", "-s", "check-differential"))]
 
 
