@@ -40,7 +40,7 @@ static SPF_dns_stat_t status_of(const struct dns_answer *answer)
     if (!answer || dns_answer_is_error(answer))
         return TRY_AGAIN;
     if (answer->status == DNS_FOUND)
-        return NETDB_SUCCESS;
+        return 0; /* NETDB_SUCCESS, which musl does not name */
     return answer->status == DNS_NO_DATA ? NO_DATA : HOST_NOT_FOUND;
 }
 
