@@ -132,12 +132,24 @@ static enum outcome find_answer(struct acl_run *run, const struct acl_call *call
     return OUTCOME_DONE;
 }
 
+/* For a caller that has not set spfacl_config_on_file_log. */
+static enum outcome log_file_lines(struct acl_run *run)
+{
+    struct buffer *lines = &run->expansion->lookup.files->unlogged;
+    for (struct span rest = buffer_span(lines); rest.length;)
+        TRY(acl_run_log(run, span_split(&rest, '\n')));
+    const bool is_whole = !lines->failed;
+    buffer_clear(lines);
+    return lookup_allocated(&run->expansion->lookup, is_whole);
+}
+
 enum outcome acl_decide(struct acl_run *run, const struct acl_call *call, spfacl_decision *decision)
 {
     enum acl_answer answer;
     *decision = (spfacl_decision){0};
     run->observe_only |= run->config->observe_only;
     TRY(find_answer(run, call, &answer, &decision->broken));
+    TRY(log_file_lines(run));
     decision->observed = usual_reply(answer, run->stage);
     TRY(apply_message(run, &decision->observed));
     decision->reply = decision->observed;

@@ -84,6 +84,38 @@ void acl_clause_walk(const struct acl_clause *clause, template_visit_fn *visit, 
 /* add_header, and the old form of it: `message` in a warn rule. */
 bool acl_clause_adds_header(const struct acl_rule *rule, const struct acl_clause *clause);
 
+/* ---- The list and lookup files that rules name. */
+
+struct named_file {
+    struct named_file *next;
+    struct span name;
+    struct location location; /* of what names it */
+    enum list_kind kind;      /* LIST_STRINGS for ${lookup} */
+    struct search search;     /* with no type for a list file */
+    bool caseful;
+};
+
+/* A zeroed struct with an arena is empty. */
+struct named_files {
+    struct arena *arena;
+    /* Optional: is shown each list item on the way. */
+    void (*see_item)(void *context, struct location location, enum list_kind kind,
+                     const struct list_item *item);
+    void *context;
+    const struct lookup_setup *setup;
+    struct named_file *first;
+    struct named_file *optional; /* those that the rules test with "exists" */
+    bool failed;                 /* memory ran out */
+};
+
+void named_files_find(struct named_files *files, const spfacl_config *config);
+/* Adds the file that the item names, if any. */
+void named_files_take_item(struct named_files *files, struct location location, enum list_kind kind,
+                           const struct list_item *item);
+bool named_files_is_optional(const struct named_files *files, struct span name);
+/* Reads it as a decision would. */
+enum outcome named_file_open(struct lookup_context *context, const struct named_file *file);
+
 /* ---- A configuration, compiled. */
 
 /* Every member of setup.named_lists is one of these. */
@@ -96,6 +128,7 @@ struct spfacl_config {
     unsigned references;
     struct arena arena;
     struct file_cache files;
+    struct named_files named_files; /* found by the first spfacl_config_read_files */
 
     struct spf_options spf;
     struct lookup_setup setup;

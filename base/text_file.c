@@ -121,71 +121,44 @@ bool text_decode(struct span bytes, struct buffer *out, struct error *error)
     return decoded;
 }
 
-static enum outcome read_pieces(struct text_source *source, size_t most, struct buffer *out,
-                                struct error *error)
+static bool read_pieces(int descriptor, size_t limit, struct text_decoder *decoder,
+                        struct buffer *out, struct error *error)
 {
     char piece[READ_SIZE];
-    for (const size_t before = source->total; source->total - before < most;) {
-        const ssize_t count = read(source->descriptor, piece, sizeof piece);
+    for (size_t total = 0;;) {
+        const ssize_t count = read(descriptor, piece, sizeof piece);
         if (count < 0 && errno == EINTR)
             continue;
-        source->total += count > 0 ? (size_t)count : 0;
         if (count < 0)
-            error_from_errno(error, "cannot be read");
-        else if (source->total > source->limit)
-            error_set(error, "larger than the limit of %zu bytes", source->limit);
-        if (count < 0 || source->total > source->limit ||
-            !text_decoder_feed(&source->decoder, (struct span){piece, (size_t)count}, !count, out,
-                               error))
-            return OUTCOME_FAILED;
+            return error_from_errno(error, "cannot be read");
+        total += (size_t)count;
+        if (total > limit)
+            return error_set(error, "larger than the limit of %zu bytes", limit);
+        if (!text_decoder_feed(decoder, (struct span){piece, (size_t)count}, !count, out, error))
+            return false;
         if (count == 0)
-            return OUTCOME_DONE;
+            return true;
     }
-    return OUTCOME_WAIT;
-}
-
-bool text_source_open(struct text_source *source, const char *path, size_t limit,
-                      struct error *error)
-{
-    const int descriptor = open(path, O_RDONLY | O_CLOEXEC);
-    *source = (struct text_source){
-        .name = path, .limit = limit, .descriptor = descriptor, .owns_descriptor = descriptor >= 0};
-    return descriptor >= 0 || error_from_errno(error, path);
-}
-
-enum outcome text_source_read(struct text_source *source, size_t most, struct buffer *out,
-                              struct error *error)
-{
-    const enum outcome outcome = read_pieces(source, most, out, error);
-    if (outcome == OUTCOME_WAIT)
-        return outcome;
-    if (outcome == OUTCOME_FAILED)
-        error_prefix(error, "%s: ", source->name);
-    unify_line_ends(out);
-    text_source_close(source);
-    return outcome;
-}
-
-void text_source_close(struct text_source *source)
-{
-    if (source->owns_descriptor)
-        close(source->descriptor);
-    text_decoder_free(&source->decoder);
-    *source = (struct text_source){0};
 }
 
 bool text_read_descriptor(int descriptor, const char *name, size_t limit, struct buffer *out,
                           struct error *error)
 {
-    struct text_source source = {.name = name, .limit = limit, .descriptor = descriptor};
-    return text_source_read(&source, SIZE_MAX, out, error) == OUTCOME_DONE;
+    struct text_decoder decoder = {0};
+    const bool is_read = read_pieces(descriptor, limit, &decoder, out, error);
+    text_decoder_free(&decoder);
+    unify_line_ends(out);
+    return is_read || error_prefix(error, "%s: ", name);
 }
 
 bool text_read_file(const char *path, size_t limit, struct buffer *out, struct error *error)
 {
-    struct text_source source;
-    return text_source_open(&source, path, limit, error) &&
-           text_source_read(&source, SIZE_MAX, out, error) == OUTCOME_DONE;
+    const int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+    if (descriptor < 0)
+        return error_from_errno(error, path);
+    const bool is_read = text_read_descriptor(descriptor, path, limit, out, error);
+    close(descriptor);
+    return is_read;
 }
 
 static bool is_wide_space(uint32_t c)

@@ -33,22 +33,6 @@ bool text_read_descriptor(int descriptor, const char *name, size_t limit, struct
                           struct error *error);
 bool text_read_file(const char *path, size_t limit, struct buffer *out, struct error *error);
 
-/* The same, some bytes at a time. A zeroed struct is closed. */
-struct text_source {
-    const char *name;
-    size_t limit, total;
-    int descriptor;
-    bool owns_descriptor;
-    struct text_decoder decoder;
-};
-
-bool text_source_open(struct text_source *source, const char *path, size_t limit,
-                      struct error *error);
-/* Gives OUTCOME_WAIT after about `most` bytes. Anything else closes the source. */
-enum outcome text_source_read(struct text_source *source, size_t most, struct buffer *out,
-                              struct error *error);
-void text_source_close(struct text_source *source);
-
 /* Turns no-break and other Unicode spaces into plain ones and drops zero-width ones, in place.
  * Returns the new length. */
 size_t text_plain_spaces(char *text, size_t length);

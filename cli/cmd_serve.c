@@ -67,9 +67,8 @@ static enum cli_status serve(const struct cli_command *command, struct cli_servi
         spfacl_config_free(config);
         return cli_wrong_usage(command, "name a socket with --postfix, --exim or --milter");
     }
-    /* No reason not to start: it may be mended any moment, and other mail may not need it. */
-    const bool has_bad_file = report_bad_files(config);
     if (only_check) {
+        const bool has_bad_file = report_bad_files(config);
         spfacl_config_free(config);
         const struct mta_log_file *log = settings.log_file;
         return has_bad_file || (log && log->is_failing) ? CLI_FAILED : CLI_DONE;

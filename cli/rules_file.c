@@ -170,6 +170,8 @@ static spfacl_config *load_either(const char *path, struct policyd_listener list
 spfacl_config *cli_load_rules(const char *path, struct mta_settings *settings, struct error *error)
 {
     bool is_policyd = false;
+    if (settings)
+        settings->reads_files_early = true;
     return load_either(path, to_user, &is_policyd, settings, error);
 }
 

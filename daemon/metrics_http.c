@@ -2,14 +2,15 @@
  * limit its connections, so scrapers could use up the descriptors that mail needs. */
 #include "daemon/protocol.h"
 
-static const char *write_body(struct buffer *body, const struct mta_service *service,
-                              struct span method, struct span path)
+static const char *write_body(struct buffer *body, struct mta_service *service, struct span method,
+                              struct span path)
 {
     if (!span_equal(method, SPAN("GET")) && !span_equal(method, SPAN("HEAD")))
         return "405 Method Not Allowed";
     if (!span_equal(path, SPAN("/metrics")) && !span_equal(path, SPAN("/")))
         return "404 Not Found";
-    mta_metrics_write(body, &service->metrics, service->resolver);
+    mta_service_read_files(service);
+    mta_metrics_write(body, &service->metrics, service->config, service->resolver);
     if (!body->failed)
         return "200 OK";
     buffer_clear(body);

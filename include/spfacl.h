@@ -79,6 +79,29 @@ typedef enum spfacl_need {
 bool spfacl_config_needs(const spfacl_config *config, spfacl_need need, const char **file,
                          unsigned *line);
 
+/* ---- List and lookup files. One that goes bad keeps its last good content. ---- */
+
+/* Takes an error for each change that leaves a file bad, and a warning for each line that can never
+ * match. It must not call the library. Without one, the lines join the next decision's log. */
+typedef void spfacl_file_log_fn(void *context, bool is_error, const char *line);
+void spfacl_config_on_file_log(spfacl_config *config, spfacl_file_log_fn *log, void *context);
+
+/* Reads the files that the rules name, if they have changed, without waiting for a decision to need
+ * them. False when memory runs out; a bad file is only logged. */
+bool spfacl_config_read_files(spfacl_config *config);
+/* For a reload, before `config` is used: lets it fall back on the contents that `earlier` has read.
+ * False when memory runs out. */
+bool spfacl_config_inherit_files(spfacl_config *config, const spfacl_config *earlier);
+
+typedef enum spfacl_file_state {
+    SPFACL_FILE_GOOD = 0,
+    SPFACL_FILE_STALE = 1,   /* bad, so its last good content is used */
+    SPFACL_FILE_UNUSABLE = 2 /* bad, and there is no good content */
+} spfacl_file_state;
+
+/* As of their latest reading. A file that rules use in two ways counts twice. */
+size_t spfacl_config_file_count(const spfacl_config *config, spfacl_file_state state);
+
 /* ---- DNS ---- */
 
 /* `server` is ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT; NULL means the configuration's dns_servers,

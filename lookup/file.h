@@ -3,6 +3,9 @@
 #ifndef SPFACL_LOOKUP_FILE_H
 #define SPFACL_LOOKUP_FILE_H
 
+#include <spfacl.h>
+#include <sys/queue.h>
+
 #include "base/error.h"
 #include "base/hash.h"
 #include "base/ip.h"
@@ -61,7 +64,7 @@ struct ip_address index_mask(struct ip_address address, unsigned prefix);
 /* ADDRESS or ADDRESS/PREFIX, with a mapped network as IPv4, since clients are unmapped too. */
 bool index_parse_network(struct span text, struct ip_network *network);
 
-/* ---- A lookup or list file in memory, and the reading of one, which can be done in slices. */
+/* ---- A lookup or list file in memory. */
 
 /* An entry that the index cannot hold, such as a regular expression. */
 struct file_entry {
@@ -72,17 +75,22 @@ struct file_entry {
 
 /* An entry's rank is the offset of its line in `text`. */
 struct indexed_file {
+    const char *path; /* NULL for a table */
     struct buffer text;
     struct index index;
     struct file_entry *unindexed; /* in order */
     struct file_entry *last_unindexed;
     struct arena arena;
     bool ends_negated; /* the last entry of a list file starts with "!" */
+    bool has_flaws;    /* a list file has lines that never match, and are not logged yet */
+    unsigned judged;   /* a bit for each kind of lookup for which its keys' flaws are logged */
 };
 
 struct file_line {
     struct span text; /* not empty, and without white space at its end */
     uint32_t rank;
+    unsigned number;
+    bool follows_entry; /* of a lookup file, which an indented line would continue */
     unsigned variant;
     struct arena *scratch; /* reset after each line */
 };
@@ -95,17 +103,8 @@ bool file_add_unindexed(struct indexed_file *file, uint32_t rank, const void *co
 /* The file from that entry's line on. */
 struct span file_text_at(const struct indexed_file *file, uint32_t rank);
 
-struct file_reading {
-    const char *path;
-    file_reader_fn *reader;
-    unsigned variant;
-    struct indexed_file content;
-    struct text_source source;
-    bool has_text;
-    size_t line_count;
-    size_t indexed_bytes;
-    unsigned indexed_lines;
-};
+/* Moves a line, which starts zeroed, to the next one that is not blank. False at the end. */
+bool file_next_line(const struct indexed_file *file, struct file_line *line);
 
 /* ---- Text keys in an indexed file or a table: plain ones and, if wanted, *suffix and ^pattern. */
 
@@ -122,13 +121,17 @@ bool keyed_add_template(struct indexed_file *file, struct span text, uint32_t ra
 enum outcome keyed_find(struct lookup_context *context, const struct indexed_file *file,
                         struct span key, uint32_t *rank);
 
-/* ---- Lookup and list files, read and indexed once, and again when they change. */
+/* ---- Lookup and list files, read and indexed once, and again when they change. A file that goes
+ * bad keeps its last good content. */
 
 /* A zeroed struct is empty. */
 struct file_cache {
     struct hash_table by_name;
-    struct cached_file *newest, *oldest; /* in order of use */
+    TAILQ_HEAD(, cached_file) by_use; /* the latest is last */
     uint64_t attempt;
+    spfacl_file_log_fn *log;
+    void *log_context;
+    struct buffer unlogged; /* lines that end with LF, while there is no `log` */
 };
 
 /* Within an attempt a file is looked at once, and what was read from it stays valid. */
@@ -137,11 +140,20 @@ static inline void file_cache_begin_attempt(struct file_cache *cache)
     cache->attempt++;
 }
 
-/* The file as `reader` sees it; `variant` is handed to the reader. If the context `shares_thread`,
- * a large file gives OUTCOME_WAIT with `awaits_file` set until it has been read. */
+/* The file as `reader` sees it; `variant` is handed to the reader. It fails if memory runs out, or
+ * if the file has never been good. */
 enum outcome file_cache_open(struct lookup_context *context, struct marked name,
-                             file_reader_fn *reader, unsigned variant,
-                             const struct indexed_file **file);
+                             file_reader_fn *reader, unsigned variant, struct indexed_file **file);
+
+/* Looks whether the bad files have been mended. False when memory runs out. */
+bool file_cache_retry_bad(struct lookup_context *context);
+/* Copies into an empty cache the good texts that earlier rules have read, to fall back on. False
+ * when memory runs out. */
+bool file_cache_inherit(struct file_cache *cache, struct span folder,
+                        const struct file_cache *earlier);
+
+size_t file_cache_count(const struct file_cache *cache, spfacl_file_state state);
+void file_cache_log(struct file_cache *cache, bool is_error, const struct error *text);
 void file_cache_free(struct file_cache *cache);
 
 /* Refuses a name that is empty or that a sender had a part in. */

@@ -1,4 +1,6 @@
-/* Reads and indexes each lookup or list file when it is first used, and again when it changes. */
+/* Reads and indexes each lookup or list file when it is first used, and again when it changes. A
+ * file is read at once, while its caller waits. If it has gone bad, its last good content stays in
+ * use, and the cause is logged once for each change. */
 #include "lookup/file.h"
 
 #include <stdlib.h>
@@ -6,14 +8,33 @@
 #include <time.h>
 
 #include "base/clock.h"
-#include "base/text_file.h"
 #include "lookup/limits.h"
 
 enum {
-    TEXT_SLICE_BYTES = 1 << 20,
-    INDEX_SLICE_BYTES = 64 << 10,
-    SHORTEST_USUAL_LINE = 8,
+    FILES_KEPT = 256,
+    /* Time stamps are coarse: two writes this close together may get the same one. */
+    FINE_STAMP_MS = 20,
+    WHOLE_SECOND_STAMP_MS = 2000,
+    /* A file that could not be read is tried again, since the cause may lie outside it. */
+    RETRY_MS = 1000,
+    MOST_UNLOGGED_BYTES = 16 << 10,
 };
+
+struct cached_file {
+    TAILQ_ENTRY(cached_file) link;
+    file_reader_fn *reader;
+    unsigned variant;
+    uint64_t checked_in_attempt;
+    struct stat status;       /* at the latest reading; zeroed if there was no file */
+    uint64_t read_again_ms;   /* even if the status stays the same */
+    struct error failure;     /* of the latest reading; empty if it was good */
+    struct indexed_file good; /* has no `path` until it is indexed */
+    bool is_inherited;        /* `good` is a text that earlier rules read */
+    struct span name;         /* as the rule gave it: the end of `path` */
+    char path[];
+};
+
+/* ---- One file. */
 
 bool file_add_unindexed(struct indexed_file *file, uint32_t rank, const void *compiled)
 {
@@ -39,108 +60,145 @@ static void indexed_file_free(struct indexed_file *file)
     *file = (struct indexed_file){0};
 }
 
-/* Give it the first three members. Free it also when this fails. */
-static bool file_reading_begin(struct file_reading *reading, struct error *error)
+bool file_next_line(const struct indexed_file *file, struct file_line *line)
 {
-    return text_source_open(&reading->source, reading->path, LIMIT_LOOKUP_FILE_BYTES, error);
-}
-
-static enum outcome read_text(struct lookup_context *context, struct file_reading *reading)
-{
-    struct buffer *text = &reading->content.text;
-    const size_t known = text->length;
-    const enum outcome outcome =
-        text_source_read(&reading->source, TEXT_SLICE_BYTES, text, &context->error);
-    for (struct span rest = span_drop(buffer_span(text), known); rest.length;)
-        reading->line_count += span_split(&rest, '\n').length > 0;
-    TRY(outcome);
-    buffer_truncate(text, text_plain_spaces(text->data, text->length));
-    reading->has_text = true;
-    /* A table that grows moves all its entries at once, which no slice could hold. */
-    const size_t most = text->length / SHORTEST_USUAL_LINE;
-    return lookup_allocated(
-        context, hash_table_reserve(&reading->content.index.entries,
-                                    reading->line_count < most ? reading->line_count : most));
-}
-
-static enum outcome index_lines(struct lookup_context *context, struct file_reading *reading,
-                                struct arena *scratch)
-{
-    const struct span text = buffer_span(&reading->content.text);
-    const size_t pause_at = reading->indexed_bytes + INDEX_SLICE_BYTES;
-    struct file_line line = {.variant = reading->variant, .scratch = scratch};
-    for (struct span rest = span_drop(text, reading->indexed_bytes); rest.length;) {
-        reading->indexed_bytes = text.length - rest.length;
-        if (reading->indexed_bytes > pause_at)
-            return OUTCOME_WAIT;
-        const unsigned number = ++reading->indexed_lines;
-        line.rank = (uint32_t)reading->indexed_bytes;
-        line.text = span_trim_end(span_split(&rest, '\n'));
-        if (span_find(line.text, '\0') < line.text.length)
-            return LOOKUP_FAIL(context, "%s:%u: a NUL byte; this is not a text file", reading->path,
-                               number);
-        if (line.text.length && !reading->reader(context, &reading->content, &line))
-            return outcome_of(error_locate(&context->error, reading->path, number));
-        arena_reset(scratch);
+    struct span rest = file_text_at(file, line->rank);
+    if (line->number) {
+        const char first = line->text.data[0];
+        line->follows_entry = ascii_is_space(first) ? line->follows_entry : first != '#';
+        span_split(&rest, '\n');
     }
-    return OUTCOME_DONE;
+    for (; rest.length; line->follows_entry = false) {
+        line->number++;
+        line->rank = (uint32_t)(file->text.length - rest.length);
+        line->text = span_trim_end(span_split(&rest, '\n'));
+        if (line->text.length)
+            return true;
+    }
+    return false;
 }
 
-/* About a millisecond of work. OUTCOME_WAIT: there is more. OUTCOME_DONE: `content` is whole. */
-static enum outcome file_reading_advance(struct lookup_context *context,
-                                         struct file_reading *reading)
+static bool index_text(struct lookup_context *context, const struct cached_file *file,
+                       struct indexed_file *content)
 {
-    if (!reading->has_text)
-        TRY(read_text(context, reading));
     struct arena scratch = {0};
-    const enum outcome outcome = index_lines(context, reading, &scratch);
+    struct file_line line = {.variant = file->variant, .scratch = &scratch};
+    bool is_good = true;
+    while (is_good && file_next_line(content, &line)) {
+        is_good = span_holds(line.text, '\0')
+                      ? error_set(&context->error, "a NUL byte; this is not a text file")
+                      : file->reader(context, content, &line);
+        arena_reset(&scratch);
+    }
     arena_free(&scratch);
-    return outcome;
+    content->path = is_good ? file->path : NULL;
+    return is_good || error_locate(&context->error, file->path, line.number);
 }
 
-static void file_reading_free(struct file_reading *reading)
+static bool may_change_unseen(const struct stat *status)
 {
-    text_source_close(&reading->source);
-    indexed_file_free(&reading->content);
+    const struct timespec changed = status->st_ctim;
+    struct timespec now = {0};
+    clock_gettime(CLOCK_REALTIME, &now);
+    const long long age_ms =
+        llabs((now.tv_sec - changed.tv_sec) * 1000LL + (now.tv_nsec - changed.tv_nsec) / 1000000);
+    return age_ms <= (changed.tv_nsec ? FINE_STAMP_MS : WHOLE_SECOND_STAMP_MS);
 }
 
-enum {
-    FILES_KEPT = 256,
-    /* Time stamps are coarse: two writes this close together may get the same one. */
-    FINE_STAMP_MS = 20,
-    WHOLE_SECOND_STAMP_MS = 2000,
-    LARGE_FILE_BYTES = 256 << 10,
-    RECENT_CHANGE_MS = 10000,
-    READER_GONE_MS = 200,
-    FAILURE_KEPT_MS = 1000,
-};
+static bool read_text(const char *path, const struct stat *status, struct buffer *text,
+                      struct error *error)
+{
+    /* Opening a pipe would block. If there is no file, the reading gives the cause. */
+    if (status->st_mode && !S_ISREG(status->st_mode))
+        return error_set(error, "%s: not a regular file", path);
+    if (!text_read_file(path, LIMIT_LOOKUP_FILE_BYTES, text, error))
+        return false;
+    buffer_truncate(text, text_plain_spaces(text->data, text->length));
+    return true;
+}
 
-struct version {
+/* Takes `text`. False leaves the good content as it was. */
+static bool take_text(struct lookup_context *context, struct cached_file *file, struct buffer text)
+{
+    struct indexed_file content = {.text = text};
+    const bool is_same =
+        file->good.path && span_equal(buffer_span(&text), buffer_span(&file->good.text));
+    if (is_same || !index_text(context, file, &content)) {
+        indexed_file_free(&content);
+        return is_same;
+    }
+    indexed_file_free(&file->good);
+    file->good = content;
+    file->is_inherited = false;
+    return true;
+}
+
+/* False when memory runs out. The text may not be good under today's rules. */
+static bool index_inherited(struct lookup_context *context, struct cached_file *file)
+{
+    struct buffer text = {0};
+    buffer_add(&text, buffer_span(&file->good.text));
+    if (text.failed)
+        return error_no_memory(&context->error);
+    if (!take_text(context, file, text) && lookup_lacks_memory(context))
+        return false;
+    file->is_inherited = false;
+    return true;
+}
+
+/* A file that rules read in two ways is cached twice, but its failure is logged once. */
+static bool is_logged(const struct file_cache *cache, const char *path, const struct stat *status,
+                      const struct error *failure)
+{
+    for (const struct cached_file *each = TAILQ_FIRST(&cache->by_use); each;
+         each = TAILQ_NEXT(each, link))
+        if (strcmp(each->failure.text, failure->text) == 0 && strcmp(each->path, path) == 0 &&
+            file_status_equal(&each->status, status))
+            return true;
+    return false;
+}
+
+/* Takes the cause from the context. False when memory runs out. */
+static bool note_failure(struct lookup_context *context, struct cached_file *file,
+                         const struct stat *status)
+{
+    struct error failure = context->error;
+    if (lookup_lacks_memory(context) || (file->is_inherited && !index_inherited(context, file)))
+        return false;
+    const bool is_news = !is_logged(context->files, file->path, status, &failure);
+    file->failure = failure;
+    context->error.text[0] = '\0';
+    error_set(&failure, "%s; %s", failure.text,
+              file->good.path ? "its last good content stays in use"
+                              : "mail that needs this file is deferred");
+    if (is_news)
+        file_cache_log(context->files, true, &failure);
+    return true;
+}
+
+/* Reads the file if it has changed. False when memory runs out. */
+static bool refresh(struct lookup_context *context, struct cached_file *file)
+{
     struct stat status;
-    bool is_trusted; /* an unchanged status means unchanged content */
-};
+    if (stat(file->path, &status) != 0)
+        status = (struct stat){0};
+    if (file_status_equal(&status, &file->status) && clock_coarse_ms() < file->read_again_ms)
+        return true;
+    const bool is_too_new = may_change_unseen(&status);
+    struct buffer text = {0};
+    const bool is_read = read_text(file->path, &status, &text, &context->error);
+    if (!is_read)
+        buffer_free(&text);
+    if (is_read && take_text(context, file, text))
+        file->failure.text[0] = '\0';
+    else if (!note_failure(context, file, &status))
+        return false;
+    file->status = status;
+    file->read_again_ms = is_too_new ? 0 : is_read ? UINT64_MAX : clock_coarse_ms() + RETRY_MS;
+    return true;
+}
 
-/* A reading that is under way, or has just failed. */
-struct update {
-    struct file_reading reading;
-    struct version version;
-    const struct lookup_context *reader; /* only compared, since it may be gone */
-    uint64_t advanced_ms;
-    struct error failure;
-};
-
-struct cached_file {
-    struct cached_file *newer, *older;
-    file_reader_fn *reader;
-    unsigned variant;
-    uint64_t checked_in_attempt;
-    bool has_content;
-    struct version version;
-    struct indexed_file content;
-    struct update *update;
-    struct span name; /* as the rule gave it: the end of `path` */
-    char path[];
-};
+/* ---- The cache. */
 
 bool file_check_name(struct marked name, struct error *error)
 {
@@ -151,193 +209,124 @@ bool file_check_name(struct marked name, struct error *error)
     return true;
 }
 
-static long long age_ms(struct timespec changed)
-{
-    struct timespec now = {0};
-    clock_gettime(CLOCK_REALTIME, &now);
-    return llabs((now.tv_sec - changed.tv_sec) * 1000LL +
-                 (now.tv_nsec - changed.tv_nsec) / 1000000);
-}
-
-static void end_update(struct cached_file *file)
-{
-    if (file->update)
-        file_reading_free(&file->update->reading);
-    free(file->update);
-    file->update = NULL;
-}
-
-static bool begin_update(struct cached_file *file, const struct stat *status, struct error *error)
-{
-    const struct timespec changed = status->st_ctim;
-    struct update *update = file->update = calloc(1, sizeof *update);
-    if (!update)
-        return error_no_memory(error);
-    update->reading =
-        (struct file_reading){.path = file->path, .reader = file->reader, .variant = file->variant};
-    update->version = (struct version){
-        *status, age_ms(changed) > (changed.tv_nsec ? FINE_STAMP_MS : WHOLE_SECOND_STAMP_MS)};
-    return file_reading_begin(&update->reading, error);
-}
-
-static enum outcome advance_update(struct lookup_context *context, struct cached_file *file)
-{
-    struct update *update = file->update;
-    const bool pauses = context->shares_thread && update->version.status.st_size > LARGE_FILE_BYTES;
-    enum outcome outcome = file_reading_advance(context, &update->reading);
-    while (outcome == OUTCOME_WAIT && !pauses)
-        outcome = file_reading_advance(context, &update->reading);
-    update->reader = context;
-    update->advanced_ms = clock_coarse_ms();
-    if (outcome == OUTCOME_WAIT)
-        return outcome;
-
-    indexed_file_free(&file->content);
-    file->has_content = outcome == OUTCOME_DONE;
-    file->version = update->version;
-    if (file->has_content) {
-        file->content = update->reading.content;
-        update->reading.content = (struct indexed_file){0};
-    } else if (pauses) {
-        /* Otherwise each decision that waited would read up to the bad line in its turn. */
-        file_reading_free(&update->reading);
-        update->failure = context->error;
-        return outcome;
-    }
-    end_update(file);
-    return outcome;
-}
-
-/* The decision that finds a change waits for it. Others keep to the old content while the change
- * is recent, which it is wherever there are enough of them to be held up. */
-static enum outcome refresh(struct lookup_context *context, struct cached_file *file)
-{
-    struct stat status;
-    if (stat(file->path, &status) != 0)
-        return outcome_of(error_from_errno(&context->error, file->path));
-    if (!S_ISREG(status.st_mode))
-        return LOOKUP_FAIL(context, "%s: not a regular file", file->path);
-    const bool is_same = file_status_equal(&status, &file->version.status);
-    const struct update *update = file->update;
-    if (!update && file->has_content && file->version.is_trusted && is_same)
-        return OUTCOME_DONE;
-
-    const uint64_t idle_ms = update ? clock_coarse_ms() - update->advanced_ms : 0;
-    if (update && update->failure.text[0]) {
-        if (is_same && idle_ms < FAILURE_KEPT_MS)
-            return LOOKUP_FAIL(context, "%s", update->failure.text);
-        end_update(file);
-    } else if (update && update->reader != context && idle_ms < READER_GONE_MS &&
-               context->shares_thread) {
-        return file->has_content && age_ms(update->version.status.st_ctim) < RECENT_CHANGE_MS
-                   ? OUTCOME_DONE
-                   : OUTCOME_WAIT;
-    } else if (update && (update->reader != context || idle_ms >= READER_GONE_MS) &&
-               !file_status_equal(&status, &update->version.status)) {
-        end_update(file);
-    }
-    if (!file->update && !begin_update(file, &status, &context->error)) {
-        end_update(file);
-        return OUTCOME_FAILED;
-    }
-    return advance_update(context, file);
-}
-
-static struct cached_file *new_file(struct span folder, struct span name)
+/* Adds a file, unread. NULL when memory runs out. */
+static struct cached_file *add_file(struct file_cache *cache, struct span folder, struct span name,
+                                    file_reader_fn *reader, unsigned variant)
 {
     const size_t start = name.data[0] == '/' || folder.length == 0 ? 0 : folder.length + 1;
     struct cached_file *file = calloc(1, sizeof *file + start + name.length + 1);
-    if (!file)
+    if (!file || !hash_table_add(&cache->by_name, hash_table_hash(&cache->by_name, name), file)) {
+        free(file);
         return NULL;
+    }
     if (start) {
         memcpy(file->path, folder.data, folder.length);
         file->path[folder.length] = '/';
     }
     memcpy(file->path + start, name.data, name.length);
     file->name = (struct span){file->path + start, name.length};
+    file->reader = reader;
+    file->variant = variant;
+    if (TAILQ_EMPTY(&cache->by_use))
+        TAILQ_INIT(&cache->by_use);
+    TAILQ_INSERT_TAIL(&cache->by_use, file, link);
     return file;
-}
-
-static void unlink_file(struct file_cache *cache, struct cached_file *file)
-{
-    *(file->newer ? &file->newer->older : &cache->newest) = file->older;
-    *(file->older ? &file->older->newer : &cache->oldest) = file->newer;
-}
-
-static void link_as_newest(struct file_cache *cache, struct cached_file *file)
-{
-    file->newer = NULL;
-    file->older = cache->newest;
-    *(cache->newest ? &cache->newest->newer : &cache->oldest) = file;
-    cache->newest = file;
-}
-
-static void free_file(struct cached_file *file)
-{
-    end_update(file);
-    indexed_file_free(&file->content);
-    free(file);
 }
 
 static void drop_file(struct file_cache *cache, struct cached_file *file)
 {
-    unlink_file(cache, file);
+    TAILQ_REMOVE(&cache->by_use, file, link);
     hash_table_remove(&cache->by_name, hash_table_hash(&cache->by_name, file->name), file);
-    free_file(file);
+    indexed_file_free(&file->good);
+    free(file);
 }
 
-/* Makes the file the newest. One that is not kept yet is added, unread. */
-static struct cached_file *take_file(struct lookup_context *context, struct span name,
-                                     file_reader_fn *reader, unsigned variant)
+static struct cached_file *use_file(struct lookup_context *context, struct span name,
+                                    file_reader_fn *reader, unsigned variant)
 {
     struct file_cache *cache = context->files;
     const uint64_t hash = hash_table_hash(&cache->by_name, name);
     struct cached_file *file = NULL;
     for (size_t tries = 0; (file = hash_table_next(&cache->by_name, hash, &tries));) {
         if (file->reader == reader && file->variant == variant && span_equal(file->name, name)) {
-            unlink_file(cache, file);
-            link_as_newest(cache, file);
+            TAILQ_REMOVE(&cache->by_use, file, link);
+            TAILQ_INSERT_TAIL(&cache->by_use, file, link);
             return file;
         }
     }
-    if (cache->by_name.count >= FILES_KEPT && cache->oldest->checked_in_attempt != cache->attempt)
-        drop_file(cache, cache->oldest);
-    file = new_file(context->setup->folder, name);
-    if (!file || !hash_table_add(&cache->by_name, hash, file)) {
-        free(file);
-        return NULL;
-    }
-    file->reader = reader;
-    file->variant = variant;
-    link_as_newest(cache, file);
-    return file;
+    file = TAILQ_FIRST(&cache->by_use);
+    if (cache->by_name.count >= FILES_KEPT && file->checked_in_attempt != cache->attempt)
+        drop_file(cache, file);
+    return add_file(cache, context->setup->folder, name, reader, variant);
 }
 
 enum outcome file_cache_open(struct lookup_context *context, struct marked name,
-                             file_reader_fn *reader, unsigned variant,
-                             const struct indexed_file **file)
+                             file_reader_fn *reader, unsigned variant, struct indexed_file **file)
 {
-    struct file_cache *cache = context->files;
     TRY(outcome_of(file_check_name(name, &context->error)));
-    struct cached_file *cached = take_file(context, name.bytes, reader, variant);
+    struct cached_file *cached = use_file(context, name.bytes, reader, variant);
     TRY(lookup_allocated(context, cached != NULL));
-    const enum outcome outcome =
-        cached->checked_in_attempt == cache->attempt ? OUTCOME_DONE : refresh(context, cached);
-    context->awaits_file |= outcome == OUTCOME_WAIT;
-    if (outcome == OUTCOME_FAILED && !(cached->update && cached->update->failure.text[0]))
-        drop_file(cache, cached);
-    TRY(outcome);
-    cached->checked_in_attempt = cache->attempt;
-    *file = &cached->content;
-    return OUTCOME_DONE;
+    if (cached->checked_in_attempt != context->files->attempt)
+        TRY(outcome_of(refresh(context, cached)));
+    cached->checked_in_attempt = context->files->attempt;
+    *file = &cached->good;
+    if (!cached->good.path)
+        context->error = cached->failure;
+    return outcome_of(cached->good.path != NULL);
+}
+
+bool file_cache_retry_bad(struct lookup_context *context)
+{
+    for (struct cached_file *file = TAILQ_FIRST(&context->files->by_use); file;
+         file = TAILQ_NEXT(file, link))
+        if (file->failure.text[0] && !refresh(context, file))
+            return false;
+    return true;
+}
+
+bool file_cache_inherit(struct file_cache *cache, struct span folder,
+                        const struct file_cache *earlier)
+{
+    for (const struct cached_file *old = TAILQ_FIRST(&earlier->by_use); old;
+         old = TAILQ_NEXT(old, link)) {
+        if (!old->good.path)
+            continue;
+        struct cached_file *file = add_file(cache, folder, old->name, old->reader, old->variant);
+        if (!file)
+            return false;
+        buffer_add(&file->good.text, buffer_span(&old->good.text));
+        file->is_inherited = !file->good.text.failed;
+        if (!file->is_inherited)
+            return false;
+    }
+    return true;
+}
+
+size_t file_cache_count(const struct file_cache *cache, spfacl_file_state state)
+{
+    size_t counts[SPFACL_FILE_UNUSABLE + 1] = {0};
+    for (const struct cached_file *file = TAILQ_FIRST(&cache->by_use); file;
+         file = TAILQ_NEXT(file, link)) {
+        if (file->failure.text[0])
+            counts[file->good.path ? SPFACL_FILE_STALE : SPFACL_FILE_UNUSABLE]++;
+        else
+            counts[SPFACL_FILE_GOOD] += file->good.path != NULL;
+    }
+    return (size_t)state < COUNT_OF(counts) ? counts[state] : 0;
+}
+
+void file_cache_log(struct file_cache *cache, bool is_error, const struct error *text)
+{
+    if (cache->log)
+        cache->log(cache->log_context, is_error, text->text);
+    else if (cache->unlogged.length < MOST_UNLOGGED_BYTES)
+        buffer_printf(&cache->unlogged, "%s\n", text->text);
 }
 
 void file_cache_free(struct file_cache *cache)
 {
-    for (struct cached_file *file = cache->newest, *older; file; file = older) {
-        older = file->older;
-        free_file(file);
-    }
+    while (!TAILQ_EMPTY(&cache->by_use))
+        drop_file(cache, TAILQ_FIRST(&cache->by_use));
     hash_table_free(&cache->by_name);
-    cache->newest = cache->oldest = NULL;
+    buffer_free(&cache->unlogged);
 }

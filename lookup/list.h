@@ -11,15 +11,6 @@
 
 /* ---- Domain, host, address, local part and string lists. */
 
-enum list_kind {
-    LIST_DOMAINS,
-    LIST_HOSTS,
-    LIST_ADDRESSES,
-    LIST_LOCAL_PARTS,
-    LIST_STRINGS,
-    LIST_IPS, /* match_ip: a host list in which "net-" is implied */
-};
-
 enum list_item_kind {
     LIST_ITEM_EQUAL,
     LIST_ITEM_SUFFIX,
@@ -117,10 +108,32 @@ enum outcome list_match_host(struct lookup_context *context, const struct list *
 
 /* ---- Files that a list names: an item a line. */
 
+/* Logs the lines that never match, once for each content. Its unindexed entries are list items. */
+enum outcome list_file_open(struct lookup_context *context, enum list_kind kind,
+                            const struct list_item *naming, struct indexed_file **file);
+
 /* The item that the index found. Indexed items are not kept, to save memory. */
 enum outcome list_file_item(struct lookup_context *context, enum list_kind kind,
                             const struct list_item *naming, struct span text_at_rank,
                             struct list_item *item);
+
+/* ---- Items and keys that load, but that no real name or address can match. */
+
+struct flaw {
+    const char *bytes; /* any of which gives it; may be NULL */
+    const char *cause;
+    const char *fix;
+};
+
+/* Both give NULL if there is no flaw. The second is for a line of a lookup file. */
+const struct flaw *flaw_of_item(enum list_kind kind, const struct list_item *item);
+const struct flaw *flaw_of_entry(const struct search *search, const struct file_line *line,
+                                 struct span *key);
+
+/* Logs the flaw, if there is one. `count` starts at 0 for each file, and keeps the log short. */
+void flaw_log(struct file_cache *cache, const struct indexed_file *file,
+              const struct file_line *line, struct span text, const struct flaw *flaw,
+              size_t *count);
 
 /* ---- Result lists, such as "fail:!neutral". */
 

@@ -95,6 +95,7 @@ static bool compile_search(const struct list_compiler *compiler, struct marked t
         return false;
     if (!search_parse(compiler->setup, type, &item->search, compiler->error))
         return false;
+    item->search.kind = compiler->kind;
     if (!item->search.type->reads_file)
         return error_set(compiler->error,
                          "the %s lookup cannot be a list item; use ${lookup} in a condition",

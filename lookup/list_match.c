@@ -55,6 +55,7 @@ static bool read_line(struct lookup_context *context, struct indexed_file *file,
     if (!list_compile_item(&compiler, text, &item))
         return false;
     file->ends_negated = item.negated;
+    file->has_flaws = file->has_flaws || flaw_of_item(compiler.kind, &item);
     /* The first of these is also tried in its turn, since that is when the names are needed. */
     if (item.kind == LIST_ITEM_SUFFIX && item.of_host_name && !file->index.suffix_bound &&
         !keep_item(compiler, file, text, line->rank))
@@ -70,12 +71,38 @@ static bool read_line(struct lookup_context *context, struct indexed_file *file,
     return added || error_no_memory(&context->error);
 }
 
-/* The file's unindexed entries are struct list_item. */
-static enum outcome list_file_open(struct lookup_context *context, enum list_kind kind,
-                                   const struct list_item *naming, const struct indexed_file **file)
+/* The lines have compiled before, so this fails only when memory runs out. */
+static bool log_flaws(struct lookup_context *context, const struct indexed_file *file,
+                      unsigned variant)
 {
-    return file_cache_open(context, marked_own(naming->key), read_line, variant_of(kind, naming),
-                           file);
+    struct arena scratch = {0};
+    const struct list_compiler compiler = compiler_for(context, variant, &scratch);
+    struct list_item item;
+    size_t count = 0;
+    bool is_done = true;
+    for (struct file_line line = {0}; is_done && file_next_line(file, &line);) {
+        const struct marked text = without_comment(line.text, compiler.kind);
+        if (text.bytes.length == 0)
+            continue;
+        is_done = list_compile_item(&compiler, text, &item);
+        if (is_done)
+            flaw_log(context->files, file, &line, item.written.bytes,
+                     flaw_of_item(compiler.kind, &item), &count);
+        arena_reset(&scratch);
+    }
+    arena_free(&scratch);
+    return is_done;
+}
+
+enum outcome list_file_open(struct lookup_context *context, enum list_kind kind,
+                            const struct list_item *naming, struct indexed_file **file)
+{
+    const unsigned variant = variant_of(kind, naming);
+    TRY(file_cache_open(context, marked_own(naming->key), read_line, variant, file));
+    if ((*file)->has_flaws)
+        TRY(outcome_of(log_flaws(context, *file, variant)));
+    (*file)->has_flaws = false;
+    return OUTCOME_DONE;
 }
 
 enum outcome list_file_item(struct lookup_context *context, enum list_kind kind,
@@ -331,7 +358,7 @@ static enum outcome match_file(struct subject *subject, const struct list_item *
                                struct lookup_answer *answer, bool *negated)
 {
     struct lookup_context *context = subject->context;
-    const struct indexed_file *file = NULL;
+    struct indexed_file *file = NULL;
     struct list_item indexed;
     struct marked key;
     TRY(list_file_open(context, subject->kind, naming, &file));

@@ -38,8 +38,8 @@ static bool read_key(struct lookup_context *context, const struct file_line *lin
            key_check_encoding(*key, &context->error);
 }
 
-static bool read_plain_line(struct lookup_context *context, struct indexed_file *file,
-                            const struct file_line *line)
+bool lsearch_read_plain(struct lookup_context *context, struct indexed_file *file,
+                        const struct file_line *line)
 {
     struct span key;
     return !starts_entry(line->text) ||
@@ -47,8 +47,8 @@ static bool read_plain_line(struct lookup_context *context, struct indexed_file 
             keyed_add_plain(file, line->scratch, key, line->rank, &context->error));
 }
 
-static bool read_wild_line(struct lookup_context *context, struct indexed_file *file,
-                           const struct file_line *line)
+bool lsearch_read_wild(struct lookup_context *context, struct indexed_file *file,
+                       const struct file_line *line)
 {
     struct span key;
     return !starts_entry(line->text) ||
@@ -57,8 +57,8 @@ static bool read_wild_line(struct lookup_context *context, struct indexed_file *
 }
 
 /* Most keys expand to a constant, which the index can hold. */
-static bool read_expanded_line(struct lookup_context *context, struct indexed_file *file,
-                               const struct file_line *line)
+bool lsearch_read_expanded(struct lookup_context *context, struct indexed_file *file,
+                           const struct file_line *line)
 {
     struct span text;
     struct marked key = {0};
@@ -73,8 +73,8 @@ static bool read_expanded_line(struct lookup_context *context, struct indexed_fi
 }
 
 /* As in Exim, a key that is not a network is no error: one file may serve lsearch too. */
-static bool read_network_line(struct lookup_context *context, struct indexed_file *file,
-                              const struct file_line *line)
+bool lsearch_read_network(struct lookup_context *context, struct indexed_file *file,
+                          const struct file_line *line)
 {
     struct span key;
     struct ip_network network;
@@ -112,46 +112,20 @@ static enum outcome read_value(struct lookup_context *context, const struct inde
     return OUTCOME_DONE;
 }
 
-static enum outcome find_text(struct lookup_context *context, const struct indexed_file *file,
-                              struct span key, struct lookup_answer *answer)
+enum outcome lsearch_find_text(struct lookup_context *context, const struct indexed_file *file,
+                               struct span key, struct lookup_answer *answer)
 {
     uint32_t rank = INDEX_ABSENT;
     TRY(keyed_find(context, file, key, &rank));
     return read_value(context, file, rank, answer);
 }
 
-enum outcome search_lsearch(struct lookup_context *context, struct span key, struct marked source,
-                            struct lookup_answer *answer)
+enum outcome lsearch_find_address(struct lookup_context *context, const struct indexed_file *file,
+                                  struct span key, struct lookup_answer *answer)
 {
-    const struct indexed_file *file = NULL;
-    TRY(file_cache_open(context, source, read_plain_line, 0, &file));
-    return find_text(context, file, key, answer);
-}
-
-enum outcome search_wildlsearch(struct lookup_context *context, struct span key,
-                                struct marked source, struct lookup_answer *answer)
-{
-    const struct indexed_file *file = NULL;
-    TRY(file_cache_open(context, source, read_expanded_line, 0, &file));
-    return find_text(context, file, key, answer);
-}
-
-enum outcome search_nwildlsearch(struct lookup_context *context, struct span key,
-                                 struct marked source, struct lookup_answer *answer)
-{
-    const struct indexed_file *file = NULL;
-    TRY(file_cache_open(context, source, read_wild_line, 0, &file));
-    return find_text(context, file, key, answer);
-}
-
-enum outcome search_iplsearch(struct lookup_context *context, struct span key, struct marked source,
-                              struct lookup_answer *answer)
-{
-    const struct indexed_file *file = NULL;
     struct ip_address address;
-    TRY(file_cache_open(context, source, read_network_line, 0, &file));
     if (span_equal(key, SPAN("*")))
-        return find_text(context, file, key, answer);
+        return lsearch_find_text(context, file, key, answer);
     if (!ip_parse_client(key, &address))
         return LOOKUP_FAIL(context, "the iplsearch key \"%.*s\" is not an IP address",
                            EXCERPT(key));

@@ -5,7 +5,7 @@
 #include "base/error.h"
 #include "base/mail.h"
 #include "lookup/exim_words.h"
-#include "lookup/file.h"
+#include "lookup/list.h"
 
 enum {
     USUAL_FEWEST_LABELS = 2,
@@ -38,7 +38,7 @@ static bool drop_suffix(struct span *text, struct span suffix)
 bool search_parse(const struct lookup_setup *setup, struct span text, struct search *search,
                   struct error *error)
 {
-    *search = (struct search){0};
+    *search = (struct search){.kind = LIST_STRINGS};
     if (!parse_partial(&text, search, error))
         return false;
     search->tries_domain = drop_suffix(&text, SPAN("*@"));
@@ -57,6 +57,23 @@ bool search_parse(const struct lookup_setup *setup, struct span text, struct sea
     return true;
 }
 
+enum outcome search_open_file(struct lookup_context *context, const struct search *search,
+                              struct marked name, struct indexed_file **file)
+{
+    const unsigned use = 1U << (2 * search->kind + (search->partial || search->tries_default));
+    size_t count = 0;
+    TRY(file_cache_open(context, name, search->type->read_line, 0, file));
+    if ((*file)->judged & use)
+        return OUTCOME_DONE;
+    (*file)->judged |= use;
+    for (struct file_line line = {0}; file_next_line(*file, &line);) {
+        struct span key;
+        const struct flaw *flaw = flaw_of_entry(search, &line, &key);
+        flaw_log(context->files, *file, &line, key, flaw, &count);
+    }
+    return OUTCOME_DONE;
+}
+
 struct query {
     struct lookup_context *context;
     const struct search *search;
@@ -69,6 +86,7 @@ struct query {
 static enum outcome try_key(const struct query *query, struct span wildcard, size_t start)
 {
     struct lookup_context *context = query->context;
+    const struct search_type *type = query->search->type;
     struct span key = span_drop(query->key.bytes, start);
     if (query->answer->found)
         return OUTCOME_DONE;
@@ -80,7 +98,11 @@ static enum outcome try_key(const struct query *query, struct span wildcard, siz
     if (key.length == 0)
         return OUTCOME_DONE;
     TRY(lookup_step(context));
-    return query->search->type->find(context, key, query->source, query->answer);
+    if (type->find)
+        return type->find(context, key, query->source, query->answer);
+    struct indexed_file *file = NULL;
+    TRY(search_open_file(context, query->search, query->source, &file));
+    return type->find_in_file(context, file, key, query->answer);
 }
 
 static enum outcome set_captures(const struct query *query, size_t wild_end, size_t fixed_start)

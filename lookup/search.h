@@ -3,6 +3,7 @@
 #define SPFACL_LOOKUP_SEARCH_H
 
 #include "lookup/context.h"
+#include "lookup/file.h"
 
 /* ---- Keyed lookups: the types, and partial and default keys. */
 
@@ -10,13 +11,19 @@
 typedef enum outcome search_fn(struct lookup_context *context, struct span key,
                                struct marked source, struct lookup_answer *answer);
 
+/* The same for a type that reads a file, once that is open. */
+typedef enum outcome search_file_fn(struct lookup_context *context, const struct indexed_file *file,
+                                    struct span key, struct lookup_answer *answer);
+
 /* Looks at what load time knows of a source (see template_check_known_text). */
 typedef bool search_check_fn(const struct lookup_setup *setup, struct marked known_text,
                              struct error *error);
 
 struct search_type {
     const char *name;
-    search_fn *find;
+    search_fn *find; /* or the next two */
+    file_reader_fn *read_line;
+    search_file_fn *find_in_file;
     search_check_fn *check; /* optional */
     bool reads_file;        /* or a table */
     bool has_wildcards;     /* of its own, so "*" in a file is never a key */
@@ -26,8 +33,18 @@ struct search_type {
 
 extern const struct search_type search_types[];
 
+enum list_kind {
+    LIST_DOMAINS,
+    LIST_HOSTS,
+    LIST_ADDRESSES,
+    LIST_LOCAL_PARTS,
+    LIST_STRINGS,
+    LIST_IPS, /* match_ip: a host list in which "net-" is implied */
+};
+
 struct search {
     const struct search_type *type;
+    enum list_kind kind; /* of the list that it is an item of; LIST_STRINGS for ${lookup} */
     bool partial;
     unsigned fewest_labels; /* that a partial key keeps */
     bool tries_domain;      /* "*@" */
@@ -42,8 +59,13 @@ bool search_parse(const struct lookup_setup *setup, struct span text, struct sea
 enum outcome search_run(struct lookup_context *context, const struct search *search,
                         struct marked key, struct marked source, struct lookup_answer *answer);
 
+/* For a type with `read_line`. Logs the keys that never match, once for each content. */
+enum outcome search_open_file(struct lookup_context *context, const struct search *search,
+                              struct marked name, struct indexed_file **file);
+
 /* lookup/lsearch.c */
-search_fn search_lsearch, search_wildlsearch, search_nwildlsearch, search_iplsearch;
+file_reader_fn lsearch_read_plain, lsearch_read_wild, lsearch_read_expanded, lsearch_read_network;
+search_file_fn lsearch_find_text, lsearch_find_address;
 /* lookup/dnsdb.c */
 search_fn search_dnsdb;
 search_check_fn search_check_dnsdb;

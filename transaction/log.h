@@ -97,6 +97,6 @@ struct mta_metrics {
 
 void mta_metrics_add_latency(struct mta_metrics *metrics, uint64_t microseconds);
 void mta_metrics_write(struct buffer *out, const struct mta_metrics *metrics,
-                       const spfacl_resolver *resolver);
+                       const spfacl_config *config, const spfacl_resolver *resolver);
 
 #endif

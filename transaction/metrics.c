@@ -106,8 +106,19 @@ static void add_totals(struct buffer *out, const struct mta_metrics *metrics,
     }
 }
 
+static void add_files(struct buffer *out, const spfacl_config *config)
+{
+    static const char *const states[] = {[SPFACL_FILE_GOOD] = "good",
+                                         [SPFACL_FILE_STALE] = "stale",
+                                         [SPFACL_FILE_UNUSABLE] = "unusable"};
+    describe(out, "files", "gauge",
+             "List and lookup files. A stale one is bad, and its last good content is used.");
+    for (spfacl_file_state state = 0; state <= SPFACL_FILE_UNUSABLE; state++)
+        add_sample(out, "files", "state", states[state], spfacl_config_file_count(config, state));
+}
+
 void mta_metrics_write(struct buffer *out, const struct mta_metrics *metrics,
-                       const spfacl_resolver *resolver)
+                       const spfacl_config *config, const spfacl_resolver *resolver)
 {
     describe(out, "results_total", "counter", "SPF results, once a message.");
     for (spfacl_result result = 0; result <= SPFACL_PERMERROR; result++)
@@ -119,4 +130,5 @@ void mta_metrics_write(struct buffer *out, const struct mta_metrics *metrics,
                    metrics->actions[action]);
     add_latencies(out, metrics);
     add_totals(out, metrics, resolver);
+    add_files(out, config);
 }

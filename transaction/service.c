@@ -7,13 +7,31 @@
 #include "base/text_file.h"
 #include "transaction/parking.h"
 
-enum { RETRY_MS = 1000 };
+enum { RETRY_MS = 1000, READ_FILES_MS = 1000 };
 
 static struct stat watched_status(const struct mta_settings *settings)
 {
     struct stat status;
     return settings->watched_file && stat(settings->watched_file, &status) == 0 ? status
                                                                                 : (struct stat){0};
+}
+
+static void log_file_line(void *log, bool is_error, const char *line)
+{
+    mta_log(log, is_error ? MTA_LOG_ERROR : MTA_LOG_WARNING, "%s", line);
+}
+
+void mta_service_read_files(struct mta_service *service)
+{
+    service->read_files_ms = clock_coarse_ms() + READ_FILES_MS;
+    if (service->settings.reads_files_early && !spfacl_config_read_files(service->config))
+        mta_log(&service->log, MTA_LOG_WARNING, "list and lookup files: out of memory");
+}
+
+static void begin_with_files(struct mta_service *service)
+{
+    spfacl_config_on_file_log(service->config, log_file_line, &service->log);
+    mta_service_read_files(service);
 }
 
 void mta_service_init(struct mta_service *service, spfacl_config *config,
@@ -25,6 +43,7 @@ void mta_service_init(struct mta_service *service, spfacl_config *config,
                                     .last_message_number = hash_key_random().words[0] >> 1};
     mta_log_configure(&service->log, settings);
     service->watched = watched_status(settings);
+    begin_with_files(service);
 }
 
 static void replace(struct mta_service *service, spfacl_config *config,
@@ -37,6 +56,7 @@ static void replace(struct mta_service *service, spfacl_config *config,
     mta_release_old_rules(service);
     mta_log_configure(&service->log, settings);
     spfacl_resolver_reload(service->resolver, config);
+    begin_with_files(service);
 }
 
 bool mta_has_rules(const spfacl_config *config)
@@ -56,6 +76,11 @@ static bool reload(struct mta_service *service, bool asked_for)
     if (config && !asked_for &&
         (!settings.watched_file || settings.watched_file_unread || !mta_has_rules(config))) {
         error_set(&error, "%s has changed, but cannot be loaded", service->settings.watched_file);
+        spfacl_config_free(config);
+        config = NULL;
+    }
+    if (config && !spfacl_config_inherit_files(config, service->config)) {
+        error_no_memory(&error);
         spfacl_config_free(config);
         config = NULL;
     }

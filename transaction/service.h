@@ -18,6 +18,7 @@ struct mta_service {
     struct mta_loader loader; /* set it after init, to allow reloads */
     struct stat watched;      /* of settings.watched_file; zeroed while there is none */
     uint64_t retry_ms;        /* after a change that could not be loaded */
+    uint64_t read_files_ms;   /* when list and lookup files are next looked at */
     LIST_HEAD(, mta_transaction) transactions; /* all, so that a reload can free old rules */
     uint64_t parked_bytes, waiting_bytes;      /* of transactions */
     uint64_t header_bytes;                     /* that an adapter on this thread holds */
@@ -35,6 +36,8 @@ void mta_service_init(struct mta_service *service, spfacl_config *config,
 /* A failure is logged, and the old rules stay. Messages that have begun finish under
  * the old ones in any case. */
 bool mta_service_reload(struct mta_service *service);
+/* Reads the list and lookup files that have changed, if the settings ask for that. */
+void mta_service_read_files(struct mta_service *service);
 /* Reloads if the watched file has changed. */
 void mta_service_follow_file(struct mta_service *service);
 /* Whether any stage has an ACL. */

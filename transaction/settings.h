@@ -59,6 +59,7 @@ struct mta_settings {
     bool decides_at_mail;     /* the rules need no RCPT request, though they can use one */
     const char *watched_file; /* a change to it reloads the rules */
     bool watched_file_unread;
+    bool reads_files_early;   /* lists and lookup files, before mail needs them */
     unsigned max_connections; /* on each socket */
     unsigned max_request_bytes;
     unsigned max_memory_mib;

@@ -92,7 +92,7 @@ void lint_reach(struct findings *findings, const struct acl *acl);
 void lint_flow(struct findings *findings, const spfacl_config *config);
 /* guess_header.c: X-SPF-Guess where Received-SPF should be. */
 void lint_guess_header(struct findings *findings, const spfacl_config *config);
-/* lists.c: list items that never match, and the files that lists and lookups name. */
+/* files.c: list items that never match, and the files that lists and lookups name. */
 void lint_lists(struct findings *findings, const spfacl_config *config);
 
 /* Marks the first `word` in the clause's value, in any case, or else the whole value. */
@@ -104,43 +104,6 @@ static inline struct place place_of_location(struct location location)
 }
 
 enum { ALL_RESULT_BITS = (1 << SPF_RESULT_COUNT) - 1 };
-
-/* ---- List items and keys that load, but that no real name or address can match. */
-
-void lint_item(struct findings *findings, struct place place, enum list_kind kind,
-               const struct list_item *item);
-
-/* A line of a lookup file that starts with its key. `kind` is that of the list with the lookup, or
- * LIST_STRINGS. */
-void lint_key(struct findings *findings, struct place place, enum list_kind kind,
-              const struct search *search, struct span line);
-
-/* ---- Judging a file that a list or a lookup names. */
-
-struct named_file {
-    struct named_file *next;
-    struct span name;
-    struct place place;   /* of what names it */
-    enum list_kind kind;  /* LIST_STRINGS for ${lookup} */
-    struct search search; /* with no type for a list file */
-    bool caseful;
-};
-
-/* A zeroed struct with its first two members set is empty. All lives in the findings' arena. */
-struct named_files {
-    struct findings *findings;
-    const struct lookup_setup *setup;
-    struct named_file *first;
-    struct named_file *optional; /* those that the rules test with "exists" */
-};
-
-/* Adds a copy, unless it is known. */
-void named_files_add(struct named_files *files, struct named_file **list, struct named_file file);
-/* Judges the item, and adds the file that it names, if any. */
-void named_files_take_item(struct named_files *files, struct place place, enum list_kind kind,
-                           const struct list_item *item);
-/* Reads each file as a decision would, and those that they name in turn. */
-void named_files_read(struct named_files *files);
 
 /* ---- The warnings about a policyd-spf.conf, as findings. */
 

@@ -56,7 +56,8 @@ static bool has_fixed_items(const struct list *list, unsigned *lists_left)
     for (const struct list_item *item = list->first; item; item = item->next)
         if ((item->kind == LIST_ITEM_NAMED &&
              !has_fixed_items(item->named->constant, lists_left)) ||
-            (item->kind == LIST_ITEM_SEARCH && item->search.type->find == search_wildlsearch))
+            (item->kind == LIST_ITEM_SEARCH &&
+             item->search.type->read_line == lsearch_read_expanded))
             return false;
     return true;
 }

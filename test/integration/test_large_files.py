@@ -1,4 +1,4 @@
-"""Every kind of file that is read in slices gives its last line, through every front end of the daemon."""
+"""Every kind of large file gives its last line after a change, through every front end of the daemon."""
 import daemon
 from daemon_case import DaemonCase, rules
 from milter_client import CONTINUE

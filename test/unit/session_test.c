@@ -91,7 +91,10 @@ TEST(a_file_is_read_again_when_it_changes)
     assert_int_equal(spfacl_decision_code(rig_rcpt(&rig, "x@a.example")), 250);
     (void)snprintf(moved, sizeof moved, "%s.old", rig.file);
     assert_int_equal(rename(rig.file, moved), 0);
-    assert_int_equal(spfacl_decision_code(rig_rcpt(&rig, "x@a.example")), 451);
+    const spfacl_decision *kept = rig_rcpt(&rig, "x@a.example");
+    assert_int_equal(spfacl_decision_code(kept), 250);
+    assert_non_null(strstr(spfacl_decision_log(kept, 0), "its last good content stays in use"));
+    assert_null(spfacl_decision_log(rig_rcpt(&rig, "x@a.example"), 0));
     rig_write_file(&rig, "b.example\n");
     usleep(50000);
     assert_int_equal(spfacl_decision_code(rig_rcpt(&rig, "x@a.example")), 550);

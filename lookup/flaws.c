@@ -1,13 +1,8 @@
-/* Finds list items and lookup keys that load, but that no real name or address can match. */
-#include "inspect/lint/lint.h"
+/* Finds list items and lookup keys that load, but that no real name or address can match. `lint`
+ * reports them, and a running program logs those of each file that it reads. */
+#include "lookup/list.h"
 
-#include "lookup/file.h"
-
-struct flaw {
-    const char *bytes;
-    const char *cause;
-    const char *fix;
-};
+enum { MOST_LOGGED_FLAWS = 20 };
 
 static const char ONE_EACH[] =
     "give each item a line of its own in a file, and put \":\" between items in a rule";
@@ -42,19 +37,25 @@ static const struct flaw flaws[] = {
      .cause = "it holds a character that no domain has",
      .fix = "correct the name; a pattern starts with ^"},
 };
-static const struct flaw leading_dot = {"", "no domain starts with a dot",
-                                        "write *.DOMAIN for its subdomains"};
-static const struct flaw empty_label = {"", "it has two dots in a row", "remove one"};
-static const struct flaw no_domain = {"", "nothing follows the \"@\"",
-                                      "write LOCAL@* for any domain"};
-static const struct flaw no_local_part = {"", "nothing comes before the \"@\"", "write *@DOMAIN"};
-static const struct flaw no_network = {"", "it is not an address or a network",
-                                       "write one, and put an IPv6 key in double quotes"};
-static const struct flaw no_wildcards = {"", "this lookup takes it as plain text",
-                                         "use nwildlsearch, or a lookup with partial- or *"};
+static const struct flaw leading_dot = {.cause = "no domain starts with a dot",
+                                        .fix = "write *.DOMAIN for its subdomains"};
+static const struct flaw empty_label = {.cause = "it has two dots in a row", .fix = "remove one"};
+static const struct flaw no_domain = {.cause = "nothing follows the \"@\"",
+                                      .fix = "write LOCAL@* for any domain"};
+static const struct flaw no_local_part = {.cause = "nothing comes before the \"@\"",
+                                          .fix = "write *@DOMAIN"};
+static const struct flaw no_network = {.cause = "it is not an address or a network",
+                                       .fix = "write one, and put an IPv6 key in double quotes"};
+static const struct flaw no_wildcards = {.cause = "this lookup takes it as plain text",
+                                         .fix = "use nwildlsearch, or a lookup with partial- or *"};
+
+static const struct flaw indented = {.cause = "an indented line holds no key",
+                                     .fix = "start the key in the first column"};
 
 static const struct flaw *first_flaw(struct span text, size_t count)
 {
+    if (span_is_word(text, ".-_"))
+        return NULL;
     for (size_t i = 0; i < count; i++)
         for (const char *byte = flaws[i].bytes; *byte; byte++)
             if (span_holds(text, *byte))
@@ -105,21 +106,9 @@ static const struct flaw *item_flaw(enum list_kind kind, const struct list_item 
     return text_flaw(kind, item->key, item->kind == LIST_ITEM_SUFFIX);
 }
 
-static void report(struct findings *findings, struct place place, struct span text,
-                   const struct flaw *flaw)
+const struct flaw *flaw_of_item(enum list_kind kind, const struct list_item *item)
 {
-    if (flaw)
-        findings_suggest(findings,
-                         findings_add(findings, FINDING_NEVER_MATCHES, place,
-                                      "\"%.*s\" never matches: %s", EXCERPT(text), flaw->cause),
-                         "%s", flaw->fix);
-}
-
-void lint_item(struct findings *findings, struct place place, enum list_kind kind,
-               const struct list_item *item)
-{
-    if (kind != LIST_STRINGS && !marked_has_foreign(item->written))
-        report(findings, place, item->written.bytes, item_flaw(kind, item));
+    return kind == LIST_STRINGS || marked_has_foreign(item->written) ? NULL : item_flaw(kind, item);
 }
 
 /* One file may hold names for lsearch too, so only what was meant as an address counts. */
@@ -153,18 +142,34 @@ static const struct flaw *key_flaw(enum list_kind kind, const struct search *sea
     return text_flaw(kind, key, is_suffix);
 }
 
-void lint_key(struct findings *findings, struct place place, enum list_kind kind,
-              const struct search *search, struct span line)
+const struct flaw *flaw_of_entry(const struct search *search, const struct file_line *line,
+                                 struct span *key)
 {
-    struct span rest = line;
-    struct span key = span_take_word(&rest);
-    if (line.data[0] == '"')
+    struct span rest = line->text;
+    *key = span_trim_start(rest);
+    if (key->data[0] == '#' || rest.data[0] == '"')
+        return NULL;
+    if (ascii_is_space(rest.data[0]))
+        return line->follows_entry ? NULL : &indented;
+    struct span word = *key = span_take_word(&rest);
+    if (search->type->takes_address)
+        return network_flaw(span_split(&word, ':'), line->text);
+    *key = span_split(&word, ':');
+    return key_flaw(search->kind, search, *key);
+}
+
+void flaw_log(struct file_cache *cache, const struct indexed_file *file,
+              const struct file_line *line, struct span text, const struct flaw *flaw,
+              size_t *count)
+{
+    struct error warning;
+    if (!flaw || ++*count > MOST_LOGGED_FLAWS + 1)
         return;
-    key = span_split(&key, ':');
-    if (search->type->takes_address) {
-        rest = line;
-        report(findings, place, span_take_word(&rest), network_flaw(key, line));
-    } else {
-        report(findings, place, key, key_flaw(kind, search, key));
-    }
+    if (*count > MOST_LOGGED_FLAWS)
+        error_set(&warning, "this line never matches either; `spfacl lint -C` lists more");
+    else
+        error_set(&warning, "\"%.*s\" never matches: %s; %s", EXCERPT(text), flaw->cause,
+                  flaw->fix);
+    error_locate(&warning, file->path, line->number);
+    file_cache_log(cache, false, &warning);
 }
