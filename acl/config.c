@@ -114,8 +114,7 @@ static bool fill(spfacl_config *config, const char *name, const struct span *tex
         (struct vocabulary){search_types, expand_items, expand_operators, expand_predicates};
     config->setup.spf = &config->spf;
     if (!options_set_defaults(&loader) || !find_folder(&loader, name) ||
-        (name && !source_read(&config->arena, name, text, &lines, error)) ||
-        !compile(&loader, lines))
+        (name && !source_read(config, name, text, &lines, error)) || !compile(&loader, lines))
         return false;
     config->checks_senders = acl_checks_senders(config);
     return acl_note_rcpt_variables(config) || error_no_memory(error);

@@ -19,8 +19,9 @@ struct source_line {
     bool follows_macro;       /* a macro's definition, which ends an ACL, came just before */
 };
 
-/* Reads the file `name` or, if `text` is not NULL, that in its place. All is kept in the arena. */
-bool source_read(struct arena *arena, const char *name, const struct span *text,
+/* Reads the file `name` or, if `text` is not NULL, that in its place. All is kept in the
+ * configuration's arena, and the files are added to its `sources`. */
+bool source_read(spfacl_config *config, const char *name, const struct span *text,
                  struct source_line **lines, struct error *error);
 
 /* Puts the place before the cause. Returns false. */

@@ -4,6 +4,22 @@
 #include "acl/run.h"
 #include "base/error.h"
 
+bool source_file_add(struct arena *arena, struct source_file **list, const char *path,
+                     struct location named_at)
+{
+    struct span kept_path;
+    struct span kept_namer;
+    while (*list)
+        list = &(*list)->next;
+    if (arena_copy(arena, span_of(path), &kept_path) &&
+        arena_copy(arena, span_of(named_at.file), &kept_namer))
+        *list = arena_alloc(arena, sizeof **list);
+    if (*list)
+        **list = (struct source_file){.path = kept_path.data,
+                                      .named_at = {kept_namer.data, named_at.line}};
+    return *list != NULL;
+}
+
 const char *acl_verb_name(enum acl_verb verb)
 {
     static const char *const names[] = {"accept", "deny", "defer", "drop", "require", "warn"};

@@ -124,9 +124,21 @@ struct acl_named_list {
     struct location location;
 };
 
+/* A file that was read at load. */
+struct source_file {
+    struct source_file *next;
+    const char *path;
+    struct location named_at; /* line 0 of the file itself, if nothing names it */
+};
+
+/* Adds a copy to the end of the list. False when memory runs out. */
+bool source_file_add(struct arena *arena, struct source_file **list, const char *path,
+                     struct location named_at);
+
 struct spfacl_config {
     unsigned references;
     struct arena arena;
+    struct source_file *sources; /* the main file first */
     struct file_cache files;
     struct named_files named_files; /* found by the first spfacl_config_read_files */
 

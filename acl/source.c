@@ -26,6 +26,7 @@ struct reader {
     struct error *error;
     struct macros macros;
     struct source_line **link;
+    struct source_file **sources;
     struct buffer physical;
     struct buffer logical;
     struct location start; /* of the logical line */
@@ -269,7 +270,10 @@ static bool read_file(struct reader *reader, const char *name, const struct span
 {
     struct buffer text = {0};
     struct location location = {name, 1};
-    bool valid = load_text(reader, name, given, &text);
+    const struct location named_at = including ? *including : (struct location){name, 0};
+    bool valid = load_text(reader, name, given, &text) &&
+                 (source_file_add(reader->arena, reader->sources, name, named_at) ||
+                  error_no_memory(reader->error));
     if (!valid && including)
         source_blame(*including, reader->error);
     for (struct span rest = buffer_span(&text); valid && rest.length; location.line++)
@@ -287,10 +291,12 @@ static bool finish(struct reader *reader)
                         reader->error);
 }
 
-bool source_read(struct arena *arena, const char *name, const struct span *text,
+bool source_read(spfacl_config *config, const char *name, const struct span *text,
                  struct source_line **lines, struct error *error)
 {
-    struct reader reader = {.arena = arena, .error = error, .link = lines};
+    struct arena *arena = &config->arena;
+    struct reader reader = {
+        .arena = arena, .sources = &config->sources, .error = error, .link = lines};
     struct span kept_name;
     *lines = NULL;
     const bool complete =

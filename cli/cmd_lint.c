@@ -95,6 +95,8 @@ static enum cli_status lint_configuration(struct lint_run *run)
         findings_add_error(&findings, FINDING_INVALID_CONFIGURATION, (struct place){0}, &error);
     else if (!is_policyd)
         lint_rules(&findings, run->setup.config);
+    if (run->setup.config)
+        lint_files(&findings, run->setup.config, (struct lint_account){0});
     const enum cli_status status =
         findings.failed ? cli_fail("out of memory")
                         : lint_output_file(&run->output, run->setup.config_path, &findings);

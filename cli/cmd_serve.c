@@ -15,13 +15,16 @@ static const struct mta_protocol *const protocols[MTA_FRONT_COUNT] = {
     [MTA_METRICS] = &mta_metrics_protocol,
 };
 
-/* Such a file defers the mail that needs it. */
-static bool report_bad_files(const spfacl_config *config)
+/* A file that the daemon may not read is only warned of, since the site may have given it rights.
+ */
+static bool report_bad_files(const spfacl_config *config, const struct mta_settings *settings)
 {
     struct findings findings = {0};
     bool found = false;
-    lint_lists(&findings, config);
+    lint_files(&findings, config, (struct lint_account){settings->user, settings->group});
     for (const struct finding *each = findings.first; each; each = each->next) {
+        if (each->kind == FINDING_HIDDEN_FILE)
+            cli_warn("%.*s; %.*s", SPAN_ARGS(each->message), SPAN_ARGS(each->fix));
         if (each->kind != FINDING_UNREADABLE_FILE && each->kind != FINDING_INVALID_FILE)
             continue;
         (void)cli_fail("%.*s:%u: %.*s", SPAN_ARGS(each->place.name), each->place.line,
@@ -68,7 +71,7 @@ static enum cli_status serve(const struct cli_command *command, struct cli_servi
         return cli_wrong_usage(command, "name a socket with --postfix, --exim or --milter");
     }
     if (only_check) {
-        const bool has_bad_file = report_bad_files(config);
+        const bool has_bad_file = report_bad_files(config, &settings);
         spfacl_config_free(config);
         const struct mta_log_file *log = settings.log_file;
         return has_bad_file || (log && log->is_failing) ? CLI_FAILED : CLI_DONE;

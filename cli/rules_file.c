@@ -93,6 +93,15 @@ static bool apply_settings(const struct policyd_file *file, spfacl_config *confi
            set_text(config, user, &settings->user) && set_text(config, group, &settings->group);
 }
 
+static bool take_sources(const struct policyd_file *file, spfacl_config *config)
+{
+    config->sources = NULL;
+    for (const struct source_file *each = file->sources; each; each = each->next)
+        if (!source_file_add(&config->arena, &config->sources, each->path, each->named_at))
+            return false;
+    return true;
+}
+
 /* Log lines name a rule by its line in the output of `spfacl convert`. */
 static spfacl_config *load_translated(const char *path, struct span text,
                                       struct policyd_listener listener,
@@ -107,7 +116,8 @@ static spfacl_config *load_translated(const char *path, struct span text,
         if (!checked(config, cause, error))
             error_prefix(error, "%s: ", path);
     }
-    if (config && settings && !apply_settings(&file, config, settings)) {
+    if (config &&
+        (!take_sources(&file, config) || (settings && !apply_settings(&file, config, settings)))) {
         error_no_memory(error);
         spfacl_config_free(config);
         config = NULL;

@@ -182,8 +182,9 @@ static void read_users(struct policyd_reader *reader, struct policyd_file *file)
     const struct policyd_value *option = &file->main.settings.of[POLICYD_PER_USER];
     struct error error;
     struct buffer text = {0};
+    reader->line = (unsigned)option->number;
+    policyd_note_file(reader, option->text.data);
     if (!text_read_file(option->text.data, LARGEST_USER_FILE, &text, &error)) {
-        reader->line = (unsigned)option->number;
         policyd_warn(reader, POLICYD_UNREAD_FILE, "Per_User: %s", error.text);
         reader->out_of_memory |= error_is_no_memory(&error);
         file->users_unread = true;
@@ -204,7 +205,9 @@ static void read_users(struct policyd_reader *reader, struct policyd_file *file)
 bool policyd_file_parse(struct policyd_file *file, const char *path, struct span text,
                         struct policyd_listener listener)
 {
-    struct policyd_reader reader = {&file->arena, listener, .path = path};
+    struct policyd_reader reader = {&file->arena, listener, .path = path,
+                                    .sources = &file->sources};
+    policyd_note_file(&reader, path);
     policyd_set_defaults(&reader, &file->main.settings);
     struct policyd_readings readings;
     policyd_readings_begin(&readings, &file->main.settings, false);

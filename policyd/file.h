@@ -29,7 +29,8 @@ struct policyd_file {
     struct policyd_profile *last_profile;
     struct hash_table profiles; /* all but the first */
     struct policyd_user *users;
-    bool users_unread; /* Per_User names a file that could not be read */
+    struct source_file *sources; /* the file itself, and those that it names */
+    bool users_unread;           /* Per_User names a file that could not be read */
 };
 
 /* Whether a file has the usual name or sets options of policyd-spf, and has nothing that only an

@@ -149,6 +149,7 @@ static bool read_data_set(const struct policyd_field *field, add_item_fn *add, c
     }
     struct error error;
     struct buffer text = {0};
+    policyd_note_file(field->reader, source.data);
     const bool read = text_read_file(source.data, LARGEST_DATA_SET, &text, &error);
     field->reader->out_of_memory |= !read && error_is_no_memory(&error);
     if (!read)

@@ -2,6 +2,7 @@
 #ifndef SPFACL_POLICYD_SETTINGS_H
 #define SPFACL_POLICYD_SETTINGS_H
 
+#include "acl/rules.h"
 #include "base/error.h"
 #include "base/ip.h"
 #include "base/memory.h"
@@ -35,9 +36,13 @@ struct policyd_reader {
     struct policyd_listener listener;
     const char *path;
     unsigned line;
-    unsigned differences; /* found so far */
+    struct source_file **sources; /* gets the files that the options name */
+    unsigned differences;         /* found so far */
     bool out_of_memory;
 };
+
+/* Notes a file that the reader's line names. */
+void policyd_note_file(struct policyd_reader *reader, const char *path);
 
 /* Warns with the reader's file and line. */
 void policyd_warn(const struct policyd_reader *reader, enum policyd_concern concern,

@@ -24,6 +24,12 @@ void policyd_warn(const struct policyd_reader *reader, enum policyd_concern conc
         &(struct policyd_warning){concern, reader->path, reader->line, cause.text, located.text});
 }
 
+void policyd_note_file(struct policyd_reader *reader, const char *path)
+{
+    reader->out_of_memory |= !source_file_add(reader->arena, reader->sources, path,
+                                              (struct location){reader->path, reader->line});
+}
+
 enum {
     LARGEST_COUNT = 100,
     LONGEST_SECONDS = 3600,

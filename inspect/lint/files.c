@@ -1,6 +1,8 @@
 /* Judges the lists of a configuration, and reads the list and lookup files that its rules name. */
 #include "inspect/lint/lint.h"
 
+#include <unistd.h>
+
 #include "expand/expansion.h"
 #include "lookup/list.h"
 
@@ -102,8 +104,9 @@ static void read_file(struct reading *reading)
     }
 }
 
-void lint_lists(struct findings *findings, const spfacl_config *config)
+void lint_files(struct findings *findings, const spfacl_config *config, struct lint_account account)
 {
+    struct source_file *paths = NULL;
     struct named_files files = {
         .arena = &findings->arena, .see_item = judge_item, .context = findings};
     named_files_find(&files, config);
@@ -114,11 +117,15 @@ void lint_lists(struct findings *findings, const spfacl_config *config)
                                   .files = &files,
                                   .file = file,
                                   .path = path_of(findings, config->setup.folder, file->name)};
-        findings->failed |= !expansion_init(&reading.expansion, &config->setup, &cache, NULL);
+        findings->failed |=
+            !expansion_init(&reading.expansion, &config->setup, &cache, NULL) ||
+            !source_file_add(&findings->arena, &paths, reading.path.data, file->location);
         if (!findings->failed)
             read_file(&reading);
         expansion_free(&reading.expansion);
         file_cache_free(&cache);
     }
     findings->failed |= files.failed;
+    if (geteuid() == 0)
+        lint_access(findings, config->sources, paths, account);
 }

@@ -46,6 +46,7 @@ static const struct {
     [FINDING_GUESS_REPLACES_HEADER] = {.code = "guess-replaces-header",
                                        .severity = SEVERITY_WARNING},
     [FINDING_UNREADABLE_FILE] = {.code = "unreadable-file", .severity = SEVERITY_WARNING},
+    [FINDING_HIDDEN_FILE] = {.code = "unreadable-by-service", .severity = SEVERITY_WARNING},
     [FINDING_INVALID_FILE] = {.code = "invalid-file", .severity = SEVERITY_ERROR},
     [FINDING_NEVER_MATCHES] = {.code = "never-matches", .severity = SEVERITY_WARNING},
     [FINDING_INVALID_SETTING] = {.code = "invalid-setting", .severity = SEVERITY_ERROR},

@@ -92,8 +92,6 @@ void lint_reach(struct findings *findings, const struct acl *acl);
 void lint_flow(struct findings *findings, const spfacl_config *config);
 /* guess_header.c: X-SPF-Guess where Received-SPF should be. */
 void lint_guess_header(struct findings *findings, const spfacl_config *config);
-/* files.c: list items that never match, and the files that lists and lookups name. */
-void lint_lists(struct findings *findings, const spfacl_config *config);
 
 /* Marks the first `word` in the clause's value, in any case, or else the whole value. */
 struct place place_of_clause(const struct acl_clause *clause, struct span word);
@@ -104,6 +102,21 @@ static inline struct place place_of_location(struct location location)
 }
 
 enum { ALL_RESULT_BITS = (1 << SPF_RESULT_COUNT) - 1 };
+
+/* ---- Judging its lists and its files. */
+
+/* Whom the daemon runs as. A zeroed struct stands for spfacl.service, with its sandbox. */
+struct lint_account {
+    const char *user, *group;
+};
+
+/* List items that never match, and what is wrong in the files that lists and lookups name. Run as
+ * root, also the files of the configuration that the account could not read. */
+void lint_files(struct findings *findings, const spfacl_config *config,
+                struct lint_account account);
+/* The last part, for the files that were read at load and those that rules name. */
+void lint_access(struct findings *findings, const struct source_file *sources,
+                 const struct source_file *named, struct lint_account account);
 
 /* ---- The warnings about a policyd-spf.conf, as findings. */
 

@@ -174,5 +174,4 @@ void lint_rules(struct findings *findings, const spfacl_config *config)
     }
     lint_flow(findings, config);
     lint_guess_header(findings, config);
-    lint_lists(findings, config);
 }
