@@ -55,7 +55,6 @@ void spfacl_session_on_ready(spfacl_session *session, spfacl_ready_fn *ready, vo
 {
     session->ready = ready;
     session->ready_context = context;
-    session->expansion.lookup.shares_thread = ready != NULL;
 }
 
 void spfacl_session_set_front_end(spfacl_session *session, const char *name,
@@ -169,10 +168,6 @@ static enum outcome fetch_answers(spfacl_session *session, session_attempt_fn *m
         begin_decision(session);
     session->pending = make_attempt;
     struct lookup_context *lookup = &session->expansion.lookup;
-    if (lookup->awaits_file && session->ready) {
-        dns_view_pause(lookup->checker.view, session->ready, session->ready_context);
-        return OUTCOME_WAIT;
-    }
     const enum outcome outcome =
         session->ready
             ? dns_view_fetch(lookup->checker.view, session->ready, session->ready_context)
@@ -183,7 +178,6 @@ static enum outcome fetch_answers(spfacl_session *session, session_attempt_fn *m
 static enum outcome attempt(spfacl_session *session, session_attempt_fn *make_attempt, void *call)
 {
     const bool repeats = session->pending && session->pending == make_attempt;
-    session->expansion.lookup.awaits_file = false;
     if (repeats)
         TRY(lookup_dns_collect(&session->expansion.lookup));
     session->run.resumes &= repeats;

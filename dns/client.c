@@ -46,7 +46,6 @@ struct dns_client *dns_client_new(struct dns_resolver *resolver, size_t cache_by
     client->next_deadline_ms = UINT64_MAX;
     TAILQ_INIT(&client->waiting);
     TAILQ_INIT(&client->ready);
-    TAILQ_INIT(&client->paused);
     resolver->watch = track_socket;
     resolver->on_new_source = forget_answers;
     resolver->watch_context = client;
@@ -92,7 +91,7 @@ void dns_client_watch(struct dns_client *client, dns_watch_fn *watch, void *cont
 
 int dns_client_timeout_ms(struct dns_client *client)
 {
-    if (!TAILQ_EMPTY(&client->ready) || !TAILQ_EMPTY(&client->paused))
+    if (!TAILQ_EMPTY(&client->ready))
         return 0;
     struct dns_resolver *resolver = client->resolver;
     const int retry_ms = resolver->timeout_ms ? resolver->timeout_ms(resolver) : -1;
@@ -126,8 +125,6 @@ static void expire_views(struct dns_client *client)
 static void wake_views(struct dns_client *client)
 {
     expire_views(client);
-    while (!TAILQ_EMPTY(&client->paused))
-        dns_view_enqueue(TAILQ_FIRST(&client->paused), &client->ready);
     while (!TAILQ_EMPTY(&client->ready)) {
         struct dns_view *view = TAILQ_FIRST(&client->ready);
         dns_view_enqueue(view, NULL);

@@ -89,9 +89,6 @@ enum outcome dns_view_fetch(struct dns_view *view, dns_ready_fn *ready, void *co
 /* The same, but blocks. False when memory ran out. */
 bool dns_view_wait(struct dns_view *view);
 
-/* For work that is done in slices: has `ready` called from the next dns_client_process. */
-void dns_view_pause(struct dns_view *view, dns_ready_fn *ready, void *context);
-
 /* Bytes of memory that it holds or keeps alive. */
 size_t dns_view_size(const struct dns_view *view);
 

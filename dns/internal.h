@@ -104,8 +104,7 @@ struct dns_client {
 
     struct dns_view_queue waiting;
     struct dns_view_queue ready;
-    struct dns_view_queue paused; /* ready from the next turn on */
-    uint64_t next_deadline_ms;    /* no waiting view has to wake sooner */
+    uint64_t next_deadline_ms; /* no waiting view has to wake sooner */
     uint64_t review_ms;
 
     struct pollfd sockets[DNS_MAX_SOCKETS];

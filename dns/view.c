@@ -321,13 +321,6 @@ enum outcome dns_view_fetch(struct dns_view *view, dns_ready_fn *ready, void *co
     return OUTCOME_WAIT;
 }
 
-void dns_view_pause(struct dns_view *view, dns_ready_fn *ready, void *context)
-{
-    view->on_ready = ready;
-    view->context = context;
-    dns_view_enqueue(view, &view->client->paused);
-}
-
 static void do_nothing(void *context)
 {
     (void)context;

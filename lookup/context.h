@@ -81,8 +81,6 @@ struct lookup_context {
     struct lookup_dns dns;
     struct pattern_matcher matcher;
     struct error error; /* the cause of OUTCOME_FAILED */
-    bool shares_thread; /* with other decisions, which long work would hold up */
-    bool awaits_file;   /* the attempt has to wait for one to be read */
 
     /* Of the current attempt. */
     struct arena arena;
