@@ -1,4 +1,6 @@
 """Rules that ask DNS themselves, where Exim is no guide: failures, waiting, relays and the recipes."""
+import shutil
+
 import daemon
 import harness
 from language import LanguageCase
@@ -200,7 +202,8 @@ class Recipes(LanguageCase):
         for path in rules:
             with self.subTest(path.name):
                 self.spfacl("test", path.with_suffix(".test"))
-                self.assertEqual(self.json("lint", "-C", path)["reports"][0]["findings"], [])
+                copy = shutil.copytree(path.parent, self.folder / path.stem) / path.name
+                self.assertEqual(self.json("lint", "-C", copy)["reports"][0]["findings"], [])
 
     def test_exceptions_from_files_that_may_be_absent(self):
         self.configure(rcpt="deny !acl = spared\nspf = fail\naccept", spared="".join(

@@ -1,3 +1,5 @@
+import shutil
+
 import diagnosis
 import harness
 
@@ -22,7 +24,9 @@ class LintRules(diagnosis.Case):
         shipped = (harness.SOURCE / "packaging" / "spfacl.conf").read_text()
         self.write("opt-out", "")
         self.write("shipped.conf", shipped.replace("/etc/spfacl", "$config_dir"))
-        for path in ("shipped.conf", *(harness.SOURCE / "examples").glob("*.conf")):
+        # A copy, since root is warned of rules in a home folder.
+        examples = shutil.copytree(harness.SOURCE / "examples", self.folder / "examples")
+        for path in ("shipped.conf", *examples.glob("*.conf")):
             self.assertEqual(self.json("lint", "-C", path)["reports"][0]["findings"], [], path)
 
     def test_a_configuration_that_does_not_load_is_an_error(self):

@@ -34,7 +34,7 @@ def draw(rng, number):
         # On a busy machine, a good answer can miss the short deadline too.
         return daemon.request(sender=f"a@{number}.{kind}.test"), (PASSED, DEFERRED)
     if luck < 0.1:
-        return daemon.request(sender="eve@fail.example", recipient="listed@x.example"), ("DUNNO", "451")
+        return daemon.request(sender="eve@fail.example", recipient="listed@x.example"), ("DUNNO",)
     if luck < 0.5:
         return daemon.request(sender=f"{number}@fail.example"), (f"550 no {number}@fail.example",)
     return daemon.request(sender=f"{number}@pass.example"), (PASSED,)

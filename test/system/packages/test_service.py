@@ -117,10 +117,10 @@ class Service(ServiceCases, HostCase):
     def test_a_file_that_the_daemon_cannot_read_fails_a_reload_and_is_logged_at_a_start(self):
         install(NEW)
         OPT_OUT.chmod(0o600)
-        for verb, status in ("reload", 1), ("restart", 0):
+        for verb, status, start in ("reload", 1, r"/etc/spfacl/spfacl.conf:\d+"), ("restart", 0, "error"):
             JOURNAL.write_text("")
             sh(f"systemctl {verb} spfacl", status)
-            self.assertRegex(read(JOURNAL), r"(?m)^<3>/etc/spfacl/spfacl.conf:\d+: .*opt-out.*Permission denied")
+            self.assertRegex(read(JOURNAL), f"(?m)^<3>{start}: .*opt-out.*Permission denied")
 
     def test_the_unit_has_its_kill_command(self):
         self.assertIn("procps", sh(f"dpkg-deb -f {NEW}/spfacl_*.deb Depends"))
