@@ -3,18 +3,18 @@
 
 RFC7208_SUITE = obj/conformance/rfc7208-tests.yml
 
-obj/conformance/rfc7208-tests.yml: $(srcdir)/test/conformance/fetch-suite
+obj/conformance/rfc7208-tests.yml: $(srcdir)/test/yardsticks/fetch-suite
 	$< $(@D)
 
 conformance: spfacl $(RFC7208_SUITE)
-	@$(PYTHON) -B $(srcdir)/test/conformance/run_suite.py ./spfacl $(RFC7208_SUITE)
+	@$(PYTHON) -B $(srcdir)/test/yardsticks/run_suite.py ./spfacl $(RFC7208_SUITE)
 
 # `make differential` compares spfacl with pyspf on random zones; `make check` makes a short run.
 .PHONY: differential check-differential
 
 DIFFERENTIAL_CASES = 100000
 DIFFERENTIAL_SEED = 1
-VERSUS_PYSPF = $(PYTHON) -B $(srcdir)/test/differential/versus_pyspf.py ./spfacl
+VERSUS_PYSPF = $(PYTHON) -B $(srcdir)/test/yardsticks/versus_pyspf.py ./spfacl
 
 differential: spfacl
 	$(VERSUS_PYSPF) --cases $(DIFFERENTIAL_CASES) --seed $(DIFFERENTIAL_SEED)
@@ -29,7 +29,7 @@ check-differential: spfacl
 # `make mutations ONLY=text` tries those whose file or name holds the text.
 .PHONY: mutations
 
-MUTATIONS = $(srcdir)/test/mutations/mutations.txt
+MUTATIONS = $(srcdir)/test/yardsticks/mutations.txt
 
 mutations:
-	@CC='$(CC)' $(PYTHON) -B $(srcdir)/test/mutations/mutate.py $(MUTATIONS) $(if $(ONLY),--only '$(ONLY)')
+	@CC='$(CC)' $(PYTHON) -B $(srcdir)/test/yardsticks/mutate.py $(MUTATIONS) $(if $(ONLY),--only '$(ONLY)')
