@@ -45,7 +45,7 @@ check-systemd:
 
 # Tries the tree on other systems, each in a throw-away Debian that is kept in ROOTS for the next run.
 .PHONY: check-systems
-SYSTEMS = bullseye bookworm trixie forky musl arm64 armhf
+SYSTEMS = bullseye bookworm trixie forky musl arm64 armhf without-libspf2
 ROOTS = roots
 check-systems:
 	CFLAGS='$(CFLAGS)' $(srcdir)/test/system/packages/other-systems '$(ROOTS)' $(SYSTEMS)
