@@ -117,7 +117,7 @@ static bool fill(spfacl_config *config, const char *name, const struct span *tex
         (name && !source_read(config, name, text, &lines, error)) || !compile(&loader, lines))
         return false;
     config->checks_senders = acl_checks_senders(config);
-    return acl_note_rcpt_variables(config) || error_no_memory(error);
+    return acl_note_rcpt_state(config) || error_no_memory(error);
 }
 
 static spfacl_config *create(const char *name, const struct span *text, spfacl_error **error)
@@ -150,7 +150,6 @@ void spfacl_config_free(spfacl_config *config)
     hash_table_free(&config->acls_by_name);
     hash_table_free(&config->setup.lists_by_name);
     hash_table_free(&config->setup.tables);
-    hash_table_free(&config->setup.rcpt_variables);
     arena_free(&config->arena);
     free(config);
 }

@@ -159,8 +159,7 @@ enum outcome acl_decide(struct acl_run *run, const struct acl_call *call, spfacl
         decision->reply = usual_reply(ACL_HOLDS, run->stage);
     if (!run->observe_only && !decision->broken)
         decision->postfix = run->postfix;
-    decision->rests_on_recipients =
-        run->expansion->attempt.read_inherited && run->config->stages[SPFACL_STAGE_RCPT];
+    decision->rests_on_recipients = run->expansion->attempt.rests_on_recipients;
     decision->rule = run->rule ? run->rule->where : "";
     return OUTCOME_DONE;
 }

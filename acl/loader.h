@@ -88,9 +88,9 @@ bool acls_compile(struct loader *loader, const struct source_line *lines);
 const struct acl_call *acl_compile_stage_call(struct loader *loader, struct span text);
 const struct acl_call *acl_compile_nested_call(struct loader *loader, struct span text);
 
-/* acl/needs.c, once all is compiled. False when memory runs out. */
-bool acl_note_rcpt_variables(spfacl_config *config);
-/* Whether any rule has spf or spf_guess. */
+/* acl/rcpt_state.c, once all is compiled. False when memory runs out. */
+bool acl_note_rcpt_state(spfacl_config *config);
+/* acl/needs.c. Whether any rule has spf or spf_guess. */
 bool acl_checks_senders(const spfacl_config *config);
 
 #endif

@@ -3,8 +3,6 @@
 #include "acl/run.h"
 #include "expand/operation.h"
 
-enum { MOST_ACLS_FOLLOWED = 64 };
-
 typedef bool clause_filter_fn(const struct acl_clause *clause);
 
 static const struct location *find_in(const struct acl *acl, clause_filter_fn *wanted)
@@ -22,68 +20,6 @@ static const struct location *find_anywhere(const spfacl_config *config, clause_
     for (const struct acl *acl = config->acls; acl && !place; acl = acl->next)
         place = find_in(acl, wanted);
     return place;
-}
-
-struct reach {
-    const struct acl *acls[MOST_ACLS_FOLLOWED];
-    size_t count;
-    bool unknown; /* so that any ACL may run */
-};
-
-static void follow(struct reach *reach, const struct acl_call *call)
-{
-    for (size_t i = 0; i < reach->count; i++)
-        if (reach->acls[i] == call->target)
-            return;
-    if (call->target && reach->count < MOST_ACLS_FOLLOWED)
-        reach->acls[reach->count++] = call->target;
-    else
-        reach->unknown = true;
-}
-
-static void follow_calls(struct reach *reach, const struct acl *acl)
-{
-    for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next)
-        for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next)
-            if (clause->keyword->role == ACL_ROLE_CALL)
-                follow(reach, clause->call);
-}
-
-static bool note_variables(spfacl_config *config, const struct acl *acl)
-{
-    struct hash_table *names = &config->setup.rcpt_variables;
-    for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next) {
-        for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next) {
-            const struct acl_keyword *keyword = clause->keyword;
-            const struct span name = keyword->data_lifetime == LIFETIME_RUN
-                                         ? clause->variable
-                                         : span_of(keyword->data_variable);
-            if (name.length == 0 || hash_table_find_named(names, name))
-                continue;
-            struct span *kept = arena_alloc(&config->arena, sizeof *kept);
-            if (!kept)
-                return false;
-            *kept = name;
-            if (!hash_table_add_named(names, kept))
-                return false;
-        }
-    }
-    return true;
-}
-
-bool acl_note_rcpt_variables(spfacl_config *config)
-{
-    struct reach reach = {0};
-    bool complete = true;
-    if (config->stages[SPFACL_STAGE_RCPT])
-        follow(&reach, config->stages[SPFACL_STAGE_RCPT]);
-    for (size_t i = 0; i < reach.count && complete; i++) {
-        complete = note_variables(config, reach.acls[i]);
-        follow_calls(&reach, reach.acls[i]);
-    }
-    for (const struct acl *acl = config->acls; acl && reach.unknown && complete; acl = acl->next)
-        complete = note_variables(config, acl);
-    return complete;
 }
 
 static bool checks_sender(const struct acl_clause *clause)
@@ -133,20 +69,6 @@ static const struct location *find_header_reader(const spfacl_config *config)
     return NULL;
 }
 
-static void note_second_field(void *found, const struct node *node)
-{
-    struct span text = node->kind == NODE_LITERAL ? node->text.bytes : SPAN("");
-    for (span_split(&text, '\n'); text.length; span_split(&text, '\n'))
-        *(bool *)found |= !ascii_is_space(text.data[0]);
-}
-
-static bool adds_several(const struct acl_clause *clause)
-{
-    bool found = false;
-    acl_clause_walk(clause, note_second_field, &found);
-    return found;
-}
-
 /* `added` says whether a header may have been added before this ACL, and then after it. */
 static const struct acl_clause *find_second_header(const struct acl *acl, bool *added)
 {
@@ -157,7 +79,7 @@ static const struct acl_clause *find_second_header(const struct acl *acl, bool *
             carried |= added_here && acl_keyword_is_condition(clause->keyword);
             if (!acl_clause_adds_header(rule, clause))
                 continue;
-            if (carried || added_here || adds_several(clause))
+            if (carried || added_here || template_has_second_field(clause->template))
                 return clause;
             added_here = *added = true;
         }

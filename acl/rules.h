@@ -35,6 +35,7 @@ struct acl_call {
     const struct node *name;
     size_t count;
     const struct node *arguments[ACL_MAX_ARGUMENTS];
+    state_set reads; /* by the name and the arguments */
 };
 
 /* A condition or a modifier. */
@@ -45,6 +46,7 @@ struct acl_clause {
     struct span written; /* the whole clause, with macros substituted */
     bool negated;
     const struct node *template; /* the value; for `acl`, see `call` */
+    struct state_use state_use;
 
     /* As the keyword needs. */
     const struct result_list *results; /* NULL if the template is not constant */

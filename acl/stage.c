@@ -63,6 +63,19 @@ static bool apply_effects(spfacl_session *session, struct acl_run *run)
            envelope_settle_recipient(envelope, count_for(session->decision.reply.action));
 }
 
+/* A verdict that is at hand is the one that any missed recipient would have left, unless the rules
+ * can reach it in several ways. */
+static state_set left_by_rcpt(const spfacl_session *session)
+{
+    const struct rcpt_state *left = session->config->setup.rcpt_state;
+    state_set state = ~(state_set)0;
+    for (enum check_slot slot = SLOT_LAST; slot < SLOT_COUNT; slot++)
+        if (!((session_verdict(session, slot) ? left->varying_checks : left->checks) &
+              STATE_OF_CHECK(slot)))
+            state &= ~STATE_OF_CHECK(slot);
+    return state;
+}
+
 static void begin_run(spfacl_session *session, spfacl_stage stage, const struct acl *target)
 {
     struct expansion *expansion = &session->expansion;
@@ -75,6 +88,7 @@ static void begin_run(spfacl_session *session, spfacl_stage stage, const struct 
     session->run_target = target;
     expansion->attempt.hides_recipient = stage != SPFACL_STAGE_RCPT;
     expansion->attempt.sees_added_headers = stage == SPFACL_STAGE_DATA;
+    expansion->attempt.left_by_rcpt = stage == SPFACL_STAGE_DATA ? left_by_rcpt(session) : 0;
     if (session->tracer)
         session->tracer->observe(session->tracer->context,
                                  &(struct acl_event){.kind = ACL_EVENT_START});

@@ -85,7 +85,8 @@ struct expansion {
         struct ip_address spf_client; /* the client, until a control names another */
         bool hides_recipient;         /* at MAIL and DATA */
         bool sees_added_headers;      /* at DATA */
-        bool read_inherited;          /* what the RCPT stage leaves for later */
+        state_set left_by_rcpt;       /* at DATA: what this run has not yet replaced */
+        bool rests_on_recipients;     /* it has reached something that reads from that */
         bool in_condition;
         bool forced; /* OUTCOME_FAILED came from a `fail` branch */
         unsigned depth;
@@ -124,6 +125,14 @@ enum outcome expand_test(struct expansion *expansion, const struct node *test, b
 /* A forced failure gives the empty list. */
 enum outcome expand_list(struct expansion *expansion, const struct list_source *source,
                          const struct list **list);
+
+/* Before running something that can read that state. */
+static inline void expansion_will_read(struct expansion *expansion, state_set reads)
+{
+    expansion->attempt.rests_on_recipients |= (reads & expansion->attempt.left_by_rcpt) != 0;
+}
+/* The same for a template that did not exist at load. */
+void expansion_will_run(struct expansion *expansion, const struct node *template);
 
 /* Whether the outcome is a forced failure, which is then forgotten. */
 bool expansion_take_forced(struct expansion *expansion, enum outcome outcome);

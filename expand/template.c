@@ -23,6 +23,20 @@ void template_walk(const struct node *template, template_visit_fn *visit, void *
     }
 }
 
+static void note_second_field(void *found, const struct node *node)
+{
+    struct span text = node->kind == NODE_LITERAL ? node->text.bytes : SPAN("");
+    for (span_split(&text, '\n'); text.length; span_split(&text, '\n'))
+        *(bool *)found |= !ascii_is_space(text.data[0]);
+}
+
+bool template_has_second_field(const struct node *template)
+{
+    bool found = false;
+    template_walk(template, note_second_field, &found);
+    return found;
+}
+
 static bool comes_from_sender(const struct node *node)
 {
     if (node->kind == NODE_VARIABLE)

@@ -53,6 +53,9 @@ bool template_is_constant(const struct node *template, struct marked *text);
 typedef void template_visit_fn(void *context, const struct node *node);
 void template_walk(const struct node *template, template_visit_fn *visit, void *context);
 
+/* Whether any of its literals has a line that would start a further header field. */
+bool template_has_second_field(const struct node *template);
+
 /* Lets `check` judge a template at load, by the text that is known then: its literals, a foreign
  * "x" for what the sender supplies, and SPLIT_UNKNOWN for the rest. A template that is one ${if} or
  * ${lookup} is checked once for each branch. Stops when `check` gives false. */
@@ -71,5 +74,37 @@ struct list_source {
 };
 
 bool list_source_prepare(const struct template_compiler *compiler, struct list_source *source);
+
+/* ---- What RCPT rules can leave for the DATA rules, and what a template can read of it. */
+
+/* A bit for each piece that DATA rules can replace with their own: a check, or one of the first
+ * variables that RCPT rules set. The recipients, added fields and all else share one bit. */
+typedef uint64_t state_set;
+#define STATE_OF_CHECK(slot) ((state_set)1 << (slot))
+#define STATE_OF_REST ((state_set)1 << SLOT_COUNT)
+enum { STATE_FIRST_VARIABLE = SLOT_COUNT + 1 };
+
+struct rcpt_state {
+    struct hash_table variables;
+    struct hash_table fields;
+    bool adds_any_field;      /* the name of one is not known at load */
+    state_set checks;         /* that RCPT rules can make */
+    state_set varying_checks; /* whose verdict can depend on which of those rules ran */
+};
+
+struct state_use {
+    state_set reads;
+    state_set replaces; /* whenever it runs to its end */
+};
+
+/* Both give false when memory runs out. */
+bool rcpt_state_add_variable(struct rcpt_state *left, struct arena *arena, struct span name);
+bool rcpt_state_add_field(struct rcpt_state *left, struct arena *arena, struct span name);
+/* Empty if RCPT rules do not set it. */
+state_set rcpt_state_of_variable(const struct rcpt_state *left, struct span name);
+
+struct state_use template_state_use(const struct rcpt_state *left, const struct node *template);
+/* Whether it sets the $spf_ variables. */
+bool node_makes_check(const struct node *node);
 
 #endif

@@ -266,63 +266,97 @@ static void write_sender(struct buffer *out, const struct spf_conclusion *conclu
 
 #define FOREIGN .foreign = true
 #define NAME .foreign = true, .is_name = true
-#define WRITTEN(slot, writer) .which = (slot), .write = (writer)
+#define WRITTEN(slot, writer) .which = (slot), .write = (writer), .reads = READS_CHECK
+#define RECEIVED_FIELDS "Received-SPF X-SPF-Guess"
 
 const struct variable variables[] = {
-    {.name = "sender_host_address", .read = read_text, .which = ENVELOPE_CLIENT},
-    {.name = "sender_host_name", .read = read_host_name, NAME},
-    {.name = "sender_helo_name", .read = read_text, .which = ENVELOPE_HELO, NAME},
+    {.name = "sender_host_address", .read = read_text, .which = ENVELOPE_CLIENT, NOT_LEFT},
+    {.name = "sender_host_name", .read = read_host_name, NAME, NOT_LEFT},
+    {.name = "sender_helo_name", .read = read_text, .which = ENVELOPE_HELO, NAME, NOT_LEFT},
     {.name = "sender_host_authenticated",
      .read = read_text,
      .which = ENVELOPE_AUTH_METHOD,
-     FOREIGN},
-    {.name = "authenticated_id", .read = read_text, .which = ENVELOPE_AUTH_USER, FOREIGN},
-    {.name = "sender_address", .read = read_text, .which = ENVELOPE_SENDER, NAME},
+     FOREIGN,
+     NOT_LEFT},
+    {.name = "authenticated_id", .read = read_text, .which = ENVELOPE_AUTH_USER, FOREIGN, NOT_LEFT},
+    {.name = "sender_address", .read = read_text, .which = ENVELOPE_SENDER, NAME, NOT_LEFT},
     {.name = "sender_address_local_part",
      .read = read_local_part,
      .which = ENVELOPE_SENDER,
-     FOREIGN},
-    {.name = "sender_address_domain", .read = read_domain, .which = ENVELOPE_SENDER, NAME},
-    {.name = "local_part", .read = read_local_part, .which = ENVELOPE_LOWER_MAILBOX, FOREIGN},
-    {.name = "domain", .read = read_domain, .which = ENVELOPE_LOWER_MAILBOX, NAME},
-    {.name = "recipients", .read = read_recipients, .which = ENVELOPE_ACCEPTED, FOREIGN},
-    {.name = "rcpt_count", .read = read_count, .which = ENVELOPE_RCPT_COMMANDS},
-    {.name = "recipients_count", .read = read_count, .which = ENVELOPE_RCPT_ACCEPTED},
-    {.name = "rcpt_defer_count", .read = read_count, .which = ENVELOPE_RCPT_DEFERRED},
-    {.name = "rcpt_fail_count", .read = read_count, .which = ENVELOPE_RCPT_REFUSED},
+     FOREIGN,
+     NOT_LEFT},
+    {.name = "sender_address_domain",
+     .read = read_domain,
+     .which = ENVELOPE_SENDER,
+     NAME,
+     NOT_LEFT},
+    {.name = "local_part",
+     .read = read_local_part,
+     .which = ENVELOPE_LOWER_MAILBOX,
+     FOREIGN,
+     NOT_LEFT},
+    {.name = "domain", .read = read_domain, .which = ENVELOPE_LOWER_MAILBOX, NAME, NOT_LEFT},
+    {.name = "recipients",
+     .read = read_recipients,
+     .which = ENVELOPE_ACCEPTED,
+     FOREIGN,
+     .reads = READS_ANYTHING},
+    {.name = "rcpt_count",
+     .read = read_count,
+     .which = ENVELOPE_RCPT_COMMANDS,
+     .reads = READS_ANYTHING},
+    {.name = "recipients_count",
+     .read = read_count,
+     .which = ENVELOPE_RCPT_ACCEPTED,
+     .reads = READS_ANYTHING},
+    {.name = "rcpt_defer_count",
+     .read = read_count,
+     .which = ENVELOPE_RCPT_DEFERRED,
+     .reads = READS_ANYTHING},
+    {.name = "rcpt_fail_count",
+     .read = read_count,
+     .which = ENVELOPE_RCPT_REFUSED,
+     .reads = READS_ANYTHING},
 
-    {.name = "primary_hostname", .constant = primary_hostname},
-    {.name = "config_dir", .constant = config_folder},
-    {.name = "front_end", .read = read_front_end},
+    {.name = "primary_hostname", .constant = primary_hostname, NOT_LEFT},
+    {.name = "config_dir", .constant = config_folder, NOT_LEFT},
+    {.name = "front_end", .read = read_front_end, NOT_LEFT},
 
-    {.name = "received_port", .read = read_port},
-    {.name = "tod_epoch", .read = read_time},
-    {.name = "dnslist_domain", .read = read_stored},
-    {.name = "dnslist_matched", .read = read_stored},
-    {.name = "dnslist_value", .read = read_stored},
-    {.name = "dnslist_text", .read = read_listing_text, FOREIGN},
-    {.name = "value", .read = read_attempt_text, .which = ATTEMPT_VALUE},
-    {.name = "acl_verify_message", .read = read_attempt_text, .which = ATTEMPT_VERIFY_MESSAGE},
-    {.name = "domain_data", .read = read_stored},
-    {.name = "local_part_data", .read = read_stored},
-    {.name = "recipient_data", .read = read_stored},
-    {.name = "sender_data", .read = read_stored},
-    {.name = "host_data", .read = read_stored},
-    {.name = "acl_narg", .read = read_argument, .which = 0},
-    {.name = "acl_arg1", .read = read_argument, .which = 1},
-    {.name = "acl_arg2", .read = read_argument, .which = 2},
-    {.name = "acl_arg3", .read = read_argument, .which = 3},
-    {.name = "acl_arg4", .read = read_argument, .which = 4},
-    {.name = "acl_arg5", .read = read_argument, .which = 5},
-    {.name = "acl_arg6", .read = read_argument, .which = 6},
-    {.name = "acl_arg7", .read = read_argument, .which = 7},
-    {.name = "acl_arg8", .read = read_argument, .which = 8},
-    {.name = "acl_arg9", .read = read_argument, .which = 9},
+    {.name = "received_port", .read = read_port, NOT_LEFT},
+    {.name = "tod_epoch", .read = read_time, NOT_LEFT},
+    {.name = "dnslist_domain", .read = read_stored, .reads = READS_LISTING},
+    {.name = "dnslist_matched", .read = read_stored, .reads = READS_LISTING},
+    {.name = "dnslist_value", .read = read_stored, .reads = READS_LISTING},
+    {.name = "dnslist_text", .read = read_listing_text, FOREIGN, .reads = READS_LISTING},
+    {.name = "value", .read = read_attempt_text, .which = ATTEMPT_VALUE, NOT_LEFT},
+    {.name = "acl_verify_message",
+     .read = read_attempt_text,
+     .which = ATTEMPT_VERIFY_MESSAGE,
+     NOT_LEFT},
+    {.name = "domain_data", .read = read_stored, .reads = READS_STORED},
+    {.name = "local_part_data", .read = read_stored, .reads = READS_STORED},
+    {.name = "recipient_data", .read = read_stored, .reads = READS_STORED},
+    {.name = "sender_data", .read = read_stored, .reads = READS_STORED},
+    {.name = "host_data", .read = read_stored, .reads = READS_STORED},
+    {.name = "acl_narg", .read = read_argument, .which = 0, NOT_LEFT},
+    {.name = "acl_arg1", .read = read_argument, .which = 1, NOT_LEFT},
+    {.name = "acl_arg2", .read = read_argument, .which = 2, NOT_LEFT},
+    {.name = "acl_arg3", .read = read_argument, .which = 3, NOT_LEFT},
+    {.name = "acl_arg4", .read = read_argument, .which = 4, NOT_LEFT},
+    {.name = "acl_arg5", .read = read_argument, .which = 5, NOT_LEFT},
+    {.name = "acl_arg6", .read = read_argument, .which = 6, NOT_LEFT},
+    {.name = "acl_arg7", .read = read_argument, .which = 7, NOT_LEFT},
+    {.name = "acl_arg8", .read = read_argument, .which = 8, NOT_LEFT},
+    {.name = "acl_arg9", .read = read_argument, .which = 9, NOT_LEFT},
 
     {.name = "spf_result", WRITTEN(SLOT_LAST, write_result)},
-    {.name = "spf_result_guessed", .read = read_guessed, .which = SLOT_LAST},
-    {.name = "spf_nxdomain", .read = read_no_domain, .which = SLOT_LAST},
-    {.name = "spf_received", .read = read_received, .which = SLOT_LAST},
+    {.name = "spf_result_guessed", .read = read_guessed, .which = SLOT_LAST, .reads = READS_CHECK},
+    {.name = "spf_nxdomain", .read = read_no_domain, .which = SLOT_LAST, .reads = READS_CHECK},
+    {.name = "spf_received",
+     .read = read_received,
+     .which = SLOT_LAST,
+     .reads = READS_CHECK,
+     .gives_fields = RECEIVED_FIELDS},
     {.name = "spf_smtp_comment", WRITTEN(SLOT_LAST, write_smtp_comment), FOREIGN},
     {.name = "spf_header_comment", WRITTEN(SLOT_LAST, write_header_comment), FOREIGN},
     {.name = "spf_explanation", WRITTEN(SLOT_LAST, write_explanation), FOREIGN},
@@ -331,8 +365,12 @@ const struct variable variables[] = {
     {.name = "spf_used_domain", WRITTEN(SLOT_LAST, write_domain), NAME},
 
     {.name = "spf_helo_result", WRITTEN(SLOT_HELO, write_result)},
-    {.name = "spf_helo_nxdomain", .read = read_no_domain, .which = SLOT_HELO},
-    {.name = "spf_helo_received", .read = read_received, .which = SLOT_HELO},
+    {.name = "spf_helo_nxdomain", .read = read_no_domain, .which = SLOT_HELO, .reads = READS_CHECK},
+    {.name = "spf_helo_received",
+     .read = read_received,
+     .which = SLOT_HELO,
+     .reads = READS_CHECK,
+     .gives_fields = RECEIVED_FIELDS},
     {.name = "spf_helo_smtp_comment", WRITTEN(SLOT_HELO, write_smtp_comment), FOREIGN},
     {.name = "spf_helo_header_comment", WRITTEN(SLOT_HELO, write_header_comment), FOREIGN},
     {.name = "spf_helo_explanation", WRITTEN(SLOT_HELO, write_explanation), FOREIGN},
@@ -341,15 +379,19 @@ const struct variable variables[] = {
     {.name = "spf_helo_used_domain", WRITTEN(SLOT_HELO, write_domain), NAME},
 
     {.name = "senderid_result", WRITTEN(SLOT_SENDERID, write_result)},
-    {.name = "senderid_result_guessed", .read = read_guessed, .which = SLOT_SENDERID},
+    {.name = "senderid_result_guessed",
+     .read = read_guessed,
+     .which = SLOT_SENDERID,
+     .reads = READS_CHECK},
     {.name = "senderid_smtp_comment", WRITTEN(SLOT_SENDERID, write_smtp_comment), FOREIGN},
     {.name = "senderid_pra", WRITTEN(SLOT_SENDERID_PRA, write_sender), NAME},
     {0},
 };
 
-const struct variable header_variable = {"h_", variable_read_header, FOREIGN};
-const struct variable capture_variable = {"1", .read = read_capture};
-const struct variable acl_variable = {"acl_m_", .read = read_stored};
+const struct variable header_variable = {
+    .name = "h_", .read = variable_read_header, FOREIGN, .reads = READS_FIELD};
+const struct variable capture_variable = {.name = "1", .read = read_capture, NOT_LEFT};
+const struct variable acl_variable = {.name = "acl_m_", .read = read_stored, .reads = READS_STORED};
 
 bool variable_is_acl_name(struct span name)
 {
@@ -389,33 +431,11 @@ bool variable_resolve(const struct template_compiler *compiler, struct span name
     return nearest_error(&nearest, "variable", compiler->error);
 }
 
-static bool tells_of_check(const struct variable *variable)
-{
-    return variable->write || variable->read == read_received || variable->read == read_guessed ||
-           variable->read == read_no_domain;
-}
-
-/* Whether the value could differ had the RCPT rules seen other recipients. */
-static bool is_inherited(const struct expansion *expansion, const struct node *node)
-{
-    const struct variable *variable = node->variable;
-    const bool of_listing = span_starts_with(node->text.bytes, SPAN("dnslist_"));
-    const struct span name = of_listing ? SPAN(DNSLIST_DOMAIN) : node->text.bytes;
-    if (variable->read == read_stored || of_listing)
-        return hash_table_find_named(&expansion->lookup.setup->rcpt_variables, name) &&
-               !store_is_pending(&expansion->store, name);
-    if (tells_of_check(variable))
-        return !conclusion_of(expansion, node)->verdict;
-    return variable->read == read_count || variable->read == read_recipients;
-}
-
 enum outcome variable_read(struct expansion *expansion, const struct node *node,
                            struct marked *value)
 {
     const struct variable *variable = node->variable;
     *value = (struct marked){SPAN(""), .foreign = variable->foreign};
-    if (expansion->attempt.sees_added_headers)
-        expansion->attempt.read_inherited |= is_inherited(expansion, node);
     if (variable->read)
         return variable->read(expansion, node, value);
     if (variable->constant)

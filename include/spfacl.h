@@ -239,8 +239,9 @@ const char *spfacl_decision_header(const spfacl_decision *decision, size_t index
 const char *spfacl_decision_log(const spfacl_decision *decision, size_t index);
 /* Whether a fault in a rule deferred it. The last lines of the log have the cause. */
 bool spfacl_decision_is_fault(const spfacl_decision *decision);
-/* Whether a DATA run read something that the RCPT rules leave: a variable that they set, the
- * result of a check, or the recipients. Such a decision is unsafe if a recipient was missed. */
+/* Whether a DATA run reached a clause that can read what the RCPT rules leave: a variable that they
+ * set, the result of a check, a header that they add, or the recipients. Such a decision is unsafe
+ * if a recipient was missed. */
 bool spfacl_decision_rests_on_recipients(const spfacl_decision *decision);
 /* What `control = postfix_action` gave, or "". It lasts as long as the session. */
 const char *spfacl_decision_postfix_action(const spfacl_decision *decision);

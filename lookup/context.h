@@ -31,10 +31,10 @@ struct lookup_setup {
     struct span default_record; /* empty if there is no default rule */
     struct named_list *named_lists;
     struct hash_table lists_by_name;
-    struct hash_table tables;         /* lookup/search.h */
-    size_t rule_bytes;                /* the size of the ACL section */
-    struct hash_table rcpt_variables; /* the spans that name what the RCPT rules can set */
-    struct span folder;               /* of the configuration; relative file names start here */
+    struct hash_table tables;            /* lookup/search.h */
+    size_t rule_bytes;                   /* the size of the ACL section */
+    const struct rcpt_state *rcpt_state; /* expand/template.h */
+    struct span folder;                  /* of the configuration; relative file names start here */
 };
 
 struct spf_conclusion {

@@ -73,6 +73,7 @@ struct named_list {
     const char *name;
     const struct list *constant; /* NULL if it has to be expanded for each use */
     const struct node *template;
+    uint64_t reads; /* the state_set (expand/template.h) of that template */
 };
 
 struct list_compiler {

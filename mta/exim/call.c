@@ -269,6 +269,14 @@ static enum outcome run_acl(const struct invocation *invocation)
                                      "that includes exim-plugin.conf, or start the daemon with -C");
     if (!question.acl && !transaction->reply && !transaction->waiting)
         mta_report_missing_rules(service);
+    /* DATA rules can read the result of a condition that Exim's own rules tested. */
+    const struct function *setter = marked_function(call->marker);
+    if (question.stage == SPFACL_STAGE_DATA && !transaction->reply && setter &&
+        setter->run == run_condition) {
+        const enum outcome outcome = restore_variables(invocation);
+        if (outcome != OUTCOME_DONE)
+            return outcome;
+    }
     /* Fields that came with a refusal, and that Exim has not read, wait for the next ACL. */
     if (!transaction->waiting && transaction->reply && transaction->reply->action == SPFACL_ACCEPT)
         transaction->undelivered.next_header = transaction->headers.length;
