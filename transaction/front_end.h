@@ -9,7 +9,7 @@
 /* ---- How the ways into a mail server differ. Everything else about a message is the same for all.
  */
 
-/* How addresses arrive; transaction/front_end.h turns each into what is queued. */
+/* How addresses arrive; mta_address_as_queued turns each into what is queued. */
 enum mta_address_form {
     MTA_ADDRESS_VERBATIM, /* for the rules alone, with no mail server */
     MTA_ADDRESS_PARSED,

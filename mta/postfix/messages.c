@@ -90,6 +90,8 @@ static struct span instance_text(const struct mta_transaction *transaction)
     return span_split(&key, '\n');
 }
 
+/* Postfix closes a connection when it has waited too long, but also when it has no more use for it.
+ * Only a slow reply can have been lost. Of a client that is not Postfix, nothing is known. */
 void postfix_note_hang_up(struct postfix_messages *messages, struct span message_key,
                           uint64_t asked_at_us)
 {
@@ -110,7 +112,8 @@ static bool awaits_instance(const struct mta_transaction *earlier,
            mta_transaction_has_envelope(earlier, &request->envelope);
 }
 
-/* The latest message of the request's SMTP connection, or NULL. */
+/* The latest message of the request's SMTP connection, or NULL. `is_over` says whether no more
+ * requests can come for it. */
 static struct mta_transaction *find_earlier(struct postfix_messages *messages,
                                             struct instance instance, bool *is_over)
 {
@@ -125,6 +128,7 @@ static struct mta_transaction *find_earlier(struct postfix_messages *messages,
     return !both_known || span_equal(process, instance.process) ? earlier : NULL;
 }
 
+/* `replaced` has the request's instance but another envelope, or is NULL. */
 static struct mta_transaction *begin(struct postfix_messages *messages,
                                      const struct postfix_request *request,
                                      struct mta_transaction *replaced)
@@ -137,9 +141,11 @@ static struct mta_transaction *begin(struct postfix_messages *messages,
         earlier->history = instance.process.length ? MTA_HISTORY_WHOLE : MTA_HISTORY_UNKNOWN;
         return earlier;
     }
+    /* Without a port, the earlier message may be that of another connection from the client. */
     if (!request->client_port.length)
         earlier = NULL;
-    struct mta_transaction *transaction = replaced ? replaced : earlier && is_over ? earlier : NULL;
+    struct mta_transaction *transaction = replaced ? replaced : is_over ? earlier : NULL;
+    /* Taken, so that it is not the spare one while its $acl_c variables are needed. */
     if (earlier)
         mta_parking_take(messages->parking, earlier);
     if (transaction && transaction != earlier)

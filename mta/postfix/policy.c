@@ -23,16 +23,11 @@ struct postfix_service {
 };
 
 struct dialogue {
-    struct mta_transaction *waiting;
-    struct buffer latest_key; /* of the message that the latest reply was about */
-    uint64_t latest_question; /* its asked_at_us */
-    size_t searched;
+    struct mta_transaction *waiting; /* for DNS; NULL between requests */
+    struct buffer latest_key;        /* of the message that the latest reply was about */
+    uint64_t latest_question;        /* its asked_at_us */
+    size_t searched;                 /* for mta_block_length */
 };
-
-static bool is_waiting(const struct dialogue *dialogue)
-{
-    return dialogue->waiting != NULL;
-}
 
 static void report_missing_rcpt(struct postfix_service *postfix)
 {
@@ -153,8 +148,9 @@ static bool handle(struct dialogue *dialogue, const struct mta_link *link, struc
         return true;
     }
     struct mta_transaction *transaction = dialogue->waiting;
-    if (problem || (!transaction && !(transaction = postfix_take_message(&postfix->messages,
-                                                                         &request, &problem)))) {
+    if (!problem && !transaction)
+        transaction = postfix_take_message(&postfix->messages, &request, &problem);
+    if (!transaction) {
         defer(link->service, &request, problem, output);
         return true;
     }
@@ -195,7 +191,7 @@ static bool take_request(struct dialogue *dialogue, const struct mta_link *link,
 {
     struct mta_log *log = &link->service->log;
     const size_t start = output->length;
-    if (!is_waiting(dialogue)) {
+    if (!dialogue->waiting) {
         mta_service_follow_file(link->service);
         log_lines(log, MTA_LOG_TRACE, "request", block);
     }
@@ -210,7 +206,7 @@ static enum mta_step step(void *state, const struct mta_link *link, struct span 
 {
     struct dialogue *dialogue = state;
     const size_t length = mta_block_length(*input, &dialogue->searched);
-    if (!is_waiting(dialogue) &&
+    if (!dialogue->waiting &&
         (length ? length : input->length) > link->service->settings.max_request_bytes)
         return MTA_STEP_TOO_LONG;
     if (length == 0)

@@ -80,6 +80,10 @@ class Postfix(StateCase):
         self.assertEqual(self.data(instance(3), 1, recipient="flag@x.example"), "550 flagged")
         self.assertEqual(self.data(instance(4)), FAULT)
 
+    def test_a_site_without_rcpt_rules_may_ask_only_at_data(self):
+        self.serve(rules(data="accept logwrite = $recipients"))
+        self.assertEqual(self.data(instance()), "DUNNO")
+
     def test_a_second_service_line_gets_no_second_copy_of_a_header(self):
         self.serve(rules(**FLAGGING))
         name = instance()
