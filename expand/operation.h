@@ -9,7 +9,7 @@
 enum reading {
     READS_ANYTHING,
     READS_NOTHING_LEFT,
-    READS_CHECK,           /* the one in the variable's slot */
+    READS_CHECK,           /* the one in the variable's slot; for an operation, the latest */
     READS_ENVELOPE_CHECKS, /* all of the sender and of the HELO name */
     READS_STORED,          /* the variable of that name */
     READS_LISTING,         /* what the dnslists condition found */

@@ -66,7 +66,7 @@ static state_set read_by(const struct rcpt_state *left, const struct node *node,
     case READS_NOTHING_LEFT:
         return 0;
     case READS_CHECK:
-        return STATE_OF_CHECK(node->variable->which);
+        return node->variable ? STATE_OF_CHECK(node->variable->which) : STATE_OF_CHECK(SLOT_LAST);
     case READS_ENVELOPE_CHECKS:
         return ENVELOPE_CHECKS;
     case READS_STORED:
