@@ -109,17 +109,6 @@ enum {
     LARGEST_TABLE = 256 << 20,
 };
 
-static struct span next_word(struct span *line)
-{
-    *line = span_trim(*line);
-    size_t length = 0;
-    while (length < line->length && !ascii_is_one_of(line->data[length], " \t"))
-        length++;
-    const struct span word = span_take(*line, length);
-    *line = span_trim(span_drop(*line, length));
-    return word;
-}
-
 /* A line with another action, such as reject, must not come back as a permit. */
 static bool read_earlier_lines(struct network_list *list, const char *path, struct span text,
                                struct error *error)
@@ -129,10 +118,10 @@ static bool read_earlier_lines(struct network_list *list, const char *path, stru
         struct span rest = line;
         struct ip_network network;
         if (span_consume(&rest, SPAN("# from "))) {
-            const struct span domain = next_word(&rest);
+            const struct span domain = span_take_word(&rest);
             if (ip_parse_network(rest, &network))
                 network_list_add_claim(list, domain, network);
-        } else if (ip_parse_network(next_word(&rest), &network) &&
+        } else if (ip_parse_network(span_take_word(&rest), &network) &&
                    (!rest.length || span_equal_nocase(rest, SPAN("permit")))) {
             network_list_add_earlier(list, network);
         } else if (line.length && line.data[0] != '#') {

@@ -64,7 +64,7 @@ static spfacl_config *compat_settings_load(bool *is_bad)
 enum {
     /* The fault may pass, so the defaults must not stay for the life of a daemon. */
     BAD_SETTINGS_LIFE_MS = 10000,
-    /* Nobody serves an idle resolver, so a query left in flight would be found timed out. */
+    /* Nobody serves an idle resolver, so early queries that are still open keep their sockets. */
     UNATTENDED_LIFE_MS = 1000,
 };
 
@@ -141,7 +141,7 @@ struct compat_worker *compat_pool_borrow(struct compat_pool *pool, struct error 
 void compat_pool_give_back(struct compat_pool *pool, struct compat_worker *worker)
 {
     worker->socket_mark = mark_sockets(worker->resolver);
-    const bool is_asking = dns_client_counters(worker->resolver->client).queries_in_flight > 0;
+    const bool is_asking = spfacl_resolver_timeout(worker->resolver) >= 0;
     worker->idle_until_ms = is_asking ? clock_coarse_ms() + UNATTENDED_LIFE_MS : UINT64_MAX;
     for (size_t i = 0; i < COMPAT_MAX_IDLE_WORKERS; i++) {
         struct compat_worker *vacant = NULL;
