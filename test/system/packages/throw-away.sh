@@ -8,6 +8,8 @@ fi
 export PYTHONDONTWRITEBYTECODE=1
 shared=$root/../shared
 output=/root/${0##*/}.output
+# An index of manual pages takes longer to make than spfacl.
+echo 'man-db man-db/auto-update boolean false' | debconf-set-selections
 
 # quietly COMMAND...: shows what it prints only if it fails, and leaves that in $output.
 quietly() {
