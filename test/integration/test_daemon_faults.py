@@ -62,7 +62,7 @@ class Clients(DaemonCase):
         deaf = self.policy()
         deaf.socket.settimeout(1)
         size, sent = len(daemon.request(instance="0" * 8)), 0
-        with self.assertRaises(TimeoutError):
+        with self.assertRaises(socket.timeout):
             for number in range(100_000):
                 sent += deaf.socket.send(daemon.request(instance=f"{number:08}"))
         self.assertStartsWith(self.policy().ask(), PASSED)
