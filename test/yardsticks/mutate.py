@@ -7,6 +7,7 @@ import dataclasses
 import os
 import pathlib
 import queue
+import re
 import resource
 import shutil
 import signal
@@ -18,8 +19,12 @@ SOURCE = pathlib.Path(__file__).resolve().parents[2]
 MOST_COPIES = 8
 # A mutant may loop, or allocate without end.
 TEST_SECONDS = 120
+# Less than the Python tests wait for a reply, so that no named test catches a fault by waiting.
+NAMED_TEST_SECONDS = 50
 MOST_BYTES = 4 << 30
 NO_END = "it does not end in time"
+ENTRY = re.compile(r"(\S+): (.+)\n- (.+)\n\+(?: (.*))?\n(?:! ([\w.]+)\n)?")
+PYTHON_FOLDERS = ("test/integration", "test/support", "test/support/testbed")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +40,13 @@ def unit(name: str) -> Test:
     return Test(f"{name}_test", program, (program,))
 
 
+def named(name: str) -> Test:
+    """A unit program such as dns_time_test, or a test of test/integration as FILE.CLASS.METHOD."""
+    if "." not in name:
+        return unit(name.removesuffix("_test"))
+    return Test(name, "spfacl", (sys.executable, "-B", "-m", "unittest", "--failfast", name))
+
+
 SPF_TESTS = [unit(name) for name in ("rfc7208", "kept_verdict", "spf_verdict", "spf_syntax")]
 DNS_TESTS = [unit(name) for name in ("dns_reply", "dns_time", "dns_tries", "dns_wire", "dns_cache")]
 SLOWER_TESTS = [unit("spf_cost"), unit("fetch_ahead"), unit("fetch_ahead_rules"),
@@ -47,9 +59,15 @@ class Mutation:
     name: str
     old: str
     new: str
+    test: str
+
+    def seconds(self) -> int:
+        return NAMED_TEST_SECONDS if self.test else TEST_SECONDS
 
     def tests(self) -> list[Test]:
         """The likeliest to fail come first."""
+        if self.test:
+            return [named(self.test)]
         quick = DNS_TESTS + SPF_TESTS if self.file.startswith("dns/") else SPF_TESTS + DNS_TESTS
         return quick + SLOWER_TESTS
 
@@ -58,12 +76,12 @@ def read_mutations(path: pathlib.Path) -> list[Mutation]:
     lines = [(number, line) for number, line in enumerate(path.read_text().splitlines(), 1)
              if line.strip() and not line.startswith("#")]
     mutations = []
-    for at in range(0, len(lines), 3):
-        head, old, new = ([line for _, line in lines[at:at + 3]] + ["", ""])[:3]
-        file, _, name = head.partition(": ")
-        if not name or not old.startswith("- ") or not (new + " ").startswith("+ "):
-            sys.exit(f'{path}:{lines[at][0]}: expected the lines "FILE: NAME", "- OLD" and "+ NEW"')
-        mutations.append(Mutation(file, name, old[2:], new[2:]))
+    while lines:
+        found = ENTRY.match("".join(line + "\n" for _, line in lines[:4]))
+        if not found:
+            sys.exit(f'{path}:{lines[0][0]}: expected the lines "FILE: NAME", "- OLD", "+ NEW" and perhaps "! TEST"')
+        mutations.append(Mutation(*found.groups("")))
+        del lines[:found[0].count("\n")]
     return mutations
 
 
@@ -77,7 +95,8 @@ def run(folder: pathlib.Path, *command: str, seconds: int | None = None) -> tupl
     """Whether the command succeeds in time, and its output. A unit test stops at its first failure."""
     environment = {name: value for name, value in os.environ.items()
                    if name not in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "ONLY")}
-    environment.update(TMPDIR=str(folder), CMOCKA_TEST_ABORT="1")
+    environment.update(TMPDIR=str(folder), CMOCKA_TEST_ABORT="1", SPFACL_BUILD=str(folder),
+                       PYTHONPATH=":".join(str(folder.parent / each) for each in PYTHON_FOLDERS))
     with subprocess.Popen(command, cwd=folder, env=environment,
                           stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
                           text=True, errors="replace", start_new_session=True) as process:
@@ -98,18 +117,23 @@ def not_source(folder: str, names: list[str]) -> list[str]:
         name in built or name.startswith((".", "libspfacl.")) or (SOURCE / name / "config.status").exists())]
 
 
-def build_original(tree: pathlib.Path, jobs: int) -> None:
+def build_original(tree: pathlib.Path, mutations: list[Mutation], jobs: int) -> None:
+    """Ends the program unless each test that the mutations need passes without them."""
     shutil.copytree(SOURCE, tree, ignore=not_source)
     build = tree / "build"
     build.mkdir()
-    tests = SPF_TESTS + DNS_TESTS + SLOWER_TESTS
     # With half the time, so that no mutant counts as caught because the machine is slow.
-    for command, seconds in [(("../configure", "-q", "CFLAGS=-O0"), None),
-                             (("make", "-s", f"-j{jobs}", *(test.target for test in tests)), None),
-                             *((test.command, TEST_SECONDS // 2) for test in tests)]:
+    tests = {test: each.seconds() // 2 for each in mutations for test in each.tests()}
+
+    def require(command: tuple[str, ...], seconds: int | None = None) -> None:
         succeeded, output = run(build, *command, seconds=seconds)
         if not succeeded:
             sys.exit(f"{output}\nWithout any mutation, this fails: {' '.join(command)}")
+
+    require(("../configure", "-q", "CFLAGS=-O0"))
+    require(("make", "-s", f"-j{jobs}", *sorted({test.target for test in tests})))
+    with concurrent.futures.ThreadPoolExecutor(jobs) as pool:
+        list(pool.map(require, (test.command for test in tests), tests.values()))
 
 
 def restore(original: pathlib.Path, tree: pathlib.Path) -> None:
@@ -130,10 +154,12 @@ def try_mutation(mutation: Mutation, tree: pathlib.Path) -> tuple[bool, str]:
         compiled, output = run(tree / "build", "make", "-s", test.target)
         if not compiled:
             return False, f"it does not compile\n{output}"
-        succeeded, output = run(tree / "build", *test.command, seconds=TEST_SECONDS)
+        succeeded, output = run(tree / "build", *test.command, seconds=mutation.seconds())
+        if output == NO_END and mutation.test:
+            return False, f"{test.name} does not end in time"
         if not succeeded:
             return True, f"caught by {test.name}" + (f", where {NO_END}" if output == NO_END else "")
-    return False, "it survives"
+    return False, f"it survives {mutation.test}".strip()
 
 
 def try_all(mutations: list[Mutation], scratch: pathlib.Path) -> int:
@@ -141,7 +167,7 @@ def try_all(mutations: list[Mutation], scratch: pathlib.Path) -> int:
     jobs = len(os.sched_getaffinity(0))
     copies = min(jobs, MOST_COPIES, len(mutations))
     original = scratch / "original"
-    build_original(original, jobs)
+    build_original(original, mutations, jobs)
     print("Without a mutation, the tests pass.", flush=True)
     idle: queue.SimpleQueue[pathlib.Path] = queue.SimpleQueue()
     for number in range(copies):
