@@ -26,6 +26,11 @@ class Controls(LanguageCase):
             self.configure(options, rcpt="deny")
             self.assertTrue(self.answers({"client_address": "unknown"})[0].startswith(answer))
 
+    def test_observe_only_gives_no_postfix_action(self):
+        for options, answer in (("", "DISCARD"), ("observe_only", "DUNNO")):
+            self.configure(options, rcpt="accept control = postfix_action/DISCARD")
+            self.assertEqual(self.answers({}), [answer])
+
     def test_postfix_actions(self):
         self.configure(rcpt="""
             accept local_parts = held

@@ -35,6 +35,7 @@ class EximSocket(DaemonCase):
     def test_a_restart_does_not_blank_the_variables(self):
         tested, looked_up = EximClient(self.serve("")), EximClient(self.daemon)
         tested.call("spf", "pass")
+        tested.call("var", "spf_received")
         looked_up.call("lookup", "eve@fail.example", "192.0.2.1")
         self.daemon.stop()
         self.serve("")
@@ -59,6 +60,23 @@ class EximSocket(DaemonCase):
         exim.next_message()
         self.assertEqual([exim.call("acl", recipient="b@x.example"), exim.call("acl", header="To: b\n")],
                          ["accept", "deny"])
+
+    def test_lost_variables_stay_lost_when_the_envelope_changes(self):
+        exim = EximClient(self.serve(OPT_OUT_AT_DATA), sender="eve@fail.example")
+        exim.call("acl", recipient="b@opted-out.example")
+        self.daemon.stop()
+        self.serve(OPT_OUT_AT_DATA)
+        exim.call("spf", "fail")
+        self.assertIn("gone", exim.call("acl", header="To: b\n", helo="other.example", status="error"))
+
+    def test_a_sender_that_exim_rewrites_before_the_message_is_checked_as_it_came(self):
+        exim = EximClient(self.serve(""), sender="eve@fail.example", message_id="")
+        self.assertEqual([exim.call("spf", "fail"), exim.call("spf", "fail", sender="ann@pass.example")], ["yes"] * 2)
+
+    def test_each_acl_sees_the_header_once(self):
+        exim = EximClient(self.serve("begin acl\nshow:\ndeny message = $h_Subject:\n"), header="Subject: hello\n")
+        for _ in range(2):
+            self.assertEqual([exim.call("acl", "show"), exim.call("var", "spfacl_reply")], ["deny", "550 hello"])
 
     def test_rules_that_set_nothing_decide_after_a_restart(self):
         config = rules(data="deny spf = fail")

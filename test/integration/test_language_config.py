@@ -189,6 +189,17 @@ class SavedFiles(LanguageCase):
                     self.write("file", content)
                     self.assertEqual(self.codes(rcpt=recipients), [250] * 7 + [550])
 
+    def test_a_local_part_in_a_file_may_hold_a_number_sign(self):
+        self.write("file", "a#b # a comment\n")
+        self.configure(rcpt="accept local_parts = $config_dir/file")
+        self.assertEqual(self.codes(rcpt=["a#b@x.example", "a@x.example"]), [250, 550])
+
+    def test_a_file_that_cannot_be_looked_for_is_not_taken_for_absent(self):
+        (self.folder / "loop").symlink_to("loop")
+        for name, code in ("zone", 250), ("absent", 550), ("zone/absent", 550), ("loop/file", 451):
+            self.configure(rcpt="accept condition = ${if exists{%s}}" % name)
+            self.assertEqual(self.codes(), [code], name)
+
     def test_domains_in_lists_and_the_envelope(self):
         self.configure(rcpt="accept domains = *.Bücher.example. : Dot.example.\n"
                             "accept senders = a@bücher.example\nspf = fail")

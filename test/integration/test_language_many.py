@@ -27,6 +27,12 @@ class Many(LanguageCase):
         self.configure(rcpt="warn\n" + "".join(f"add_header = A: {n % 40}\n" for n in range(100)) + "accept")
         self.assertEqual(self.transact(rcpt=["a@x", "b@x"])["headers"], [f"A: {n}" for n in range(40)])
 
+    def test_headers_with_one_value_are_no_repeats(self):
+        for count in (2, 40):
+            fields = [f"A{n}: yes" for n in range(count)]
+            self.configure(rcpt="accept\n" + "".join(f"add_header = {field}\n" for field in fields))
+            self.assertEqual(self.transact()["headers"], fields)
+
     def test_more_files_than_are_kept(self):
         for number in range(300):
             self.write(f"f{number}", f"key: {number}\n")

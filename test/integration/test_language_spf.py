@@ -146,6 +146,10 @@ class Options(LanguageCase):
         for domain, expected in [("near", "softfail yes"), ("pass", "pass no"), ("gone", "none no")]:
             self.assertEqual(self.outcome("spf_default_rule = ~all", f"a@{domain}.example")[0], expected)
 
+    def test_the_default_rule_does_not_cover_helo_names(self):
+        self.configure("spf_default_rule = -all", rcpt="deny spf = *\nspf_helo = *\nmessage = $spf_result $spf_helo_result")
+        self.assertEqual(self.transact(sender="a@near.example", helo="near.example")["steps"][1]["message"], "fail none")
+
     def test_limits(self):
         self.assertEqual(self.outcome("spf_max_dns_terms = 1", "a@outer.example")[0], "permerror no")
         self.assertEqual(self.outcome("spf_max_dns_terms = 2", "a@outer.example")[0], "pass no")

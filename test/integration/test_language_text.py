@@ -37,6 +37,12 @@ class SenderText(LanguageCase):
             step = self.transact(helo=helo)["steps"][1]
             self.assertEqual((step["code"], step["message"]), (550, message))
 
+    def test_keeps_its_mark_through_headers_addresses_and_macros(self):
+        for text in "$h_Subject:", "${local_part:$sender_address}", "${spf_macro{%{l}}}":
+            self.configure(data=f"deny message = {text} text")
+            step = self.transact(sender="554@pass.example", message="Subject: 554\n\n")["steps"][-1]
+            self.assertEqual((step["code"], step["message"]), (550, "554 text"), text)
+
     def test_is_one_plain_item_of_a_list(self):
         self.write("file", "receiver.example\n")
         self.configure("domainlist all = *", rcpt="""
@@ -45,8 +51,8 @@ class SenderText(LanguageCase):
             accept recipients = $acl_m_kept
             accept hosts = $acl_m_kept
             accept condition = ${if inlist{$domain}{$acl_m_kept}}""")
-        for helo in ("*", "!x", "^.", "+all", "x:receiver.example", "<;x;receiver.example", "lsearch;file",
-                     f"{self.folder}/file", "*@receiver.example", "0.0.0.0/0", "b@*"):
+        for helo in ("*", "!x", "^.", "+all", "x:receiver.example", "<;x;receiver.example", "<;receiver.example",
+                     "lsearch;file", f"{self.folder}/file", "*@receiver.example", "0.0.0.0/0", "b@*"):
             self.assertEqual(self.codes(helo=helo), [550], helo)
         for helo in ("Receiver.example", "b@receiver.example", "192.0.2.1"):
             self.assertEqual(self.codes(helo=helo), [250], helo)

@@ -84,6 +84,12 @@ class Postfix(StateCase):
         self.serve(rules(data="accept logwrite = $recipients"))
         self.assertEqual(self.data(instance()), "DUNNO")
 
+    def test_a_refused_recipient_does_not_stand_for_one_that_was_not_seen(self):
+        self.serve(rules(**FLAGGING))
+        for name, count, action in ("one", 1, "550 flagged"), ("two", 2, FAULT):
+            self.recipients(name, "trap", "bob")
+            self.assertEqual(self.data(name, count), action)
+
     def test_a_second_service_line_gets_no_second_copy_of_a_header(self):
         self.serve(rules(**FLAGGING))
         name = instance()

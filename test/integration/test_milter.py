@@ -90,6 +90,7 @@ class Milter(DaemonCase):
             "(mx.receiver.example) other.example; none": False,
             "rule.example(comment); spf=pass": True,
             "flag.example;spf=pass": True,
+            "mx; spf=pass": True,
             "": False,
         }
         client = self.milter()
@@ -101,14 +102,32 @@ class Milter(DaemonCase):
         self.assertEqual(client.edits[:-1], [("change", n, RESULTS, "") for n in reversed(forged)])
         self.assertEqual(client.edits[-1][:3], ("insert", 0, RESULTS))
 
+    def test_the_name_that_a_rule_stamps_is_ours_for_that_message(self):
+        self.serve(rules(rcpt="accept add_header = ${authresults{$domain}}"))
+        client = self.milter()
+        domains = ["one.example", "two.example"]
+        for number, domain in enumerate(domains, 1):
+            client.mail(), client.rcpt(f"bob@{domain}")
+            client.message(*((RESULTS, f"{claim}; spf=pass") for claim in domains))
+            self.assertEqual(client.edits[:-1], [("change", number, RESULTS, "")])
+
     def test_an_odd_spelling_of_the_sender_does_not_escape_the_check(self):
         self.serve()
         client = self.milter()
         for sender, macros in (("@relay.example:eve@fail.example", {}),
+                               ("eve@fail.example(a (nested) comment)", {}),
                                ("eve@fail.example(x)", {"mail_addr": "eve@fail.example"})):
             client.mail(sender, **macros)
             self.assertStartsWith(client.rcpt(), "550 5.7.23 eve@fail.example may")
             client.abort()
+
+    def test_a_routed_recipient_does_not_borrow_the_rules_of_another_domain(self):
+        self.serve()
+        client = self.milter()
+        client.mail("eve@fail.example")
+        for local_part in "receiver.example!bob", "bob%receiver.example", '"bob@receiver.example"':
+            client.macros(b"R", rcpt_addr="bob@receiver.example")
+            self.assertStartsWith(client.rcpt(f"{local_part}@opted-out.example"), "550 5.7.23")
 
     def test_it_asks_only_for_what_the_host_offers(self):
         self.serve()

@@ -14,7 +14,8 @@ class Filter(DaemonCase):
         for version, failed, passed in ("0.6", "eve|pass|fail", "a|b|pass"), ("0.7", "fail|eve|pass", "pass|a|b"):
             smtpd = Smtpd(self, rules(rcpt="deny authenticated = *\n message = $authenticated_id\naccept"), version)
             smtpd.connect(1)
-            for report, answer in (failed, "proceed"), (passed, "reject|550 5.7.1 a|b"):
+            for report, answer in ((failed, "proceed"), (failed.replace("fail", "error"), "proceed"),
+                                   (passed, "reject|550 5.7.1 a|b")):
                 smtpd.report(1, "link-auth", report)
                 self.assertEqual(smtpd.envelope(1, "ann@pass.example"), answer)
 
@@ -24,6 +25,29 @@ class Filter(DaemonCase):
             smtpd.connect(session, client, "h|x")
             self.assertEqual(smtpd.envelope(session, "a|proceed@b.example"),
                              f"reject|550 5.7.1 {address}h|x a|proceed@b.example")
+
+    def test_only_a_confirmed_name_is_the_clients(self):
+        smtpd = Smtpd(self, rules(rcpt="deny message = [${mta_attribute{client_name}}]"))
+        for session, (result, name) in enumerate({"pass": "a.example", "fail": "", "error": ""}.items()):
+            smtpd.report(session, "link-connect", f"a.example|{result}|192.0.2.1:999|192.0.2.25:25")
+            self.assertEqual(smtpd.envelope(session, "ann@pass.example"), f"reject|550 5.7.1 [{name}]")
+
+    def test_a_sender_that_a_later_filter_rewrote_is_checked(self):
+        smtpd = Smtpd(self, RULES)
+        smtpd.connect(1)
+        self.assertEqual(smtpd.ask(1, "mail-from", "ann@pass.example"), "proceed")
+        smtpd.report(1, "tx-mail", "4f9d1|ok|eve@fail.example")
+        self.assertEqual(smtpd.ask(1, "rcpt-to", "bob@receiver.example"),
+                         "reject|550 5.7.23 eve@fail.example may not send from 192.0.2.1")
+
+    def test_a_line_that_is_too_long_refuses_only_its_own_message(self):
+        smtpd = Smtpd(self, RULES, "0.6")
+        smtpd.connect(1)
+        for length, answer in (1998, "reject|554 5.6.0 A line of the message is too long"), (1997, "proceed"):
+            smtpd.envelope(1, "ann@pass.example")
+            smtpd.send(1, "data-line", "", "x" * length, ".")
+            smtpd.lines(1)
+            self.assertEqual(smtpd.ask(1, "commit"), answer)
 
     def test_an_unknown_client_is_deferred(self):
         smtpd = Smtpd(self, RULES)

@@ -66,6 +66,11 @@ class Conversations:
                                    request(instance=instance, client_address="192.0.2.2"))
             self.assertEqual([action[:3] for action in actions], ["PRE", "550", "550"])
 
+    def test_two_hosts_may_use_the_same_instance(self):
+        actions = self.actions(RULES, *(request(instance=1, client_address=client, recipient=f"{name}@x.example")
+                                        for name in "ab" for client in ("192.0.2.1", "2001:db8::1")))
+        self.assertEqual([action.split()[0] for action in actions], ["PREPEND", "PREPEND", "DUNNO", "DUNNO"])
+
     def test_headers_wait_for_a_reply_that_can_carry_them(self):
         config = rules(mail="accept add_header = X-One: 1",
                        rcpt="warn add_header = X-Two: $local_part\ndeny local_parts = a\naccept",
@@ -85,7 +90,7 @@ class Conversations:
                          (["DUNNO"] * 5, ["mail", "rcpt bob", "data"]))
 
     def test_stages_run_when_first_needed(self):
-        for state in ("DATA", "END-OF-MESSAGE"):
+        for state in ("DATA", "BDAT", "END-OF-MESSAGE"):
             self.assertEqual(self.stages_run(request(protocol_state=state)),
                              (["DUNNO"], ["mail", "rcpt bob", "data"]))
         self.assertEqual(
@@ -132,6 +137,8 @@ class Conversations:
                             " message = $acl_c_n$acl_m_n")
         self.assertEqual(self.actions(config, *(request(client_port=port) for port in (1, 1, 2))),
                          ["550 xy", "550 xxy", "550 xy"])
+        without_port = request(protocol_state="MAIL", instance="", recipient="")
+        self.assertEqual(self.actions(config, without_port, without_port), ["550 xy"] * 2)
 
     def test_replies_are_never_read_as_another_action(self):
         config = rules(rcpt="drop local_parts = drop\n message = bye\n"
@@ -143,6 +150,11 @@ class Conversations:
                          request(recipient="drop@x.example")),
             ["550 OK", "550 5.0.0 2.0.0 fine", "451 permit", "521 bye"])
         self.assertRegex(self.actions(config, request(helo_name=""))[0], r"^550 [A-Za-z]")
+
+    def test_a_status_of_the_wrong_class_is_only_text(self):
+        config = rules(rcpt="defer local_parts = full\n message = 452 5.2.2 full\ndeny message = 4.7.1 no")
+        self.assertEqual(self.actions(config, request(recipient="full@x.example"), request()),
+                         ["452 4.7.1 5.2.2 full", "550 5.7.1 4.7.1 no"])
 
     def test_a_long_reply_is_one_line_that_fits_smtp(self):
         action, = self.actions(rules(rcpt=r"deny message = one\ntwo " + "word " * 200), request())
@@ -166,8 +178,9 @@ class Conversations:
         self.assertStartsWith(action, "PREPEND Received-SPF: none")
 
     def test_senders_are_checked_as_postfix_will_deliver_them(self):
-        self.assertEqual(self.actions(RULES, request(sender="fail.example!eve"),
-                                      request(sender="eve%fail.example")), [REFUSED] * 2)
+        senders = ("fail.example!eve", "eve%fail.example", "eve@fail.example@@", "eve%pass.example%fail.example")
+        self.assertEqual(self.actions(RULES, *(request(sender=sender) for sender in senders)),
+                         [REFUSED] * 3 + [REFUSED.replace("eve", "eve%pass.example")])
 
     def test_bad_requests_are_deferred_and_keep_their_place(self):
         actions = self.actions(RULES, b"no equals sign\n\n", request(request="other"),
@@ -241,6 +254,7 @@ class OverASocket(Conversations, DaemonCase):
         self.serve(RULES, "--defer-if-permit")
         self.assertEqual(self.policy().ask(sender="a@temp.example"),
                          "DEFER_IF_PERMIT 4.7.24 try later")
+        self.assertEqual(self.policy().ask(sender="eve@fail.example"), REFUSED)
 
 
 class OnStandardInput(Conversations, DaemonCase):
