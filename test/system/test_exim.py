@@ -4,6 +4,7 @@ import smtplib
 import subprocess
 
 import daemon
+import harness
 import world
 from daemon_case import OPT_OUT_AT_DATA, rules
 from mail_servers import Exim
@@ -181,6 +182,15 @@ class PastedHooks:
 
 
 class HeavyWithHooks(Plugin, PastedHooks, MailCase):
+    def test_exims_own_result_needs_its_own_condition(self):
+        """Its DMARC reads that result. Debian builds Exim without DMARC."""
+        advice, = re.findall(r"`warn (spf .*?)`", (harness.SOURCE / "doc/exim.md").read_text())
+        self.start_exim(rcpt=f"warn local_parts = advised\n{advice}\n.include SPFACL_RULES",
+                        data="warn add_header = X-SPF-Own: [$spf_result]")
+        for recipient, result in (BOB, "[]"), ("advised@receiver.example", "[pass]"):
+            self.assertDelivery(self.send("ann@pass.example", recipient), [250] * 3,
+                                "Received-SPF: pass", f"X-SPF-Own: {result}")
+
     def test_the_stamp_needs_no_spfacl_file(self):
         self.launch(Exim, "heavy", data=".include SPFACL_STAMP",
                     main=self.snippet("exim.md", "plugin").splitlines()[1] + "\nhostlist relay_from_hosts =")

@@ -1,7 +1,6 @@
 """exim.md with exim4-daemon-heavy."""
 import re
 
-import harness
 import stock_exim
 from machine import BOB, RULES, HostCase, read, sh
 
@@ -12,23 +11,6 @@ class Plugin(stock_exim.EximCase):
 
     def test_split(self):
         self.follow("plugin", split=True)
-
-    def test_exims_own_dmarc_needs_its_own_spf(self):
-        if "DMARC" not in sh("exim4 -bV"):
-            self.skipTest("this Exim has no DMARC")
-        file = self.start(split=False)
-        self.do("install-plugin")
-        self.write("/etc/exim4/suffixes", "example\n")
-        self.write("/etc/exim4/data.acl", ".include SPFACL_STAMP\ndeny dmarc_status = reject\n")
-        self.append(file, self.lines("plugin") + "dmarc_tld_file = /etc/exim4/suffixes\n"
-                    "CHECK_RCPT_LOCAL_ACL_FILE = /etc/exim4/rcpt.acl\nCHECK_DATA_LOCAL_ACL_FILE = /etc/exim4/data.acl\n")
-        advice, = re.findall(r"`(warn spf .*?)`", read(harness.SOURCE / "doc/exim.md"))
-        for line, genuine in ("", 550), (advice, 250):
-            self.write("/etc/exim4/rcpt.acl", f"{line}\n.include SPFACL_RULES\n")
-            sh("systemctl restart exim4")
-            self.await_code(550, "eve@fail.example")
-            self.assertEqual([self.data_code(sender, "From: ann@pass.example\r\n")
-                              for sender in ("ann@pass.example", "eve@guess.example")], [genuine, 550], line)
 
 
 class StandIn(stock_exim.EximCase):
