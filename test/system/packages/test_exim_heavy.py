@@ -51,3 +51,8 @@ class DebiansStatements(HostCase):
         self.assertIn("Received-SPF: pass", reply("ann@pass.example"))
         self.write("/etc/exim4/host_local_deny_exceptions", "192.0.2.1\n")
         self.assertNotIn("550", reply("eve@fail.example"))
+
+
+# Debian 11 builds its Exim without SPF.
+if "SPF" not in sh("exim4 -bV").split():
+    del StandIn, DebiansStatements
