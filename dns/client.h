@@ -117,7 +117,7 @@ struct dns_answer *dns_view_peek(struct dns_view *view, struct dns_question ques
 void dns_view_ask_early(struct dns_view *view, struct dns_question question);
 /* Gives up the view's early queries, and the answers that it holds for them. */
 void dns_view_end_early(struct dns_view *view);
-/* The same, and allows a new message its own early queries. */
-void dns_view_end_message(struct dns_view *view);
+/* Allows DNS_MOST_EARLY_QUERIES anew, as for the next message. */
+void dns_view_renew_early(struct dns_view *view);
 
 #endif

@@ -386,8 +386,7 @@ void dns_view_end_early(struct dns_view *view)
     drop_interests(&view->early);
 }
 
-void dns_view_end_message(struct dns_view *view)
+void dns_view_renew_early(struct dns_view *view)
 {
-    dns_view_end_early(view);
     view->early_count = 0;
 }

@@ -124,6 +124,11 @@ enum spf_match spf_match_hosts(struct spf_attempt *attempt, const struct spf_ter
 enum spf_match spf_find_validated_name(struct spf_attempt *attempt, struct span domain,
                                        struct span *name);
 
+/* fetch_ahead.c: while a check of `domain` waits, asks early for what its later terms name.
+ * `progress` is the check's, or NULL. */
+void spf_fetch_ahead(struct dns_view *view, const struct spf_request *request, struct span domain,
+                     const struct spf_progress *progress);
+
 /* The engines. Each fills in the verdict, unless it leaves an outcome other than OUTCOME_DONE. */
 void spf_run_native(struct spf_attempt *attempt);
 void spf_run_libspf2(struct spf_attempt *attempt);

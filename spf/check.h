@@ -257,11 +257,6 @@ void spf_checker_free(struct spf_checker *checker);
 enum outcome spf_check(struct spf_checker *checker, const struct spf_request *request,
                        const struct spf_verdict **verdict);
 
-/* While a check of `domain` waits, asks early for what its later terms name. `progress` is the
- * check's, or NULL. spf_check calls this itself. */
-void spf_fetch_ahead(struct dns_view *view, const struct spf_request *request, struct span domain,
-                     const struct spf_progress *progress);
-
 /* Expands a text that passed spf_macro_check_text, for the request's identity. */
 enum outcome spf_expand_macros(struct spf_checker *checker, const struct spf_request *request,
                                struct span text, struct buffer *out);

@@ -73,7 +73,8 @@ size_t spf_checker_size(const struct spf_checker *checker)
 void spf_checker_reset(struct spf_checker *checker)
 {
     spf_checker_abandon(checker);
-    dns_view_end_message(checker->view);
+    dns_view_end_early(checker->view);
+    dns_view_renew_early(checker->view);
     arena_reset(&checker->arena);
     hash_table_clear(&checker->kept);
 }

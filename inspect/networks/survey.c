@@ -95,11 +95,22 @@ static void note(struct attempt *attempt, const struct spot *spot, bool is_failu
     buffer_free(&text);
 }
 
+/* Unlike a check, a survey needs the answer for every term. So while it waits for one, it goes on
+ * and asks early for the others. */
+static bool is_at_hand(const struct attempt *attempt, struct dns_question question)
+{
+    bool is_fresh = false;
+    dns_answer_release(dns_view_peek(attempt->view, question, &is_fresh));
+    if (!is_fresh && attempt->options->limits->fetch_ahead)
+        dns_view_ask_early(attempt->view, question);
+    return is_fresh;
+}
+
 static const struct dns_answer *ask(void *context, struct dns_question question)
 {
     struct attempt *attempt = context;
     const struct dns_answer *answer = NULL;
-    if (attempt->is_waiting)
+    if (attempt->is_waiting && !is_at_hand(attempt, question))
         return NULL;
     const enum outcome outcome = dns_view_get(attempt->view, question, &answer);
     attempt->is_waiting |= outcome == OUTCOME_WAIT;
@@ -433,12 +444,6 @@ static void survey_families(struct attempt *attempt)
         release(attempt, &survey->ipv4);
 }
 
-static void fetch_ahead(const struct attempt *attempt, enum ip_family family)
-{
-    const struct spf_request request = {.options = *attempt->options->limits, .ip.family = family};
-    spf_fetch_ahead(attempt->view, &request, attempt->survey->domain, NULL);
-}
-
 enum outcome survey_attempt(struct survey *survey, const struct survey_options *options,
                             struct dns_view *view)
 {
@@ -447,15 +452,10 @@ enum outcome survey_attempt(struct survey *survey, const struct survey_options *
     struct attempt attempt = {survey, options, .view = view};
     attempt.walk = (struct walk){ask, &attempt, .sender_domain = survey->domain};
     dns_view_begin(view, options->limits->timeout_ms);
+    dns_view_renew_early(view);
     survey_families(&attempt);
     if (attempt.out_of_memory)
         return OUTCOME_FAILED;
-    if (attempt.is_waiting && dns_view_send(view)) {
-        if (options->ipv6)
-            fetch_ahead(&attempt, IP_V6);
-        if (options->ipv4)
-            fetch_ahead(&attempt, IP_V4);
-    }
     return attempt.is_waiting ? OUTCOME_WAIT : OUTCOME_DONE;
 }
 
