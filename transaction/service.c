@@ -7,7 +7,7 @@
 #include "base/text_file.h"
 #include "transaction/parking.h"
 
-enum { RETRY_MS = 1000, READ_FILES_MS = 1000 };
+enum { RETRY_MS = 1000 };
 
 static struct stat watched_status(const struct mta_settings *settings)
 {
@@ -19,13 +19,6 @@ static struct stat watched_status(const struct mta_settings *settings)
 static void log_file_line(void *log, bool is_error, const char *line)
 {
     mta_log(log, is_error ? MTA_LOG_ERROR : MTA_LOG_WARNING, "%s", line);
-}
-
-void mta_service_read_files(struct mta_service *service)
-{
-    service->read_files_ms = clock_coarse_ms() + READ_FILES_MS;
-    if (service->settings.reads_files_early && !spfacl_config_read_files(service->config))
-        mta_log(&service->log, MTA_LOG_WARNING, "list and lookup files: out of memory");
 }
 
 static void begin_with_files(struct mta_service *service)

@@ -5,6 +5,7 @@
 #include <sys/queue.h>
 #include <sys/stat.h>
 
+#include "base/clock.h"
 #include "transaction/log.h"
 
 /* ---- What all the connections of a process share. For one thread. */
@@ -37,7 +38,14 @@ void mta_service_init(struct mta_service *service, spfacl_config *config,
  * the old ones in any case. */
 bool mta_service_reload(struct mta_service *service);
 /* Reads the list and lookup files that have changed, if the settings ask for that. */
-void mta_service_read_files(struct mta_service *service);
+static inline void mta_service_read_files(struct mta_service *service)
+{
+    enum { READ_FILES_MS = 1000 };
+    service->read_files_ms = clock_coarse_ms() + READ_FILES_MS;
+    if (service->settings.reads_files_early && !spfacl_config_read_files(service->config))
+        mta_log(&service->log, MTA_LOG_WARNING, "list and lookup files: out of memory");
+}
+
 /* Reloads if the watched file has changed. */
 void mta_service_follow_file(struct mta_service *service);
 /* Whether any stage has an ACL. */

@@ -130,7 +130,7 @@ class Files(DaemonCase):
         self.write("new", "two.example\n").replace(path)
         await_actions("550", "DUN")
         path.unlink()
-        await_actions("451", "451")
+        await_actions("550", "DUN")
         self.assertRegex(self.daemon.log(), "opt-out.*No such file")
         self.write("opt-out", "one.example\n")
         await_actions("DUN", "550")
