@@ -89,12 +89,18 @@ TEST(ipv6_is_written_as_inet_ntop_writes_it)
                 bytes[2 * group + group % 2] = (unsigned char)(group * 33 + 1);
         if (zeros % 64 == 0 && zeros & 64)
             continue; /* It writes ::a.b.c.d, a form that RFC 4291 has retired. */
-        char expected[INET6_ADDRSTRLEN];
         struct buffer out = {0};
         const struct ip_address address = ip_from_bytes(IP_V6, bytes);
         ip_write(&out, &address);
+        unsigned char read_back[16];
+        assert_int_equal(inet_pton(AF_INET6, buffer_text(&out), read_back), 1);
+        assert_memory_equal(read_back, bytes, sizeof bytes);
+        /* Of two equal runs of zeros, musl may shorten the second; RFC 5952 asks for the first. */
+#ifdef __GLIBC__
+        char expected[INET6_ADDRSTRLEN];
         assert_string_equal(buffer_text(&out),
                             inet_ntop(AF_INET6, bytes, expected, sizeof expected));
+#endif
         buffer_free(&out);
     }
 }
