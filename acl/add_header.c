@@ -68,7 +68,7 @@ static char safe_byte(char byte, bool foreign)
     return ascii_is_space(byte) ? ' ' : '?';
 }
 
-/* `start` is where the line began in `out`. A line that SMTP can carry stays as it was written. */
+/* `start` is where the line began in `out`. Only a line that is too long for SMTP is folded. */
 static void add_line(struct buffer *out, size_t start, struct marked line)
 {
     const size_t first = out->length;
@@ -97,7 +97,7 @@ static void write_field(struct buffer *out, struct marked field)
         const struct marked line = marked_take(field, marked_find(field, '\n'));
         field = marked_drop(field, line.bytes.length + 1);
         if (span_trim(line.bytes).length == 0)
-            continue; /* It might be taken for the end of the header. */
+            continue; /* A blank line might be taken for the end of the header. */
         buffer_add(out, count ? SPAN("\n") : SPAN(""));
         add_line(out, count ? out->length : 0, line);
     }
@@ -133,7 +133,10 @@ static void free_fields(void *fields)
     hash_table_free(fields);
 }
 
-/* A table pays only where one run adds many fields. */
+/*
+ * Whether this message's rules have added `wanted` already. A hash table pays only where one run
+ * adds many fields.
+ */
 static enum outcome find_field(struct acl_run *run, const struct header *wanted, bool *found)
 {
     struct lookup_context *lookup = &run->expansion->lookup;

@@ -1,4 +1,4 @@
-/* The ACL section: names, verbs and clauses. */
+/* Compiles a configuration's ACL section: the ACLs' names, their rules, and calls of ACLs. */
 #include "acl/loader.h"
 #include "acl/run.h"
 #include "base/error.h"

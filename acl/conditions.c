@@ -23,11 +23,12 @@ static enum outcome record_listing(struct expansion *expansion, const struct dns
     const struct {
         const char *name;
         struct marked value;
-    } values[] = {{.name = DNSLIST_DOMAIN, .value = match->domain},
-                  {.name = "dnslist_matched", .value = match->key},
-                  {.name = "dnslist_value", .value = marked_own(match->addresses)},
-                  {.name = "dnslist_text",
-                   .value = marked_foreign(match->name)}}; /* looked up if it is read */
+    } values[] = {
+        {.name = DNSLIST_DOMAIN, .value = match->domain},
+        {.name = "dnslist_matched", .value = match->key},
+        {.name = "dnslist_value", .value = marked_own(match->addresses)},
+        {.name = "dnslist_text",
+         .value = marked_foreign(match->name)}}; /* $dnslist_text asks DNS for this name */
     for (size_t i = 0; i < COUNT_OF(values); i++)
         TRY(lookup_allocated(&expansion->lookup,
                              store_assign(&expansion->store, &expansion->lookup.arena,
@@ -59,8 +60,11 @@ static enum outcome acl_test_dns_lists(struct acl_run *run, const struct acl_cla
 
 /* ---- The relayed_by condition. */
 
-/* Each relay is believed about the client before it, so the walk ends at the first stranger. A
- * field that cannot be read ends it too: the next one may be the sender's own. */
+/*
+ * Finds the first client in the Received fields that is not a listed relay, for later checks to
+ * use. Each relay is believed only about the client before it. A field that cannot be read ends the
+ * walk: the next one may be the sender's own.
+ */
 static enum outcome acl_test_relay(struct acl_run *run, const struct acl_clause *clause,
                                    enum acl_answer *answer)
 {
@@ -227,7 +231,7 @@ static struct span recipient_local_part(const struct envelope *envelope)
     return envelope_text(envelope, ENVELOPE_LOCAL_PART);
 }
 
-/* ---- The rest ---- */
+/* ---- `condition`, `acl`, and the table ---- */
 
 static enum outcome test_truth(struct acl_run *run, const struct acl_clause *clause,
                                enum acl_answer *answer)

@@ -1,4 +1,4 @@
-/* The configuration and error handles of spfacl.h. */
+/* Loads a configuration, and holds the configuration and error handles of spfacl.h. */
 #include "acl/rules.h"
 
 #include <limits.h>
@@ -41,7 +41,10 @@ void spfacl_error_free(spfacl_error *error)
     free(error);
 }
 
-/* Absolute, so that a daemon may change its directory. Without a file, the current one. */
+/*
+ * Finds the folder of the file `name`, or the current one if there is no file. The path is
+ * absolute, so that a daemon may change its directory.
+ */
 static bool find_folder(struct loader *loader, const char *name)
 {
     const struct span path = span_of(name);

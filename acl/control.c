@@ -10,7 +10,7 @@ struct acl_control {
     struct span text;
     unsigned number;
     struct ip_address address;
-    bool is_expanded; /* so the rest is read at each use */
+    bool is_expanded; /* the value is not constant, so it is read at each use */
 };
 
 struct control_kind {

@@ -7,8 +7,10 @@
 #include "acl/rules.h"
 #include "lookup/marked.h"
 
-/* Takes a leading reply code, and gives it; 0 if there is none. A code that is not of the class
- * of `usual` is taken with its enhanced code, and gives -1. */
+/*
+ * Takes a leading reply code, and gives it; 0 if there is none. A code whose first digit differs
+ * from that of `usual` is dropped with its enhanced code, and gives -1.
+ */
 static int reply_take_code(struct marked *message, int usual)
 {
     uint64_t code = 0;
@@ -24,8 +26,10 @@ static int reply_take_code(struct marked *message, int usual)
     return -1;
 }
 
-/* A long line is broken at one of the rule's own spaces. Where there is none, it is cut, and the
- * text goes on at the next one. */
+/*
+ * Takes one line of a reply. A long line is broken at one of the rule's own spaces. Without such a
+ * space it is cut, and what lies before the next one is dropped.
+ */
 static struct span take_line(struct marked *text)
 {
     const struct marked line = marked_take(*text, marked_find(*text, '\n'));
@@ -132,7 +136,7 @@ static enum outcome find_answer(struct acl_run *run, const struct acl_call *call
     return OUTCOME_DONE;
 }
 
-/* For a caller that has not set spfacl_config_on_file_log. */
+/* Adds messages about files to the decision's log, unless spfacl_config_on_file_log took them. */
 static enum outcome log_file_lines(struct acl_run *run)
 {
     struct buffer *lines = &run->expansion->lookup.files->unlogged;

@@ -5,7 +5,7 @@
 #include "acl/run.h"
 #include "expand/operation.h"
 
-/* ---- Finding them. */
+/* ---- Finding the files. */
 
 struct list_search {
     struct named_files *files;
@@ -158,7 +158,7 @@ bool named_files_is_optional(const struct named_files *files, struct span name)
     return file != NULL;
 }
 
-/* ---- Reading them. */
+/* ---- Reading the files. */
 
 enum outcome named_file_open(struct lookup_context *context, const struct named_file *file)
 {

@@ -44,7 +44,7 @@ bool quantity_read_size(struct span text, size_t *bytes, struct error *error)
     return true;
 }
 
-/* Takes a number and its unit, and gives milliseconds; or more than any timeout. */
+/* Takes a number and its unit, and gives milliseconds. Bad text gives more than any timeout. */
 static uint64_t take_interval(struct span *text)
 {
     static const struct {

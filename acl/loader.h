@@ -9,8 +9,7 @@
 #include "base/memory.h"
 #include "base/span.h"
 
-/* ---- A configuration's logical lines: macros, includes, conditionals, continuations and comments.
- */
+/* ---- Logical lines: what is left after macros, includes, conditionals and comments. */
 
 struct source_line {
     struct source_line *next;
@@ -19,12 +18,14 @@ struct source_line {
     bool follows_macro;       /* a macro's definition, which ends an ACL, came just before */
 };
 
-/* Reads the file `name` or, if `text` is not NULL, that in its place. All is kept in the
- * configuration's arena, and the files are added to its `sources`. */
+/*
+ * Reads the file `name` or, if `text` is not NULL, that text under the file's name. The lines are
+ * kept in the configuration's arena, and the files are added to its `sources`.
+ */
 bool source_read(spfacl_config *config, const char *name, const struct span *text,
                  struct source_line **lines, struct error *error);
 
-/* Puts the place before the cause. Returns false. */
+/* Puts "FILE:LINE: " before the error's text. Returns false. */
 bool source_blame(struct location location, struct error *error);
 
 /* ---- The macros of a configuration file. */
@@ -66,7 +67,7 @@ struct loader {
     struct template_compiler templates;
     struct error *error;
     struct location location; /* of the line being compiled; blamed for a failure */
-    uint64_t options_set;     /* a bit for each row of the table */
+    uint64_t options_set;     /* a bit for each row of the table in options.c */
     struct acl *last_acl;
     size_t list_count;
 };
@@ -76,7 +77,10 @@ void *loader_alloc(struct loader *loader, size_t size);
 /* Takes the "=" that must come next, and the white space after it. */
 bool loader_take_equals(struct loader *loader, struct span *text, struct span after);
 
-/* acl/options.c. Lines are read twice: first for what others may refer to, then for the rest. */
+/*
+ * acl/options.c. The main section is read twice: first to declare the names that other lines may
+ * refer to, then to compile it.
+ */
 bool options_set_defaults(struct loader *loader);
 bool options_declare(struct loader *loader, struct span line);
 bool options_compile(struct loader *loader, struct span line);
@@ -88,7 +92,10 @@ bool acls_compile(struct loader *loader, const struct source_line *lines);
 const struct acl_call *acl_compile_stage_call(struct loader *loader, struct span text);
 const struct acl_call *acl_compile_nested_call(struct loader *loader, struct span text);
 
-/* acl/rcpt_state.c, once all is compiled. False when memory runs out. */
+/*
+ * acl/rcpt_state.c. Works out what DATA rules can read of the state that RCPT rules leave. Call it
+ * once everything is compiled. False when memory runs out.
+ */
 bool acl_note_rcpt_state(spfacl_config *config);
 /* acl/needs.c. Whether any rule has spf or spf_guess. */
 bool acl_checks_senders(const spfacl_config *config);

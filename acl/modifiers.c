@@ -1,8 +1,8 @@
-/* The modifiers of rules. */
+/* The modifiers of rules, such as set and logwrite. To add one, add a row to the table. */
 #include "acl/run.h"
 #include "lookup/marked.h"
 
-/* Exim's choice of logs, such as ":main,reject:". There is only one log here. */
+/* Drops Exim's choice of logs, such as ":main,reject:", since spfacl has only one log. */
 static bool drop_log_names(struct marked *text, struct error *error)
 {
     if (!marked_consume(text, SPAN(":")))

@@ -1,4 +1,4 @@
-/* What a configuration's rules need of a front end. */
+/* Looks through compiled rules for what they need of a front end, such as the DATA stage. */
 #include "acl/loader.h"
 #include "acl/run.h"
 #include "expand/operation.h"
@@ -69,10 +69,13 @@ static const struct location *find_header_reader(const spfacl_config *config)
     return NULL;
 }
 
-/* `added` says whether a header may have been added before this ACL, and then after it. */
+/*
+ * Finds a clause that may add a second header to a message. On entry, `added` says whether an
+ * earlier ACL may have added one; on return, whether this ACL or an earlier one may have.
+ */
 static const struct acl_clause *find_second_header(const struct acl *acl, bool *added)
 {
-    bool carried = *added; /* into the next rule */
+    bool carried = *added; /* a header may have been added by a rule that did not end the ACL */
     for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next) {
         bool added_here = false;
         for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next) {

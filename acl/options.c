@@ -375,7 +375,7 @@ static bool compile_row(struct loader *loader, struct span line)
 
 /* ---- Lines ---- */
 
-/* Templates take in this one's value as they are compiled. */
+/* Templates copy in $primary_hostname as they are compiled, so that option is set first. */
 static bool is_needed_early(struct span name)
 {
     return span_equal(name, SPAN("primary_hostname"));

@@ -16,8 +16,10 @@ static const struct header *first_filled(const struct header *header, const char
     return header;
 }
 
-/* Section 2, step 1: trace fields after a Resent-From show that a Resent-Sender further down
- * belongs to an earlier resending. */
+/*
+ * RFC 4407 section 2, step 1: trace fields after a Resent-From show that a Resent-Sender further
+ * down belongs to an earlier resending.
+ */
 static bool is_of_earlier_hop(const struct header *header, const struct header *resent_sender)
 {
     const struct header *resent_from = first_filled(header, "resent-from");
@@ -30,7 +32,7 @@ static bool is_of_earlier_hop(const struct header *header, const struct header *
     return false;
 }
 
-/* Steps 1 to 4. */
+/* Picks the field that names the responsible address (RFC 4407 section 2, steps 1 to 4). */
 static const struct header *choose(const struct header *headers, const char **name)
 {
     const struct header *header = first_filled(headers, *name = "resent-sender");
@@ -94,7 +96,7 @@ static bool is_greeting(struct span word)
     return span_equal_nocase(word, SPAN("HELO")) || span_equal_nocase(word, SPAN("EHLO"));
 }
 
-/* The comment after "from FIRST". */
+/* Reads the client's address from the comment in "from FIRST (COMMENT)". */
 static bool read_comment(struct span first, struct span comment, struct received_from *from)
 {
     struct span rest = comment;

@@ -68,7 +68,10 @@ static spfacl_status drive_for_text(spfacl_session *session, session_attempt_fn 
     return status;
 }
 
-/* The copy ends with a NUL, and outlives a change to a file that another session notices. */
+/*
+ * Copies the value, so that it ends with a NUL and survives when another session reads a changed
+ * lookup file anew.
+ */
 static enum outcome keep_value(spfacl_session *session, struct text_call *call)
 {
     struct lookup_context *lookup = &session->expansion.lookup;
@@ -135,7 +138,7 @@ spfacl_status spfacl_session_expand(spfacl_session *session, const char *text, c
                           value);
 }
 
-/* ---- Plain checks. A spfacl_check is a verdict under another name. ---- */
+/* ---- Plain checks. A spfacl_check is a cast struct spf_verdict. ---- */
 
 struct check_call {
     struct spf_arguments arguments;

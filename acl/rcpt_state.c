@@ -52,7 +52,7 @@ static void find_reach(struct reach *reach, const struct acl_call *stage)
 struct survey {
     struct rcpt_state *left;
     struct arena *arena;
-    acl_check_fn *checks[SLOT_COUNT]; /* the latest seen for each slot */
+    acl_check_fn *checks[SLOT_COUNT]; /* the function last seen to fill each slot */
     state_set mixed;                  /* the slots that can be filled in more than one way */
     bool adds_fields;
     bool stores_fields; /* a variable may hold a line that starts a field */
@@ -64,7 +64,10 @@ static void add_field(struct survey *survey, struct span name)
     survey->failed |= !rcpt_state_add_field(survey->left, survey->arena, name);
 }
 
-/* `at_name` says whether the text starts a field, and then whether what follows it does. */
+/*
+ * Notes the names of the fields in literal text. On entry, `at_name` says whether the text starts a
+ * field; on return, whether the text after it would.
+ */
 static void add_written_fields(struct survey *survey, struct span text, bool *at_name)
 {
     while (text.length) {
@@ -72,7 +75,7 @@ static void add_written_fields(struct survey *survey, struct span text, bool *at
         struct span line = span_split(&text, '\n');
         if (*at_name && span_consume(&line, SPAN(":"))) {
             survey->left->adds_any_field |= !span_holds(line, ':');
-            (void)span_split(&line, ':'); /* the position */
+            (void)span_split(&line, ':'); /* drops ":at_start:" or ":at_end:" */
             line = span_trim_start(line);
         }
         if (*at_name && span_holds(line, ':'))
@@ -148,7 +151,7 @@ static state_set survey_checks(struct survey *survey, const struct acl_clause *c
             survey->mixed |= STATE_OF_CHECK(slot);
         survey->checks[slot] = keyword->check;
     }
-    /* Such a control changes what the checks after it give. */
+    /* An spf_ control changes the verdicts of the checks after it. */
     if (keyword->role == ACL_ROLE_CONTROL &&
         span_starts_with(clause->template->text.bytes, SPAN("spf_")))
         survey->mixed = ~(state_set)0;
@@ -159,7 +162,7 @@ static state_set survey_checks(struct survey *survey, const struct acl_clause *c
     return filled | of_items;
 }
 
-/* Empty if the clause sets none that outlasts its run. */
+/* The variable that the clause sets; empty if it sets none that outlasts its run. */
 static struct span variable_of(const struct acl_clause *clause)
 {
     const struct acl_keyword *keyword = clause->keyword;
@@ -178,8 +181,9 @@ static void note_second_field(struct survey *survey, const struct acl_clause *cl
 enum acl_use {
     USED_AT_MAIL,
     USED_AT_RCPT,
-    /* By no stage. Exim may run it by name at RCPT. It also says when a message's state is lost,
-     * and then any `set` defers the message, so those need no place here. */
+    /* No stage reaches the ACL, but Exim may run it by name at RCPT. Exim also reports when a
+     * message's state is lost, and then any `set` defers the message, so such an ACL's `set`
+     * clauses are not noted. */
     USED_BY_NAME,
 };
 
@@ -268,7 +272,7 @@ bool acl_note_rcpt_state(spfacl_config *config)
     if (!left || !arena_own(&config->arena, left, free_tables) || !survey_rules(config, left))
         return false;
     config->setup.rcpt_state = left;
-    /* The rules are constant for everyone else; this is the last step of compiling them. */
+    /* This is the last step of compiling the rules, so it may cast their const away. */
     for (const struct acl *acl = config->acls; acl; acl = acl->next)
         for (const struct acl_rule *rule = acl->rules; rule; rule = rule->next)
             for (const struct acl_clause *clause = rule->clauses; clause; clause = clause->next)

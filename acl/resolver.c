@@ -28,7 +28,7 @@ spfacl_resolver *spfacl_resolver_new(const spfacl_config *config, const char *se
     struct error cause;
     struct dns_resolver *source =
         dns_transport_new(server ? server : configured_servers(config), &cause);
-    /* The caller's choice outlasts every configuration. */
+    /* Servers that the caller named are not replaced when the configuration is reloaded. */
     if (source && server)
         source->reload = NULL;
     spfacl_resolver *resolver = source ? acl_resolver_wrap(source, config) : NULL;

@@ -35,7 +35,7 @@ struct acl_call {
     const struct node *name;
     size_t count;
     const struct node *arguments[ACL_MAX_ARGUMENTS];
-    state_set reads; /* by the name and the arguments */
+    state_set reads; /* the RCPT state that the name and the arguments read */
 };
 
 /* A condition or a modifier. */
@@ -48,7 +48,7 @@ struct acl_clause {
     const struct node *template; /* the value; for `acl`, see `call` */
     struct state_use state_use;
 
-    /* As the keyword needs. */
+    /* Each of these is set only for the keywords that use it. */
     const struct result_list *results; /* NULL if the template is not constant */
     struct list_source list;
     const struct acl_call *call;
@@ -78,12 +78,12 @@ bool acl_verb_parse(struct span word, enum acl_verb *verb);
 const char *acl_stage_name(spfacl_stage stage);
 
 const struct acl *acl_find(const spfacl_config *config, struct span name);
-/* The same, but an unknown name is an error. */
+/* As acl_find, but an unknown name is an error. */
 const struct acl *acl_require(const spfacl_config *config, struct span name, struct error *error);
 
 /* Visits every node of the clause's templates. */
 void acl_clause_walk(const struct acl_clause *clause, template_visit_fn *visit, void *context);
-/* add_header, and the old form of it: `message` in a warn rule. */
+/* True for add_header, and for its old form: `message` in a warn rule. */
 bool acl_clause_adds_header(const struct acl_rule *rule, const struct acl_clause *clause);
 
 /* ---- The list and lookup files that rules name. */
@@ -91,7 +91,7 @@ bool acl_clause_adds_header(const struct acl_rule *rule, const struct acl_clause
 struct named_file {
     struct named_file *next;
     struct span name;
-    struct location location; /* of what names it */
+    struct location location; /* of the line that names the file */
     enum list_kind kind;      /* LIST_STRINGS for ${lookup} */
     struct search search;     /* with no type for a list file */
     bool caseful;
@@ -100,7 +100,7 @@ struct named_file {
 /* A zeroed struct with an arena is empty. */
 struct named_files {
     struct arena *arena;
-    /* Optional: is shown each list item on the way. */
+    /* Optional. It is called for each list item that the search for files meets. */
     void (*see_item)(void *context, struct location location, enum list_kind kind,
                      const struct list_item *item);
     void *context;
@@ -115,7 +115,7 @@ void named_files_find(struct named_files *files, const spfacl_config *config);
 void named_files_take_item(struct named_files *files, struct location location, enum list_kind kind,
                            const struct list_item *item);
 bool named_files_is_optional(const struct named_files *files, struct span name);
-/* Reads it as a decision would. */
+/* Reads the file into the cache, as a rule that uses it would. */
 enum outcome named_file_open(struct lookup_context *context, const struct named_file *file);
 
 /* ---- A configuration, compiled. */
@@ -130,7 +130,7 @@ struct acl_named_list {
 struct source_file {
     struct source_file *next;
     const char *path;
-    struct location named_at; /* line 0 of the file itself, if nothing names it */
+    struct location named_at; /* the .include line; for the main file, its own line 0 */
 };
 
 /* Adds a copy to the end of the list. False when memory runs out. */
@@ -152,7 +152,7 @@ struct spfacl_config {
     struct span qualify_domain; /* empty: primary_hostname */
     struct span dns_servers;    /* as written; empty: those of resolv.conf */
     size_t dns_cache_size;
-    unsigned decision_timeout_ms; /* 0: what suits spf_timeout */
+    unsigned decision_timeout_ms; /* 0: derived from spf_timeout */
     bool observe_only;
     bool checks_senders; /* some rule has spf or spf_guess */
 

@@ -8,7 +8,8 @@
 
 enum {
     LONGEST_LOG_TEXT = 2048,
-    /* Such an attempt is cheap to repeat, and then sees files that changed while it waited. */
+    /* An attempt of so few steps starts over after a wait. That is cheap, and lets it see files
+     * that changed meanwhile. */
     SHORT_ATTEMPT_STEPS = 200,
 };
 
@@ -81,7 +82,7 @@ static enum outcome answer_clause(struct acl_run *run, const struct acl_clause *
     run->expansion->attempt.in_condition = acl_keyword_is_condition(clause->keyword);
     const enum outcome outcome = clause->keyword->run(run, clause, answer);
     run->expansion->attempt.in_condition = false;
-    if (clause->call) /* A fault in there has its place already. */
+    if (clause->call) /* A fault in the called ACL has its file and line already. */
         return outcome;
     if (outcome == OUTCOME_FAILED && lookup_of(run)->dns_failed)
         return acl_run_defer(run, clause, answer);
@@ -124,7 +125,7 @@ static bool has_outcome(enum acl_verb verb, enum acl_answer answer)
 {
     if (answer == ACL_DEFERRED)
         return false;
-    /* An accept rule that fails at the end of an ACL lends its message to the implicit deny. */
+    /* An accept rule that fails at the end of an ACL gives its message to the implicit deny. */
     return verb == ACL_ACCEPT || (verb == ACL_REQUIRE) != (answer == ACL_HOLDS);
 }
 
@@ -160,7 +161,10 @@ static enum outcome prepend_log_message(struct acl_run *run, struct marked text)
     return expansion_keep_scratch(run->expansion, true, &run->log_message);
 }
 
-/* The run's messages are those of a nested ACL, if there was one; the rule's own come first. */
+/*
+ * Expands the rule's message and log_message. On entry the run holds those of a nested ACL, if
+ * there was one. The rule's message replaces that ACL's, and its log text goes in front.
+ */
 static enum outcome settle_messages(struct acl_run *run, const struct acl_rule *rule,
                                     struct message_clauses clauses, enum acl_answer answer)
 {
@@ -180,7 +184,7 @@ static enum outcome settle_messages(struct acl_run *run, const struct acl_rule *
 
 static void set_resume_point(struct acl_run *run)
 {
-    /* A tracer is told of whole attempts. */
+    /* A traced attempt always starts over, so that the tracer sees all of it. */
     if (lookup_of(run)->steps > SHORT_ATTEMPT_STEPS && !run->tracer)
         run->resume_point =
             (struct acl_resume_point){run->frame, expansion_mark(run->expansion), run->message,
@@ -228,7 +232,7 @@ static enum outcome run_clauses(struct acl_run *run, struct acl_frame *frame)
         frame->clause = frame->answer == ACL_HOLDS ? clause->next : NULL;
     }
     if (frame->past_endpass && frame->answer == ACL_HOLDS)
-        frame->messages.user = NULL; /* It is the text of the refusal. */
+        frame->messages.user = NULL; /* After endpass, `message` is only for a refusal. */
     if (!has_outcome(frame->rule->verb, frame->answer))
         return OUTCOME_DONE;
     set_resume_point(run);
@@ -296,7 +300,7 @@ static enum outcome run_rules(struct acl_run *run, struct acl_frame *frame, enum
 
 /* ---- Calls ---- */
 
-/* An expansion may also give a bare verb. */
+/* Makes an ACL of one rule, for an ACL's name that expanded to a bare verb. */
 static enum outcome make_verb_acl(struct acl_run *run, const struct acl_call *call,
                                   enum acl_verb verb, const struct acl **target)
 {
@@ -331,7 +335,7 @@ static enum outcome find_target(struct acl_run *run, const struct acl_call *call
     return outcome_of(*target != NULL);
 }
 
-/* `frame` is kept for the next call at this depth. */
+/* Finds the ACL and expands its arguments into `frame`, which later calls at this depth reuse. */
 static enum outcome prepare_call(struct acl_run *run, const struct acl_call *call,
                                  struct acl_frame **frame)
 {

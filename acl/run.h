@@ -10,7 +10,7 @@
 
 /* ---- Watching rules at work. An event's pointers last only for the call. */
 
-/* Of a clause, and of an ACL, for which ACL_HOLDS means accept. */
+/* The answer of a clause or of a whole ACL. For an ACL, ACL_HOLDS means accept. */
 enum acl_answer {
     ACL_HOLDS,
     ACL_FAILS,
@@ -21,9 +21,9 @@ enum acl_answer {
 };
 
 enum acl_event_kind {
-    /* An attempt begins. One that had to wait for DNS is run again: forget its events. */
+    /* An attempt begins. An attempt that waited for DNS is run again, so forget earlier events. */
     ACL_EVENT_START,
-    ACL_EVENT_ENTER,  /* `acl` */
+    ACL_EVENT_ENTER,  /* `acl` begins */
     ACL_EVENT_RULE,   /* `rule` is tried */
     ACL_EVENT_CLAUSE, /* `clause` gave `answer`, negation included */
     ACL_EVENT_LEAVE,  /* `acl` gave `answer`; `rule` is NULL if it ran off its end */
@@ -44,10 +44,12 @@ struct acl_tracer {
     void *context;
 };
 
-/* ---- One attempt through an ACL. It changes nothing; the session commits what it collected.
+/*
+ * ---- One attempt at an ACL. It changes nothing; the session commits what it collected.
  *
- * After a wait, a short attempt is simply made again. A long one is taken up at the clause that
- * waited, or else many rules that each ask DNS would cost the square of their number. */
+ * After a wait for DNS, a short attempt starts over. A long one resumes at the clause that waited,
+ * or else many rules that each ask DNS would cost the square of their number.
+ */
 
 struct log_line {
     struct log_line *next;
@@ -57,11 +59,11 @@ struct log_line {
 
 /* What controls ask of the Postfix front end. */
 struct postfix_controls {
-    struct span action; /* in place of an acceptance; lasts as long as the session */
+    struct span action; /* sent in place of an acceptance; lasts as long as the session */
     bool defer_if_permit;
 };
 
-/* The last of each that a rule has reached. */
+/* The last `message` and the last `log_message` that a rule has reached. */
 struct message_clauses {
     const struct acl_clause *user;
     const struct acl_clause *log;
@@ -69,7 +71,7 @@ struct message_clauses {
 
 /* How far one call of an ACL has come. */
 struct acl_frame {
-    struct acl_frame *inner; /* of the latest call from this one */
+    struct acl_frame *inner; /* the frame of the ACL that this one called last */
     const struct acl *acl;
     const struct acl_rule *rule;
     const struct acl_clause *clause; /* NULL once only the rule's messages are left */
@@ -99,28 +101,33 @@ struct acl_run {
     struct acl_frame *outermost;
     struct acl_frame *frame; /* the current one */
     struct acl_resume_point resume_point;
-    bool resumes; /* the next call goes straight to the resume point */
+    bool resumes; /* the next acl_run_call goes straight to the resume point */
 
     /* Set by controls. */
     bool observe_only;
     struct postfix_controls postfix;
 
-    /* What it collects, in the attempt's arena. */
+    /* What the run collects, in the attempt's arena. */
     const struct acl_rule *rule; /* the latest of the outermost ACL; NULL past its end */
     struct marked message;
     struct marked log_message;
     struct header_list headers; /* each name starts the whole field, which ends with a NUL */
     size_t fields_offered;
-    struct hash_table *known_fields; /* once many were offered: these and those added earlier */
+    struct hash_table *known_fields; /* `headers` and earlier runs' fields, if there are many */
     struct log_line *log;
     struct log_line *last_log;
 };
 
-/* OUTCOME_FAILED is a fault, with its place in the error. */
+/*
+ * Runs the ACL that `call` names. OUTCOME_FAILED is a fault, whose file and line are in the error.
+ */
 enum outcome acl_run_call(struct acl_run *run, const struct acl_call *call,
                           enum acl_answer *answer);
 
-/* Makes the current error the reason of an ACL_DEFERRED, which a warn rule survives. */
+/*
+ * Answers ACL_DEFERRED, with the current error as the reason. Unlike a fault, that does not end the
+ * run if it comes from a warn rule.
+ */
 enum outcome acl_run_defer(struct acl_run *run, const struct acl_clause *clause,
                            enum acl_answer *answer);
 
@@ -168,13 +175,13 @@ struct acl_keyword {
                           struct marked value);
     acl_check_fn *check;
 
-    /* Of a list condition. */
+    /* The text that a list condition looks for in its list. */
     struct span (*subject)(const struct envelope *envelope);
-    const char *data_variable; /* gets what matched */
+    const char *data_variable; /* the variable that gets what matched */
     enum lifetime data_lifetime;
     enum list_kind list_kind;
 
-    enum check_slot slot; /* that `check` fills */
+    enum check_slot slot; /* where `check` records its verdict */
     bool rcpt_only;
     bool reads_headers; /* and so needs DATA */
 };
@@ -208,12 +215,12 @@ struct acl_reply {
 struct spfacl_decision {
     struct acl_reply reply;
     struct acl_reply observed;
-    bool broken; /* a fault deferred it; the last lines of the log have the cause */
+    bool broken; /* a fault caused the deferral; the last lines of the log have the cause */
     bool rests_on_recipients;
     struct postfix_controls postfix;
     const char *rule;
     const struct log_line *log;
-    /* For callers that ask by number. */
+    /* Arrays for the public calls that take an index. */
     const struct header **headers;
     size_t header_count;
     const char **log_texts;

@@ -161,7 +161,7 @@ static void begin_decision(spfacl_session *session)
     session->expansion.decision_time = 0;
 }
 
-/* OUTCOME_DONE: another attempt can get further. */
+/* Fetches what the attempt lacked. OUTCOME_DONE means that another attempt can get further. */
 static enum outcome fetch_answers(spfacl_session *session, session_attempt_fn *make_attempt)
 {
     if (session->pending && session->pending != make_attempt)

@@ -10,9 +10,12 @@
 
 /* ---- Handing a cause to a caller of the public API. */
 
-/* The other way: takes over the cause of a public call that failed, and frees it. Gives false. */
+/* Copies the error of a public call that failed into `cause`, and frees it. Gives false. */
 bool acl_import_error(struct error *cause, spfacl_error *exported);
-/* Does nothing if `exported` is NULL. Stores NULL, which reads as lack of memory, if it must. */
+/*
+ * Does nothing if `exported` is NULL. When memory runs out it stores NULL, which
+ * spfacl_error_message reports as "out of memory".
+ */
 void acl_export_error(const struct error *cause, spfacl_error **exported);
 
 /* ---- The inside of the public resolver handle. */
@@ -21,7 +24,7 @@ struct spfacl_resolver {
     struct dns_client *client;
 };
 
-/* Puts a cache before any source of answers, which it takes. NULL when memory runs out. */
+/* Puts a cache before any source of answers, and owns the source. NULL when memory runs out. */
 spfacl_resolver *acl_resolver_wrap(struct dns_resolver *source, const spfacl_config *config);
 
 /* ---- The inside of the public session handle. */
@@ -36,9 +39,9 @@ struct spfacl_session {
     const struct acl_tracer *tracer; /* optional; tools set it directly */
     bool client_unusable;            /* the last connect failed */
     session_attempt_fn *pending;     /* of the call that waits, if any */
-    bool shares_deadline;            /* the next call goes on with that of the last */
-    struct acl_run run;              /* the latest */
-    const struct acl *run_target;    /* NULL if that was of the stage's own ACL */
+    bool shares_deadline;            /* the next call keeps the deadline of the previous call */
+    struct acl_run run;              /* the latest run of an ACL */
+    const struct acl *run_target;    /* the ACL that `run` was asked for by name, or NULL */
     spfacl_decision decision;
     struct hash_table warnings; /* texts logged for this message; in the envelope's arena */
 };

@@ -11,8 +11,8 @@
 
 enum branch_state {
     BRANCH_TAKEN,
-    BRANCH_SOUGHT, /* none has been taken so far */
-    BRANCH_OVER,   /* one was taken earlier, or the whole is skipped */
+    BRANCH_SOUGHT, /* no branch has been taken so far */
+    BRANCH_OVER,   /* a branch was taken earlier, or an outer conditional skips them all */
 };
 
 struct conditional {

@@ -63,8 +63,11 @@ static bool apply_effects(spfacl_session *session, struct acl_run *run)
            envelope_settle_recipient(envelope, count_for(session->decision.reply.action));
 }
 
-/* A verdict that is at hand is the one that any missed recipient would have left, unless the rules
- * can reach it in several ways. */
+/*
+ * The state that a RCPT run which this session missed could have changed. A verdict that the
+ * session holds is left out, since a missed run would have given the same one, unless the rules can
+ * reach it in several ways.
+ */
 static state_set left_by_rcpt(const spfacl_session *session)
 {
     const struct rcpt_state *left = session->config->setup.rcpt_state;
@@ -79,7 +82,7 @@ static state_set left_by_rcpt(const spfacl_session *session)
 static void begin_run(spfacl_session *session, spfacl_stage stage, const struct acl *target)
 {
     struct expansion *expansion = &session->expansion;
-    if (session->run.resumes) /* The run that waited was another. */
+    if (session->run.resumes) /* The run that waited was of another stage or ACL. */
         expansion_begin_attempt(expansion);
     session->run = (struct acl_run){.config = session->config,
                                     .expansion = expansion,

@@ -12,7 +12,7 @@ struct calculator {
     const char *fault;
 };
 
-/* The loosest first. A shift is named by its first character. */
+/* The binary operators, lowest precedence first. "<" and ">" stand for << and >>. */
 static const char *const levels[] = {"|", "^", "&", "<>", "+-", "*/%"};
 
 static bool read_level(struct calculator *calculator, size_t level, int64_t *value);
@@ -136,7 +136,7 @@ enum outcome operator_eval(const struct call *call, struct marked *value)
 {
     struct lookup_context *lookup = &call->expansion->lookup;
     const struct marked text = call->arguments[0];
-    /* A sum that is all the sender's is worked out as written. */
+    /* An expression that is wholly the sender's may use the sender's operators. */
     struct calculator calculator = {has_own_part(text) ? text : marked_own(text.bytes),
                                     .is_decimal = call->node->operation->variant,
                                     .fault = "an operator of the rule's own is missing"};

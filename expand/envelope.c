@@ -118,7 +118,7 @@ bool envelope_settle_recipient(struct envelope *envelope, enum envelope_count ou
         return true;
     envelope->recipient_undecided = false;
     envelope->counts[outcome]++;
-    /* Past the limit only the reading of $recipients fails. */
+    /* Past the limit, recipients are still accepted; only the reading of $recipients fails. */
     if (outcome != ENVELOPE_RCPT_ACCEPTED || accepted->length > LIMIT_RECIPIENTS_BYTES)
         return true;
     buffer_add(accepted, envelope_text(envelope, ENVELOPE_RECIPIENT));

@@ -16,7 +16,7 @@ enum envelope_text {
     ENVELOPE_SENDER,
     ENVELOPE_RECIPIENT,
     ENVELOPE_LOCAL_PART,    /* of the recipient, unquoted */
-    ENVELOPE_LOWER_MAILBOX, /* that, "@" and the domain, in lower case */
+    ENVELOPE_LOWER_MAILBOX, /* the unquoted local part, "@" and the domain, in lower case */
     ENVELOPE_ACCEPTED,      /* recipients, each followed by a NUL */
     ENVELOPE_TEXTS,
 };
@@ -33,7 +33,7 @@ struct header {
     struct header *next;
     struct span name;
     struct span value; /* all that follows the colon */
-    bool at_start;     /* where a rule asked for it */
+    bool at_start;     /* add_header put it above the other fields */
 };
 
 struct header_list {
@@ -61,8 +61,10 @@ static inline struct span envelope_text(const struct envelope *envelope, enum en
     return buffer_span(&envelope->texts[which]);
 }
 
-/* Domains are kept undisguised, so that rules see the name that SPF checks. A failure leaves the
- * text empty. */
+/*
+ * Domains are kept undisguised (base/domain.h), so that rules see the name that SPF checks. A
+ * failure leaves the text empty.
+ */
 bool envelope_set_text(struct envelope *envelope, enum envelope_text which, struct span text,
                        struct error *error);
 bool envelope_connect(struct envelope *envelope, struct span ip, struct error *error);
@@ -72,7 +74,7 @@ void envelope_end_message(struct envelope *envelope);
 /* An address without a domain gets `own_domain`. */
 bool envelope_set_recipient(struct envelope *envelope, struct span recipient,
                             struct span own_domain, struct error *error);
-/* Counts the current recipient, once. False when memory runs out. */
+/* Counts the current recipient under `outcome`, once. False when memory runs out. */
 bool envelope_settle_recipient(struct envelope *envelope, enum envelope_count outcome);
 
 /* Copies the header to the end of one of the envelope's lists. False when memory runs out. */

@@ -67,7 +67,7 @@ struct front_end {
 };
 
 struct expansion {
-    struct lookup_context lookup; /* first, so that its callback can find the rest */
+    struct lookup_context lookup; /* first, so that its callbacks can cast it to the expansion */
     struct envelope envelope;
     struct front_end front_end;
     struct store store;
@@ -75,7 +75,7 @@ struct expansion {
     struct marked_buffer stack;         /* values being joined, innermost last */
     struct hash_table lasting_texts;
     struct arena lasting;
-    int64_t decision_time; /* $tod_epoch, which each attempt must see alike; 0 until it is read */
+    int64_t decision_time; /* $tod_epoch, the same in each attempt; 0 until it is read */
 
     /* Of the current attempt. */
     struct {
@@ -85,8 +85,8 @@ struct expansion {
         struct ip_address spf_client; /* the client, until a control names another */
         bool hides_recipient;         /* at MAIL and DATA */
         bool sees_added_headers;      /* at DATA */
-        state_set left_by_rcpt;       /* at DATA: what this run has not yet replaced */
-        bool rests_on_recipients;     /* it has reached something that reads from that */
+        state_set left_by_rcpt;       /* at DATA: the RCPT state that this run has not replaced */
+        bool rests_on_recipients;     /* the run has reached a reader of `left_by_rcpt` */
         bool in_condition;
         bool forced; /* OUTCOME_FAILED came from a `fail` branch */
         unsigned depth;
@@ -94,7 +94,7 @@ struct expansion {
     } attempt;
 };
 
-/* Free it also when this fails. */
+/* Call expansion_free also when this fails. */
 bool expansion_init(struct expansion *expansion, const struct lookup_setup *setup,
                     struct file_cache *files, struct dns_client *client);
 void expansion_free(struct expansion *expansion);
@@ -126,12 +126,12 @@ enum outcome expand_test(struct expansion *expansion, const struct node *test, b
 enum outcome expand_list(struct expansion *expansion, const struct list_source *source,
                          const struct list **list);
 
-/* Before running something that can read that state. */
+/* Call before running something that can read the RCPT state in `reads`. */
 static inline void expansion_will_read(struct expansion *expansion, state_set reads)
 {
     expansion->attempt.rests_on_recipients |= (reads & expansion->attempt.left_by_rcpt) != 0;
 }
-/* The same for a template that did not exist at load. */
+/* As expansion_will_read, for a template that was compiled after the load. */
 void expansion_will_run(struct expansion *expansion, const struct node *template);
 
 /* Whether the outcome is a forced failure, which is then forgotten. */
@@ -144,7 +144,7 @@ static inline size_t expansion_top(const struct expansion *expansion)
 }
 enum outcome expansion_push(struct expansion *expansion, struct marked part);
 enum outcome expansion_pop(struct expansion *expansion, size_t start, struct marked *value);
-/* Makes a value of what was written to the scratch buffer, and empties that. */
+/* Makes a value of the scratch buffer's text, and empties the buffer. */
 enum outcome expansion_keep_scratch(struct expansion *expansion, bool foreign,
                                     struct marked *value);
 /* Points `text` to a copy, with a NUL, that lasts as long as the expansion. Equal texts share one.

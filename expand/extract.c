@@ -1,4 +1,4 @@
-/* ${extract{key}{pairs}...} and ${extract{number}{separators}{text}...} */
+/* The extract item: ${extract{key}{pairs}...} and ${extract{number}{separators}{text}...}. */
 #include "expand/operation.h"
 #include "lookup/marked.h"
 
@@ -36,15 +36,18 @@ bool prepare_extract(const struct template_compiler *compiler, struct node *node
     return check_form(node, key.bytes, parse_number(key.bytes, &number), compiler->error);
 }
 
-/* The pairs, and who laid them out. */
+/* A reader of "key=value" pairs. With `by_sender`, a sender's bytes count as syntax too. */
 struct pairs {
     struct marked rest;
     bool by_sender;
     bool has_foreign;
 };
 
-/* Text that is all the sender's, such as a header, is taken apart as the sender wrote it. Where the
- * rule has a word of its own in it, other than the name of a field, only the rule's bytes count. */
+/*
+ * Text that is all the sender's, such as a header, is taken apart as the sender wrote it. Where the
+ * rule has a word of its own in the text, other than a field's name, only the rule's bytes count as
+ * syntax.
+ */
 static bool is_laid_out_by_sender(struct marked text)
 {
     const size_t colon = marked_find(text, ':');
@@ -92,7 +95,7 @@ static struct marked take_word(struct pairs *pairs, char end)
     return take(pairs, length);
 }
 
-/* What follows a backslash. */
+/* Pushes the byte that an escape stands for. The backslash has been taken. */
 static enum outcome push_escape(struct expansion *expansion, struct pairs *pairs)
 {
     size_t length = 0;
@@ -104,12 +107,12 @@ static enum outcome push_escape(struct expansion *expansion, struct pairs *pairs
     const char byte = quoting_take_escape(&escape);
     const struct marked written = take(pairs, length - escape.length);
     struct marked meant = marked_derive((struct span){&byte, 1}, written);
-    /* It may be a sender's line break that ${quote} wrote out. */
+    /* An escaped line break may be a sender's, which ${quote} wrote out. */
     meant.foreign |= pairs->has_foreign && ascii_is_one_of(byte, "\r\n");
     return expansion_push(expansion, meant);
 }
 
-/* Leaves the content on the stack. Each byte keeps its mark, for an ${extract} around this one. */
+/* Pushes a quoted string's content. Each byte keeps its mark, for an ${extract} around this one. */
 static enum outcome push_quoted(struct expansion *expansion, struct pairs *pairs)
 {
     while (pairs->rest.bytes.length && !skip(pairs, '"'))
@@ -185,8 +188,11 @@ static void find_field(struct field_number number, struct span given, struct mar
     answer->value = marked_drop(marked_take(text, end), start);
 }
 
-/* A sender whose key is a number must not turn the pairs into separators and a branch into the
- * text, so such a key counts as a number only beside what can only be separators. */
+/*
+ * A sender who supplies a number as the key must not switch the item to its numbered form, which
+ * would read the pairs as separators. So such a key is a number only if the second argument can
+ * only be separators.
+ */
 static bool may_be_number(struct marked key, struct span second)
 {
     if (!marked_has_foreign(key))

@@ -17,7 +17,7 @@ struct word {
     size_t byte_count;
 };
 
-/* The sender names the character set, and must not get to load any converter at all. */
+/* The sender names the character set, and must not make iconv load an arbitrary converter. */
 static bool is_common_charset(struct span name)
 {
     static const char *const families[] = {"utf-8", "us-ascii",  "iso-8859-",  "windows-125",

@@ -1,4 +1,4 @@
-/* The table of ${name{...}} items, and the small ones. */
+/* The table of ${name{...}} items, and the items that are too small for a file of their own. */
 #include "expand/operation.h"
 
 enum { IF_BRANCH = 1, LOOKUP_BRANCH = 2 };
@@ -58,7 +58,7 @@ static enum outcome item_attribute(const struct call *call, struct marked *value
     if (front_end->attribute)
         found.data =
             front_end->attribute(front_end->context, name.data, name.length, &found.length);
-    /* The front end's text need not outlast a wait. */
+    /* The front end's text may be gone after a wait for DNS, so it is copied. */
     buffer_add(&call->expansion->lookup.scratch, found.data ? found : SPAN(""));
     return expansion_keep_scratch(call->expansion, true, value);
 }

@@ -4,7 +4,7 @@
 
 struct reader {
     struct span rest;
-    const char *end; /* of the text that is copied; `rest` may be a masked copy of that */
+    const char *end; /* of the real text; `rest` may be a masked copy of it */
     struct buffer *out;
 };
 
@@ -20,7 +20,7 @@ static void copy(struct reader *reader, size_t count)
     reader->rest = span_drop(reader->rest, count);
 }
 
-/* The length of the comment, quoted string or literal that starts the text; 0 if it is open. */
+/* The length of the comment, quoted string or literal that starts the text; 0 if it is unclosed. */
 static size_t enclosed_length(struct span text, char close)
 {
     size_t depth = 1;
@@ -82,7 +82,7 @@ static bool read_dot(struct reader *reader)
     return true;
 }
 
-/* Real addresses break the rules for dots, and Exim lets them. */
+/* Real addresses have leading, trailing and doubled dots, and Exim accepts them. */
 static bool read_local_part(struct reader *reader)
 {
     bool any = read_word(reader);
@@ -188,7 +188,7 @@ bool mailbox_parse_marked(struct marked text, struct buffer *out, size_t *local_
         const bool is_harmless = is_atom_byte(byte) || byte == '.' || i == kept_at ||
                                  (i > kept_at && ascii_is_one_of(byte, "[]"));
         if (marked_is_foreign(text, i) && !is_harmless)
-            masked.data[i] = '_'; /* It can be part of a word, but not of a domain. */
+            masked.data[i] = '_'; /* "_" can be part of a word, but not of a domain. */
     }
     const bool parsed =
         !masked.failed && parse(buffer_span(&masked), text.bytes, out, local_length);

@@ -9,9 +9,9 @@
 enum reading {
     READS_ANYTHING,
     READS_NOTHING_LEFT,
-    READS_CHECK,           /* the one in the variable's slot; for an operation, the latest */
-    READS_ENVELOPE_CHECKS, /* all of the sender and of the HELO name */
-    READS_STORED,          /* the variable of that name */
+    READS_CHECK, /* the check in the variable's slot; for an operation, the latest check */
+    READS_ENVELOPE_CHECKS, /* every check of the sender and of the HELO name */
+    READS_STORED,          /* the stored variable of the same name */
     READS_LISTING,         /* what the dnslists condition found */
     READS_FIELD,           /* the header fields of that name, with those that rules added */
 };
@@ -26,10 +26,10 @@ enum reading {
 enum argument_kind {
     ARGUMENT_TEXT = 't',
     ARGUMENT_LIST = 'l',   /* "$" is plain text, as in Exim */
-    ARGUMENT_MACROS = 'm', /* the braces of %{...} do not end it */
+    ARGUMENT_MACROS = 'm', /* text in which the braces of %{...} do not end the argument */
     ARGUMENT_TEST = 'c',
     ARGUMENT_TESTS = 'C',    /* {{test}{test}...} */
-    ARGUMENT_KEY = 'k',      /* text, which a query leaves out */
+    ARGUMENT_KEY = 'k',      /* text, which a lookup that takes a query leaves out */
     ARGUMENT_SEARCH = 's',   /* a lookup type, then text */
     ARGUMENT_VARIABLE = 'v', /* :name */
 };
@@ -37,7 +37,7 @@ enum argument_kind {
 struct call {
     struct expansion *expansion;
     const struct node *node;
-    struct marked arguments[NODE_MAX_ARGUMENTS]; /* the eager ones */
+    struct marked arguments[NODE_MAX_ARGUMENTS]; /* expanded; only the first `eager` are set */
 };
 
 typedef bool prepare_fn(const struct template_compiler *compiler, struct node *node);
@@ -56,7 +56,7 @@ struct operation {
     int variant;         /* for a function that serves several rows */
     enum reading reads;
     const char *gives_fields; /* see struct variable */
-    bool makes_check;         /* which the $spf_ variables then show */
+    bool makes_check;         /* it runs an SPF check, which the $spf_ variables then show */
     bool may_fail;            /* `fail` may follow the arguments */
     bool is_operator;
     bool gives_name;   /* see is_name in struct variable */
@@ -112,11 +112,14 @@ struct variable {
     struct span (*constant)(const struct lookup_setup *setup);
 };
 
-/* Ends with a row of zeros. The three after it stand for $h_NAME:, $N and $acl_c... or $acl_m... */
+/*
+ * The table ends with a row of zeros. The three single rows stand for $h_NAME:, for $N, and for
+ * $acl_c... or $acl_m...
+ */
 extern const struct variable variables[];
 extern const struct variable header_variable, capture_variable, acl_variable;
 
-/* Stands for all that the dnslists condition sets. */
+/* In the RCPT state, this name stands for every variable that the dnslists condition sets. */
 #define DNSLIST_DOMAIN "dnslist_domain"
 
 /* Fills in the node's variable and text. */

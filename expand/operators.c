@@ -1,4 +1,4 @@
-/* ${name:text} */
+/* The operators of templates, which are written ${name:text}. */
 #include "base/escape.h"
 #include "expand/header.h"
 #include "expand/operation.h"

@@ -1,4 +1,4 @@
-/* The template compiler. */
+/* Compiles the text of a template into a chain of nodes. */
 #include "base/error.h"
 #include "expand/operation.h"
 #include "lookup/exim_words.h"
@@ -301,7 +301,7 @@ static bool parse_escape(struct parser *parser)
     } else if (own) {
         struct span escape = span_take(parser->rest.bytes, own);
         const char byte = quoting_take_escape(&escape);
-        /* In the NEW of ${sg}, it may be a sender's line break that ${quote} wrote out. */
+        /* In the replacement of ${sg}, an escaped line break may be a sender's, from ${quote}. */
         const bool foreign = parser->has_foreign && ascii_is_one_of(byte, "\r\n");
         marked_add(&parser->literal, (struct marked){{&byte, 1}, .foreign = foreign});
         take(parser, own - escape.length);
@@ -346,7 +346,7 @@ static bool add_dollar(struct parser *parser, struct chain *chain)
     struct node *node = new_node(parser, NODE_VARIABLE);
     if (!node || !parse_dollar(parser, node))
         return false;
-    /* So that a list or a file name with $config_dir in it is still compiled only once. */
+    /* A constant becomes literal text, so that a list with $config_dir is compiled only once. */
     if (node->kind == NODE_VARIABLE && node->variable->constant) {
         marked_add(&parser->literal, marked_own(node->variable->constant(parser->compiler->setup)));
         return true;

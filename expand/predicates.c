@@ -29,7 +29,10 @@ static bool gives_name(const struct node *node)
            (node->operation->keeps_name && gives_name(node->arguments[0]));
 }
 
-/* A copy of a name, made by `set` or ${extract}, can still differ in its kind of label. */
+/*
+ * Whether one text may be the other in A-labels. This catches names that gives_name cannot see,
+ * such as a copy made by `set` or ${extract}.
+ */
 static bool may_differ_in_labels(struct marked a, struct marked b)
 {
     return (marked_has_foreign(a) || marked_has_foreign(b)) &&
@@ -46,7 +49,7 @@ static enum outcome compare(const struct call *call, struct marked other, bool o
         (variant_of(call) == CASELESS ? span_equal_nocase : span_equal)(first.bytes, other.bytes);
     if (*same || !(of_names || may_differ_in_labels(first, other)))
         return OUTCOME_DONE;
-    /* A final dot that the rule wrote is what it looks for. */
+    /* ASCII that the rule wrote stays as it is, since a final dot in it is meant. */
     if (marked_has_foreign(first) || !span_is_ascii(first.bytes))
         TRY(spelling_in_ascii(lookup, first, &first));
     if (marked_has_foreign(other) || !span_is_ascii(other.bytes))
@@ -134,7 +137,7 @@ static enum outcome test_bool(const struct call *call, bool *holds)
     return OUTCOME_DONE;
 }
 
-/* The variant is the answer that one member gives to the whole: true for or, false for and. */
+/* `and` and `or`. The variant is the answer that ends the search: true for or, false for and. */
 static enum outcome test_members(const struct call *call, bool *holds)
 {
     const bool deciding = variant_of(call);
@@ -225,7 +228,7 @@ static bool prepare_exists(const struct template_compiler *compiler, struct node
     return template_check_file_name(node->arguments[0], compiler->error);
 }
 
-/* A file that may be there, behind a folder that cannot be read, is not reported as absent. */
+/* A file behind a folder that cannot be read is an error, since it may well exist. */
 static enum outcome test_exists(const struct call *call, bool *holds)
 {
     struct lookup_context *lookup = &call->expansion->lookup;

@@ -44,7 +44,7 @@ bool rcpt_state_add_variable(struct rcpt_state *left, struct arena *arena, struc
     return add_name(&left->variables, arena, name, bit < 64 ? (state_set)1 << bit : STATE_OF_REST);
 }
 
-/* add_header takes no longer name than `room` does. */
+/* Cutting the name loses nothing, since add_header accepts no name longer than `room`. */
 static struct span in_lower_case(struct span name, char room[FOLD_WANTED_LINE])
 {
     name = span_take(name, FOLD_WANTED_LINE);
@@ -89,11 +89,11 @@ bool node_makes_check(const struct node *node)
                                (node->search.type && node->search.type->find == search_spf));
 }
 
-/* What the template reads after an earlier part has replaced it is not left by RCPT. */
+/* Adds what the template reads and replaces. State that was replaced earlier is not read. */
 static void add_use(const struct rcpt_state *left, const struct node *template,
                     struct state_use *use);
 
-/* For a part that may be skipped, so that nothing after it can count on what it replaces. */
+/* As add_use, for a part that may be skipped, so that what it replaces does not count. */
 static void add_branch(const struct rcpt_state *left, const struct node *template,
                        struct state_use *use)
 {

@@ -1,4 +1,4 @@
-/* The items that are about SPF. */
+/* The SPF items: ${spf_macro}, ${spf_check_host}, ${spf_check_record} and ${authresults}. */
 #include "base/domain.h"
 #include "base/escape.h"
 #include "expand/operation.h"
@@ -129,7 +129,7 @@ enum outcome item_authresults(const struct call *call, struct marked *value)
     struct expansion *expansion = call->expansion;
     const struct spf_conclusion *slots = expansion->lookup.conclusions.slots;
     const struct spf_verdict *sender = slots[SLOT_SENDER].verdict;
-    /* For the null sender, the check of the sender was one of the HELO name already. */
+    /* For the null sender, the sender's check was of the HELO name, so that is reported once. */
     const struct spf_verdict *const verdicts[] = {
         sender, sender && sender->request.sender.length == 0 ? NULL : slots[SLOT_HELO].verdict,
         slots[SLOT_SENDERID_PRA].verdict, slots[SLOT_SENDERID_MFROM].verdict};

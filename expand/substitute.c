@@ -21,7 +21,7 @@ enum outcome call_pattern(const struct call *call, const struct pattern **patter
     return outcome_of(*pattern != NULL);
 }
 
-/* As in Exim, the replacement's value is a template in its turn, expanded for each match. */
+/* As in Exim, the expanded replacement is itself a template, which is expanded for each match. */
 static bool compile_replacement(const struct template_compiler *compiler, struct marked text,
                                 const struct node **replacement)
 {

@@ -16,9 +16,9 @@ enum node_kind {
 struct node {
     const struct node *next;
     enum node_kind kind;
-    /* A literal's text, or a variable's name: that of the header, for $h_name:. */
+    /* A literal's text, or a variable's name. For $h_NAME: it is the header's name. */
     struct marked text;
-    const struct variable *variable;   /* expand/operation.h; also of a def: test */
+    const struct variable *variable;   /* expand/operation.h; a def: test has one too */
     const struct operation *operation; /* expand/operation.h */
     size_t count;
     const struct node *arguments[NODE_MAX_ARGUMENTS]; /* branches included */
@@ -63,7 +63,7 @@ typedef bool template_known_text_fn(void *context, struct marked known_text);
 bool template_check_known_text(const struct node *template, template_known_text_fn *check,
                                void *context, struct error *error);
 
-/* Refuses a file's name that a sender will have a part in. */
+/* Refuses a file name of which a sender would supply a part. */
 bool template_check_file_name(const struct node *name, struct error *error);
 
 /* A list as rules write it: a template, which is compiled further at load if it is constant. */
@@ -77,8 +77,10 @@ bool list_source_prepare(const struct template_compiler *compiler, struct list_s
 
 /* ---- What RCPT rules can leave for the DATA rules, and what a template can read of it. */
 
-/* A bit for each piece that DATA rules can replace with their own: a check, or one of the first
- * variables that RCPT rules set. The recipients, added fields and all else share one bit. */
+/*
+ * A bit for each piece of RCPT state that DATA rules can replace with their own: a check, or one of
+ * the first variables that RCPT rules set. The recipients, added fields and all else share one bit.
+ */
 typedef uint64_t state_set;
 #define STATE_OF_CHECK(slot) ((state_set)1 << (slot))
 #define STATE_OF_REST ((state_set)1 << SLOT_COUNT)
@@ -87,24 +89,24 @@ enum { STATE_FIRST_VARIABLE = SLOT_COUNT + 1 };
 struct rcpt_state {
     struct hash_table variables;
     struct hash_table fields;
-    bool adds_any_field;      /* the name of one is not known at load */
-    state_set checks;         /* that RCPT rules can make */
-    state_set varying_checks; /* whose verdict can depend on which of those rules ran */
+    bool adds_any_field;      /* some added field's name is not known at load */
+    state_set checks;         /* the checks that RCPT rules can make */
+    state_set varying_checks; /* those whose verdict can depend on which RCPT rules ran */
 };
 
 struct state_use {
     state_set reads;
-    state_set replaces; /* whenever it runs to its end */
+    state_set replaces; /* what the template always replaces if it runs to its end */
 };
 
 /* Both give false when memory runs out. */
 bool rcpt_state_add_variable(struct rcpt_state *left, struct arena *arena, struct span name);
 bool rcpt_state_add_field(struct rcpt_state *left, struct arena *arena, struct span name);
-/* Empty if RCPT rules do not set it. */
+/* The variable's bit, or 0 if RCPT rules do not set it. */
 state_set rcpt_state_of_variable(const struct rcpt_state *left, struct span name);
 
 struct state_use template_state_use(const struct rcpt_state *left, const struct node *template);
-/* Whether it sets the $spf_ variables. */
+/* Whether the node runs an SPF check, and so sets the $spf_ variables. */
 bool node_makes_check(const struct node *node);
 
 #endif

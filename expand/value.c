@@ -1,4 +1,4 @@
-/* Building values, within the limits on their size. */
+/* Builds the values of templates on a stack, within the limits on their size. */
 #include "expand/expansion.h"
 #include "lookup/limits.h"
 

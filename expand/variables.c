@@ -87,7 +87,7 @@ static enum outcome read_front_end(struct expansion *expansion, const struct nod
     return OUTCOME_DONE;
 }
 
-/* As in Exim, -1 where no mail server has said. */
+/* As in Exim, the port is -1 if the mail server has not given one. */
 static enum outcome read_port(struct expansion *expansion, const struct node *node,
                               struct marked *value)
 {
@@ -123,7 +123,7 @@ static enum outcome read_attempt_text(struct expansion *expansion, const struct 
     return OUTCOME_DONE;
 }
 
-/* Number 0 is the count. */
+/* Reads $acl_argN, or $acl_narg if `which` is 0. */
 static enum outcome read_argument(struct expansion *expansion, const struct node *node,
                                   struct marked *value)
 {
@@ -147,7 +147,7 @@ static enum outcome read_time(struct expansion *expansion, const struct node *no
 
 /* ---- DNS ---- */
 
-/* A condition must not take a failure for a client without a name. */
+/* In a condition a DNS failure is an error, lest it pass for a client without a name. */
 static enum outcome read_host_name(struct expansion *expansion, const struct node *node,
                                    struct marked *value)
 {
@@ -161,7 +161,7 @@ static enum outcome read_host_name(struct expansion *expansion, const struct nod
     return OUTCOME_DONE;
 }
 
-/* The store has the name to ask for. */
+/* $dnslist_text. The stored value is the name whose TXT record holds the text. */
 static enum outcome read_listing_text(struct expansion *expansion, const struct node *node,
                                       struct marked *value)
 {

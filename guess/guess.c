@@ -27,8 +27,8 @@ enum outcome guess_check(struct spf_checker *checker, const struct spf_request *
     struct spf_request guess = *request;
     guess.record = record;
     guess.origin = SPF_ORIGIN_GUESS;
-    /* The void limit curbs a stranger's record. This one is ours, and finding nothing for a, mx
-     * and ptr alike is an ordinary outcome. */
+    /* The limit on void lookups is there to curb a stranger's record. The guess record is the
+     * site's own, and finding nothing for a, mx and ptr alike is ordinary. */
     guess.options.max_void_lookups = UINT_MAX;
     return spf_check(checker, &guess, verdict);
 }

@@ -16,8 +16,10 @@
 /* Working memory up to this size, in bytes or pattern steps, is kept for the next attempt. */
 enum { LOOKUP_MODEST_SIZE = 16 << 10 };
 
-/* The tables of words that rules may use. Some rows compile or match in their turn, so the parsers
- * are handed the tables and do not name them. Each ends with a row of zeros. */
+/*
+ * The tables of words that rules may use. Some rows call the parsers, so the parsers are handed the
+ * tables and do not name them, which avoids a cycle. Each ends with a row of zeros.
+ */
 struct vocabulary {
     const struct search_type *search_types;
     const struct operation *items, *operators, *predicates;
@@ -39,11 +41,11 @@ struct lookup_setup {
 
 struct spf_conclusion {
     const struct spf_verdict *verdict; /* NULL until there has been a check */
-    bool no_domain;                    /* which the verdict of a guess does not tell */
+    bool no_domain; /* the domain does not exist, which a guessed verdict would hide */
 };
 
 enum check_slot {
-    SLOT_LAST,   /* of any condition or lookup but those below; the $spf_ variables show it */
+    SLOT_LAST,   /* the latest SPF check but spf_helo's; the $spf_ variables show it */
     SLOT_SENDER, /* spf or spf_guess */
     SLOT_HELO,
     SLOT_SENDERID, /* the later of the next two */
@@ -54,7 +56,7 @@ enum check_slot {
 
 struct spf_conclusions {
     struct spf_conclusion slots[SLOT_COUNT];
-    const char *pra_header; /* in lower case */
+    const char *pra_header; /* the field that gave the responsible address, in lower case */
 };
 
 /* What rules have asked of DNS themselves, in this message (lookup/dns.h). Zeroed, it is empty. */
@@ -73,8 +75,8 @@ struct lookup_context {
     /* Gives a named list that has to be expanded first. */
     enum outcome (*expand_named)(struct lookup_context *context, const struct named_list *named,
                                  const struct list **list);
-    /* Expands a key of wildlsearch. With `constants`, gives only one that needs no envelope, in
-     * that arena, and leaves `key` alone otherwise. */
+    /* Expands a key of wildlsearch. If `constants` is given, only a constant key is expanded, into
+     * that arena; for any other, `key` is left as it is. */
     enum outcome (*expand_key)(struct lookup_context *context, struct span text,
                                struct arena *constants, struct marked *key);
     struct spf_checker checker;
@@ -107,7 +109,7 @@ struct lookup_answer {
     const struct captures *captures; /* NULL if it sets none */
 };
 
-/* Free it also when this fails. */
+/* Call lookup_context_free also when this fails. */
 bool lookup_context_init(struct lookup_context *context, const struct lookup_setup *setup,
                          struct file_cache *files, struct dns_client *client);
 void lookup_begin_attempt(struct lookup_context *context);
@@ -116,12 +118,12 @@ void lookup_context_free(struct lookup_context *context);
 /* Counts a unit of work against LIMIT_STEPS. */
 enum outcome lookup_step(struct lookup_context *context);
 
-/* Copy into the attempt's arena. The first moves the scratch buffer there and empties it. */
+/* Both copy into the attempt's arena. The first takes the scratch buffer's text and empties it. */
 enum outcome lookup_keep_scratch(struct lookup_context *context, struct span *text);
 enum outcome lookup_keep_captures(struct lookup_context *context, const struct marked *items,
                                   size_t count, const struct captures **kept);
 
-/* The failure of a lookup or a check that dns_view_is_out_of_time. */
+/* Fails with the error for a decision whose deadline has passed (dns_view_is_out_of_time). */
 enum outcome lookup_out_of_time(struct lookup_context *context);
 
 bool lookup_lacks_memory(const struct lookup_context *context);

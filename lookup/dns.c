@@ -15,7 +15,7 @@ static const struct dns_answer *recall(const struct lookup_dns *dns, struct dns_
     return answer;
 }
 
-/* Moves the view's answer to ours, if it has one. OUTCOME_FAILED has no cause yet. */
+/* Keeps the view's answer, if it has one, for this message. OUTCOME_FAILED sets no error. */
 static enum outcome take(struct lookup_context *context, struct dns_question question,
                          const struct dns_answer **answer)
 {
@@ -44,10 +44,10 @@ enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question 
         return OUTCOME_DONE;
     TRY(lookup_step(context));
     lookup_dns_abandon(context);
-    /* Half, so that one dead list does not take the time of the SPF check as well. */
+    /* Half of spf_timeout, so that one dead DNS list leaves time for the SPF check. */
     dns->timeout_ms = (context->spf.timeout_ms + 1) / 2;
     enum outcome outcome = take(context, question, answer);
-    /* A zone file answers at once, and a long list then need not start over for each name. */
+    /* A zone file answers at once, which saves a new attempt for each name of a long list. */
     if (outcome == OUTCOME_WAIT && !dns->is_out_of_time && !dns_view_send(context->checker.view))
         outcome = take(context, question, answer);
     if (outcome == OUTCOME_WAIT && !dns->is_out_of_time) {
@@ -108,7 +108,7 @@ static void add_reversed(struct buffer *out, const struct ip_address *address)
     }
 }
 
-/* A name without A-labels stays as it is, and does not exist. */
+/* A name that cannot be converted to A-labels stays as it is, and so will not be found. */
 static void add_name(struct buffer *out, struct span name)
 {
     if (!domain_normalize(out, name))

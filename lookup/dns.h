@@ -5,16 +5,18 @@
 
 #include "lookup/context.h"
 
-/* ---- Every DNS question that rules ask themselves, outside SPF checks, goes through here.
+/*
+ * ---- Plain questions.
  *
- * They use the checker's view, and so its cache and the decision's deadline. A check releases that
- * view, so answers are moved out of it, and then stay the same until the message ends. */
+ * They use the SPF checker's view of DNS, and so its cache and the decision's deadline. A check
+ * releases that view's answers, so these are moved out of it, and kept until the message ends.
+ */
 
 /* A failure of DNS is an answer too. The name need not outlast the call. */
 enum outcome lookup_dns_get(struct lookup_context *context, struct dns_question question,
                             const struct dns_answer **answer);
 
-/* For the driver, before it repeats an attempt. OUTCOME_WAIT: that would get no further yet. */
+/* Takes in the awaited answer before an attempt is repeated. OUTCOME_WAIT if it has not come. */
 enum outcome lookup_dns_collect(struct lookup_context *context);
 /* Gives up the lookup or the check that waits. */
 void lookup_dns_abandon(struct lookup_context *context);
@@ -34,7 +36,7 @@ enum outcome lookup_dns_reverse_name(struct lookup_context *context,
 struct host_names {
     size_t count;
     struct span names[SPF_MAX_HOSTS]; /* in lower case; each leads back to the address */
-    const struct dns_answer *failure; /* which may hide further names; or NULL */
+    const struct dns_answer *failure; /* a failed lookup, which may hide further names; or NULL */
 };
 
 /* An address of no family has no names. */
@@ -57,11 +59,11 @@ struct dnslist_match {
     struct marked domain;
     struct marked key;
     struct span addresses;
-    struct span name;                 /* whose TXT record tells why; empty if DNS failed */
-    const struct dns_answer *failure; /* that was passed over or counted as a match; or NULL */
+    struct span name; /* the name whose TXT record gives the reason; empty if DNS failed */
+    const struct dns_answer *failure; /* a failed lookup that did not defer; or NULL */
 };
 
-/* Leaves out items that hold SPLIT_UNKNOWN. */
+/* Checks the value of dnslists at load, skipping items that hold SPLIT_UNKNOWN. */
 bool dnslist_check(struct marked known_text, struct error *error);
 
 /* `client` is the key of lists that name none; empty for a local submission. */

@@ -1,4 +1,4 @@
-/* ${lookup dnsdb{[>SEPARATOR] [OPTION,]... [TYPE=]NAMES}} */
+/* The dnsdb lookup, which asks DNS: ${lookup dnsdb{[>SEPARATOR] [OPTION,]... [TYPE=]NAMES}}. */
 #include "base/error.h"
 #include "lookup/dns.h"
 #include "lookup/exim_words.h"
@@ -48,7 +48,8 @@ static void read_separators(struct marked *text, struct request *request)
         request->between_fields = marked_syntax(*text, 0);
         *text = marked_drop(*text, 1);
     } else {
-        marked_consume(text, SPAN(";")); /* It joins a record's strings, as is always done. */
+        marked_consume(text,
+                       SPAN(";")); /* ";" asks to join a record's strings, which is always done. */
     }
 }
 
@@ -58,7 +59,7 @@ static bool read_option(struct span word, struct request *request, struct error 
                                         [DEFER_ALWAYS] = "defer_strict",
                                         [DEFER_NEVER] = "defer_never"};
     struct nearest nearest = {.word = word};
-    /* Neither changes an answer. */
+    /* These two are accepted and ignored, since neither changes an answer. */
     if (span_equal_nocase(word, SPAN("dnssec_lax")) ||
         span_equal_nocase(word, SPAN("dnssec_never")))
         return true;

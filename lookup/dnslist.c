@@ -155,7 +155,10 @@ static bool has_error_bits(const struct ip_address *address)
     return (address->high >> 40 & 0xffff) == 0xffff;
 }
 
-/* With `as_error`, only the addresses and masks that single out error codes are tried. */
+/*
+ * Whether the item's test names the address. With `as_error`, only those of the test's addresses
+ * and masks that single out error codes are tried.
+ */
 static bool is_named(const struct item *item, const struct ip_address *address, bool as_error)
 {
     struct ip_address wanted;
@@ -200,7 +203,7 @@ static enum listing judge(const struct item *item, const struct dns_answer *answ
     return passes_test(item, answer) ? LISTED : NOT_LISTED;
 }
 
-/* `answer` is the last one that it needed. */
+/* Looks up one key. `answer` is from the detail list if that was asked, else from the zone. */
 static enum outcome ask(struct lookup_context *context, const struct query *query,
                         const struct dns_answer **answer, enum listing *listing)
 {
@@ -225,7 +228,7 @@ static enum outcome fail(struct lookup_context *context, const struct dns_answer
                        SPAN_ARGS(answer->question.name));
 }
 
-/* `answer` is NULL if the lookup failed. */
+/* Fills in `match`. `answer` is NULL for a failed lookup that counts as a match. */
 static enum outcome describe(struct lookup_context *context, const struct query *query,
                              const struct dns_answer *answer, struct dnslist_match *match)
 {
@@ -256,7 +259,7 @@ enum outcome dnslist_match(struct lookup_context *context, struct marked text, s
             *(query->item->on_failure == DEFER ? &deferring : &match->failure) = answer;
         if (listing == LISTED || (failed && query->item->on_failure == INCLUDE))
             return describe(context, query, failed ? NULL : answer, match);
-        /* Another key of the same list may still be found. */
+        /* Defer only after a list's last key, since another of its keys may still be listed. */
         if (deferring && (!query->next || query->next->item != query->item))
             return fail(context, deferring);
     }

@@ -20,7 +20,10 @@ enum exim_kind {
 
 bool exim_has(enum exim_kind kind, struct span word);
 
-/* Both set the error and return false. `what` is such as "operator". */
+/*
+ * Both set the error and return false. `what` names the kind of word, such as "operator". The
+ * second suggests the nearest known word unless the word is Exim's.
+ */
 bool exim_refuse(const char *what, struct span word, struct error *error);
 bool exim_or_nearest(enum exim_kind kind, const struct nearest *nearest, const char *what,
                      struct error *error);

@@ -41,7 +41,7 @@ enum { INDEX_LENGTH_CLASSES = 256 };
 struct index {
     struct hash_table entries;
     struct arena arena;
-    /* What is worth probing for. */
+    /* The suffix lengths and network prefixes that occur, so that a search tries only those. */
     size_t suffix_bound;
     bool suffix_lengths[INDEX_LENGTH_CLASSES];
     bool prefixes[2][129];
@@ -53,7 +53,7 @@ bool index_add_suffix(struct index *index, struct span suffix, uint32_t rank);
 bool index_add_network(struct index *index, const struct ip_network *network, uint32_t rank);
 
 /* The lowest rank that matches, or INDEX_ABSENT. */
-uint32_t index_find_key(const struct index *index, struct span subject); /* no suffixes */
+uint32_t index_find_key(const struct index *index, struct span subject); /* ignores suffixes */
 uint32_t index_find_text(const struct index *index, struct span subject);
 uint32_t index_find_address(const struct index *index, const struct ip_address *address);
 
@@ -83,14 +83,14 @@ struct indexed_file {
     struct arena arena;
     bool ends_negated; /* the last entry of a list file starts with "!" */
     bool has_flaws;    /* a list file has lines that never match, and are not logged yet */
-    unsigned judged;   /* a bit for each kind of lookup for which its keys' flaws are logged */
+    unsigned judged;   /* a bit for each kind of lookup for which the keys' flaws were logged */
 };
 
 struct file_line {
     struct span text; /* not empty, and without white space at its end */
     uint32_t rank;
     unsigned number;
-    bool follows_entry; /* of a lookup file, which an indented line would continue */
+    bool follows_entry; /* in a lookup file: if indented, this line continues an entry */
     unsigned variant;
     struct arena *scratch; /* reset after each line */
 };
@@ -100,20 +100,20 @@ typedef bool file_reader_fn(struct lookup_context *context, struct indexed_file 
                             const struct file_line *line);
 
 bool file_add_unindexed(struct indexed_file *file, uint32_t rank, const void *compiled);
-/* The file from that entry's line on. */
+/* The file's text from the line of the entry `rank` to the end. */
 struct span file_text_at(const struct indexed_file *file, uint32_t rank);
 
 /* Moves a line, which starts zeroed, to the next one that is not blank. False at the end. */
 bool file_next_line(const struct indexed_file *file, struct file_line *line);
 
-/* ---- Text keys in an indexed file or a table: plain ones and, if wanted, *suffix and ^pattern. */
+/* ---- Text keys in an indexed file or a table: plain ones, *suffix and ^pattern. */
 
 /* Both use `scratch` only during the call. */
 bool keyed_add_plain(struct indexed_file *file, struct arena *scratch, struct span key,
                      uint32_t rank, struct error *error);
 bool keyed_add_wild(struct indexed_file *file, struct arena *scratch, struct span key,
                     uint32_t rank, struct error *error);
-/* A wild key that is expanded at each use. */
+/* Adds a wildlsearch key that has to be expanded at each use. */
 bool keyed_add_template(struct indexed_file *file, struct span text, uint32_t rank,
                         struct error *error);
 
@@ -127,14 +127,14 @@ enum outcome keyed_find(struct lookup_context *context, const struct indexed_fil
 /* A zeroed struct is empty. */
 struct file_cache {
     struct hash_table by_name;
-    TAILQ_HEAD(, cached_file) by_use; /* the latest is last */
+    TAILQ_HEAD(, cached_file) by_use; /* the most recently used is last */
     uint64_t attempt;
     spfacl_file_log_fn *log;
     void *log_context;
-    struct buffer unlogged; /* lines that end with LF, while there is no `log` */
+    struct buffer unlogged; /* log lines, each with its LF, while there is no `log` */
 };
 
-/* Within an attempt a file is looked at once, and what was read from it stays valid. */
+/* Within one attempt at the rules, a file is checked once and its content stays valid. */
 static inline void file_cache_begin_attempt(struct file_cache *cache)
 {
     cache->attempt++;

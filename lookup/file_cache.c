@@ -26,10 +26,10 @@ struct cached_file {
     unsigned variant;
     uint64_t checked_in_attempt;
     struct stat status;       /* at the latest reading; zeroed if there was no file */
-    uint64_t read_again_ms;   /* even if the status stays the same */
+    uint64_t read_again_ms;   /* when to read it again even if the status stays the same */
     struct error failure;     /* of the latest reading; empty if it was good */
     struct indexed_file good; /* has no `path` until it is indexed */
-    bool is_inherited;        /* `good` is a text that earlier rules read */
+    bool is_inherited;        /* `good` is a text from before the rules were reloaded */
     struct span name;         /* as the rule gave it: the end of `path` */
     char path[];
 };
@@ -108,7 +108,7 @@ static bool may_change_unseen(const struct stat *status)
 static bool read_text(const char *path, const struct stat *status, struct buffer *text,
                       struct error *error)
 {
-    /* Opening a pipe would block. If there is no file, the reading gives the cause. */
+    /* Opening a pipe would block. A missing file is left for text_read_file to report. */
     if (status->st_mode && !S_ISREG(status->st_mode))
         return error_set(error, "%s: not a regular file", path);
     if (!text_read_file(path, LIMIT_LOOKUP_FILE_BYTES, text, error))
@@ -117,7 +117,7 @@ static bool read_text(const char *path, const struct stat *status, struct buffer
     return true;
 }
 
-/* Takes `text`. False leaves the good content as it was. */
+/* Indexes `text`, and takes it over. False leaves the good content as it was. */
 static bool take_text(struct lookup_context *context, struct cached_file *file, struct buffer text)
 {
     struct indexed_file content = {.text = text};
@@ -133,7 +133,10 @@ static bool take_text(struct lookup_context *context, struct cached_file *file, 
     return true;
 }
 
-/* False when memory runs out. The text may not be good under today's rules. */
+/*
+ * Indexes the text from before a reload, which the new rules may find bad. False only when memory
+ * runs out.
+ */
 static bool index_inherited(struct lookup_context *context, struct cached_file *file)
 {
     struct buffer text = {0};
@@ -158,7 +161,7 @@ static bool is_logged(const struct file_cache *cache, const char *path, const st
     return false;
 }
 
-/* Takes the cause from the context. False when memory runs out. */
+/* Records the context's error as the file's failure, and logs it. False when memory runs out. */
 static bool note_failure(struct lookup_context *context, struct cached_file *file,
                          const struct stat *status)
 {

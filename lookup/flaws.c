@@ -7,7 +7,7 @@ enum { MOST_LOGGED_FLAWS = 20 };
 static const char ONE_EACH[] =
     "give each item a line of its own in a file, and put \":\" between items in a rule";
 
-/* The first ones spoil a local part too. */
+/* The first rows of the table apply to local parts too. */
 enum { LOCAL_PART_FLAWS = 3 };
 static const struct flaw flaws[] = {
     {.bytes = ",", .cause = "it holds a comma", .fix = ONE_EACH},

@@ -25,8 +25,10 @@ static bool has_inner_dot(struct span name)
     return span_holds(domain_without_final_dots(name), '.');
 }
 
-/* A single word may as well be a user's name, so it is not treated as a domain. Whether it is
- * one shows only after the mapping, which knows other dots. */
+/*
+ * A name without a dot may be a user's name, so it is not treated as a domain. Dots are looked for
+ * after the IDNA mapping, which turns other scripts' dots into ".".
+ */
 static void add_domain(struct buffer *out, struct span name)
 {
     const size_t start = out->length;

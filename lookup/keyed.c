@@ -3,7 +3,7 @@
 
 #include "lookup/search.h"
 
-/* What a file's unindexed entries are. */
+/* A key that the index cannot hold: a pattern, or a template to expand at each use. */
 struct slow_key {
     const struct pattern *pattern; /* NULL for a template */
     struct span template;
@@ -45,7 +45,7 @@ bool keyed_add_wild(struct indexed_file *file, struct arena *scratch, struct spa
     return pattern && add_slow(file, (struct slow_key){.pattern = pattern}, rank, error);
 }
 
-/* `key` is `given` as it is compared. */
+/* `given` is the subject as it came, and `key` is its form for comparison. */
 static enum outcome try_slow(struct lookup_context *context, const struct slow_key *slow,
                              struct marked given, struct span key, bool *fits)
 {

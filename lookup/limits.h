@@ -7,7 +7,7 @@
 enum {
     /* At load. */
     LIMIT_CONFIG_BYTES = 128 << 20, /* with included files; it holds any converted Per_User file */
-    LIMIT_MACRO_BYTES = 4 << 20,    /* that macros add to it */
+    LIMIT_MACRO_BYTES = 4 << 20,    /* that macros add to the configuration */
     LIMIT_LINE_BYTES = 1 << 20,     /* with continuations and macros */
     LIMIT_INCLUDE_DEPTH = 16,
     LIMIT_INCLUDES = 1000,
@@ -19,7 +19,7 @@ enum {
     LIMIT_ACL_DEPTH = 20,
     LIMIT_LIST_DEPTH = 20,
     LIMIT_EXPANSION_DEPTH = 200, /* through named lists and ${sg} replacements too */
-    LIMIT_STEPS = 200000,        /* or one for each byte of the ACLs, so that all of them can run */
+    LIMIT_STEPS = 200000,        /* or one for each byte of the ACLs, if that is more */
     LIMIT_VALUE_BYTES = 4 << 20,
     LIMIT_RUN_BYTES = 32 << 20,
     LIMIT_PATTERN_STEPS = 10000000,

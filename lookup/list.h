@@ -26,7 +26,7 @@ enum list_item_kind {
     LIST_ITEM_NAMED,
 };
 
-/* What a host list does when DNS leaves an item open. */
+/* What a host list does when DNS cannot tell whether an item matches. */
 enum list_doubt_rule {
     LIST_DOUBT_ENDS, /* the list is false for an unknown host, and defers after a failure */
     LIST_DOUBT_IGNORED,
@@ -43,7 +43,7 @@ struct list_item {
     enum list_item_kind kind;
     bool negated;
     bool caseful;
-    bool of_host_name; /* in a host list, an item of a domain list for the client's names */
+    bool of_host_name; /* in a host list: it is matched against the client's names */
     struct list_doubt_rules doubts;
     struct marked written; /* without the "!" */
     struct span key;       /* what is compared; or a file's name */
@@ -107,13 +107,16 @@ enum outcome list_match(struct lookup_context *context, const struct list *list,
 enum outcome list_match_host(struct lookup_context *context, const struct list *list,
                              const struct ip_address *address, struct lookup_answer *answer);
 
-/* ---- Files that a list names: an item a line. */
+/* ---- Files that a list names, with one item on each line. */
 
-/* Logs the lines that never match, once for each content. Its unindexed entries are list items. */
+/*
+ * Opens the file that the item `naming` names, and logs the lines that never match, once for each
+ * content. The file's unindexed entries are list items.
+ */
 enum outcome list_file_open(struct lookup_context *context, enum list_kind kind,
                             const struct list_item *naming, struct indexed_file **file);
 
-/* The item that the index found. Indexed items are not kept, to save memory. */
+/* Compiles again the line that the index found. Indexed items are not kept, to save memory. */
 enum outcome list_file_item(struct lookup_context *context, enum list_kind kind,
                             const struct list_item *naming, struct span text_at_rank,
                             struct list_item *item);
@@ -121,7 +124,7 @@ enum outcome list_file_item(struct lookup_context *context, enum list_kind kind,
 /* ---- Items and keys that load, but that no real name or address can match. */
 
 struct flaw {
-    const char *bytes; /* any of which gives it; may be NULL */
+    const char *bytes; /* any of these bytes shows the flaw; may be NULL */
     const char *cause;
     const char *fix;
 };

@@ -219,7 +219,7 @@ static bool is_address_search(struct marked text)
     return marked_syntax(text, at) == ';';
 }
 
-/* Where one comparison of the whole address does the job, a file's index can hold the item. */
+/* Turns the item into a plain key or suffix where it can, so that a file's index can hold it. */
 static bool simplify_mailbox(const struct list_compiler *compiler, struct list_item *item)
 {
     const struct list_item *domain = item->domain->first;
@@ -302,7 +302,7 @@ bool list_compile_item(const struct list_compiler *compiler, struct marked text,
                                                                                item);
 }
 
-/* False if the item is not one that sets how later items behave. */
+/* Applies an item such as +caseful, which sets how later items behave. False for any other. */
 static bool follow_switch(struct list_compiler *compiler, struct marked text)
 {
     if (!marked_consume(&text, SPAN("+")) || marked_has_foreign(text))

@@ -56,7 +56,8 @@ static bool read_line(struct lookup_context *context, struct indexed_file *file,
         return false;
     file->ends_negated = item.negated;
     file->has_flaws = file->has_flaws || flaw_of_item(compiler.kind, &item);
-    /* The first of these is also tried in its turn, since that is when the names are needed. */
+    /* The first suffix for host names is also kept unindexed. The client's names are then looked up
+     * only when a match gets as far as that line. */
     if (item.kind == LIST_ITEM_SUFFIX && item.of_host_name && !file->index.suffix_bound &&
         !keep_item(compiler, file, text, line->rank))
         return false;
@@ -123,7 +124,7 @@ struct subject {
     struct marked caseful_key; /* empty until an item needs it */
     struct ip_address address;
     struct host_names *names; /* NULL until an item needs them */
-    /* Why the latest item of a host list could not tell. */
+    /* Why DNS could not tell whether the latest item of a host list matches. */
     bool is_unknown;
     const struct dns_answer *failure;
 };
@@ -332,7 +333,10 @@ static enum outcome match_item(struct subject *subject, const struct list_item *
     return OUTCOME_DONE;
 }
 
-/* Only lines that match_item will agree to: one that it turned down would hide those below. */
+/*
+ * The first indexed line that matches. It must be one that match_item accepts too, since a line
+ * that match_item refused would hide those below it.
+ */
 static uint32_t first_indexed(const struct subject *subject, const struct index *index,
                               struct span key)
 {
@@ -382,14 +386,16 @@ static enum outcome match_file(struct subject *subject, const struct list_item *
     }
     *negated = naming->negated != (item && answer->found ? item->negated : file->ends_negated);
     if (item && subject->kind == LIST_HOSTS && item->kind != LIST_ITEM_SEARCH)
-        answer->value =
-            item->written; /* As in Exim, though a host in the list itself gives none. */
-    /* While this session waits, another may read the file anew. */
+        answer->value = item->written; /* As in Exim, though only for a host in a file. */
+    /* The value is copied, since another session may read the file anew while this one waits. */
     return lookup_allocated(
         context, !answer->found || marked_copy(&context->arena, answer->value, &answer->value));
 }
 
-/* Ends a list. A failure that it does not include is left for the list around it. */
+/*
+ * Ends a host list at an item that DNS left open. A DNS failure stays set for the enclosing list,
+ * unless +include_defer makes it a match.
+ */
 static void settle_doubt(struct subject *subject, const struct list_item *item,
                          struct lookup_answer *answer)
 {

@@ -11,7 +11,7 @@
 struct marked {
     struct span bytes;
     const char *marks; /* nonzero for each foreign byte; NULL if all bytes are alike */
-    bool foreign;      /* what they all are, in that case */
+    bool foreign;      /* the mark of every byte, if `marks` is NULL */
 };
 
 static inline struct marked marked_own(struct span bytes)
@@ -36,7 +36,7 @@ static inline char marked_syntax(struct marked text, size_t at)
 }
 
 bool marked_has_foreign(struct marked text);
-/* Text made from `source` as a whole: foreign if any of that is. */
+/* Marks `bytes`, which were made from `source`, as foreign if any of the source is. */
 struct marked marked_derive(struct span bytes, struct marked source);
 
 struct marked marked_take(struct marked text, size_t count);
@@ -45,7 +45,7 @@ struct marked marked_drop(struct marked text, size_t count);
 struct marked marked_part(struct marked text, struct span part);
 struct marked marked_trim(struct marked text);
 
-/* Like their span namesakes, but blind to foreign bytes. */
+/* Like the span_ functions of these names, but a foreign byte never matches. */
 struct marked marked_trim_own(struct marked text);
 size_t marked_find_last(struct marked text, char byte);
 size_t marked_find(struct marked text, char byte);
@@ -65,7 +65,7 @@ struct marked_buffer {
 void marked_add(struct marked_buffer *buffer, struct marked text);
 /* What was added from `start` on; valid until the next change. */
 struct marked marked_view(const struct marked_buffer *buffer, size_t start);
-/* Moves that into the arena. False if memory ran out, now or earlier. */
+/* Moves what was added from `start` on into the arena. False if memory ran out, now or earlier. */
 bool marked_finish(struct marked_buffer *buffer, size_t start, struct arena *arena,
                    struct marked *text);
 void marked_truncate(struct marked_buffer *buffer, size_t length);
@@ -98,7 +98,7 @@ char quoting_take_escape(struct span *text);
  * the closing quote is missing; the string then runs to the end. */
 bool quoting_take_string(struct span *text, struct buffer *out);
 
-/* Adds the text as printable ASCII, with a space for a tab and those escapes for other bytes. */
+/* Adds the text as printable ASCII. A tab becomes a space, and other bytes backslash escapes. */
 void quoting_add_printable(struct buffer *out, struct span text);
 
 #endif

@@ -26,8 +26,10 @@ static void release(void *memory, void *context)
     free(memory);
 }
 
-/* Through our own calls of malloc, so that a test can count PCRE2's allocations and fail them.
- * PCRE2's constructors take a NULL context for the default one, so callers must check. */
+/*
+ * Makes PCRE2 allocate through our own calls of malloc, which a test can count and fail. PCRE2
+ * takes a NULL context for its default one, so callers must check the result.
+ */
 static pcre2_general_context *new_allocator(void)
 {
     return pcre2_general_context_create(allocate, release, NULL);
@@ -111,8 +113,10 @@ struct pattern_spellings pattern_spellings_of(const struct pattern *pattern)
     return pattern->spellings;
 }
 
-/* PCRE2's own match limit starts afresh at each position of the subject and does not see long
- * scans, so it alone would let a sender buy quadratic time. */
+/*
+ * Counts a match's work. PCRE2's own limit starts afresh at each position of the subject and does
+ * not see long scans, so with it alone a sender could cause quadratic time.
+ */
 static int count_steps(pcre2_callout_block *block, void *context)
 {
     struct pattern_matcher *matcher = context;

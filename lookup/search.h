@@ -5,29 +5,29 @@
 #include "lookup/context.h"
 #include "lookup/file.h"
 
-/* ---- Keyed lookups: the types, and partial and default keys. */
+/* ---- The types of lookup, and partial and default keys. */
 
 /* `source` is a file's name, a query or, for spf, an IP address. Only a query has no key. */
 typedef enum outcome search_fn(struct lookup_context *context, struct span key,
                                struct marked source, struct lookup_answer *answer);
 
-/* The same for a type that reads a file, once that is open. */
+/* As search_fn, for a type that reads a file, once the file is open. */
 typedef enum outcome search_file_fn(struct lookup_context *context, const struct indexed_file *file,
                                     struct span key, struct lookup_answer *answer);
 
-/* Looks at what load time knows of a source (see template_check_known_text). */
+/* Checks at load as much of a source as is known then (see template_check_known_text). */
 typedef bool search_check_fn(const struct lookup_setup *setup, struct marked known_text,
                              struct error *error);
 
 struct search_type {
     const char *name;
-    search_fn *find; /* or the next two */
+    search_fn *find; /* NULL if the next two are set */
     file_reader_fn *read_line;
     search_file_fn *find_in_file;
     search_check_fn *check; /* optional */
-    bool reads_file;        /* or a table */
-    bool has_wildcards;     /* of its own, so "*" in a file is never a key */
-    bool takes_query;       /* and no key */
+    bool reads_file;        /* true for a table too */
+    bool has_wildcards;     /* its keys can be *suffix or ^pattern */
+    bool takes_query;       /* it has a query in place of a key */
     bool takes_address;     /* the key is an IP address */
 };
 
@@ -46,7 +46,7 @@ struct search {
     const struct search_type *type;
     enum list_kind kind; /* of the list that it is an item of; LIST_STRINGS for ${lookup} */
     bool partial;
-    unsigned fewest_labels; /* that a partial key keeps */
+    unsigned fewest_labels; /* the fewest labels that a partial key keeps */
     bool tries_domain;      /* "*@" */
     bool tries_default;     /* "*" */
 };
@@ -94,8 +94,10 @@ enum outcome spelling_undisguise(struct lookup_context *context, struct marked n
 enum outcome spelling_in_ascii(struct lookup_context *context, struct marked name,
                                struct marked *ascii);
 
-/* Tries the name as it is, then undisguised, then in the kind of label that the pattern holds.
- * `search` tells of the last try. */
+/*
+ * Matches the name as it is, then undisguised, then in the kind of label that the pattern holds.
+ * `search` has the result of the last try.
+ */
 enum outcome spelling_match(struct lookup_context *context, const struct pattern *pattern,
                             struct marked name, struct pattern_search *search);
 
