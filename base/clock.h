@@ -6,7 +6,7 @@
 
 uint64_t clock_now_us(void);
 
-/* Much cheaper to read, and up to CLOCK_TICK_MS behind. */
+/* The same clock in milliseconds. Callers allow for it to be up to CLOCK_TICK_MS behind. */
 uint64_t clock_coarse_ms(void);
 enum { CLOCK_TICK_MS = 10 };
 

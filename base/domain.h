@@ -37,8 +37,10 @@ bool domain_normalize(struct buffer *out, struct span name);
  * none, or if the result would not be the same name. */
 bool domain_add_unicode(struct buffer *out, struct span name);
 
-/* Adds a name that a sender wrote, less what only disguises it: other dots, full-width letters,
- * characters that count for nothing. A name in ASCII, or in true U-labels, keeps that form. */
+/*
+ * Adds a name that a sender wrote, without what only disguises it: other scripts' dots, full-width
+ * letters, and characters that IDNA ignores. A name in ASCII, or in true U-labels, keeps that form.
+ */
 void domain_add_undisguised(struct buffer *out, struct span name);
 
 bool domain_mentions_a_label(struct span text);

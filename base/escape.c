@@ -131,7 +131,9 @@ static void hide_identity_key(struct buffer *out, size_t start)
             out->data[at] = '?';
 }
 
-/* OpenDMARC takes what follows the first one for the domain, and lends it the result. */
+/*
+ * OpenDMARC takes what follows the first "@" for the domain, and would credit it with the result.
+ */
 static void hide_early_at_signs(struct buffer *out, size_t start)
 {
     const struct span value = span_drop(buffer_span(out), start);

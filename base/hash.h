@@ -77,7 +77,7 @@ static inline void *hash_table_next(const struct hash_table *table, uint64_t has
     return NULL;
 }
 
-/* Makes room for so many items in all. False when memory runs out. */
+/* Makes room for `count` items in all. False when memory runs out. */
 bool hash_table_reserve(struct hash_table *table, size_t count);
 /* Does not look for an equal key. False when memory runs out. */
 bool hash_table_add(struct hash_table *table, uint64_t hash, void *item);
@@ -92,7 +92,7 @@ static inline size_t hash_table_size(const struct hash_table *table)
     return table->capacity * sizeof *table->slots;
 }
 
-/* A hash that no stranger can foresee. Texts that differ only in ASCII case hash alike. */
+/* A hash that no stranger can predict. Texts that differ only in ASCII case hash alike. */
 uint64_t hash_table_hash(struct hash_table *table, struct span text);
 
 /* For items whose first member is a struct span: their key, which is compared exactly. */

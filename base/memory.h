@@ -57,7 +57,7 @@ void buffer_printf(struct buffer *buffer, const char *format, ...)
 void buffer_vprintf(struct buffer *buffer, const char *format, va_list arguments)
     __attribute__((format(printf, 2, 0)));
 
-/* Both are valid until the next change. */
+/* The results of both are valid until the buffer next changes. */
 const char *buffer_text(struct buffer *buffer);
 static inline struct span buffer_span(const struct buffer *buffer)
 {
@@ -81,7 +81,7 @@ struct arena {
     struct arena_block *blocks;
     struct arena_cleanup *cleanups;
     size_t size;   /* bytes of memory in its blocks */
-    bool is_small; /* set while it is empty, for one of many that each hold little */
+    bool is_small; /* takes small blocks at first; set it while the arena is empty */
 };
 
 /* Zeroed and aligned for any type; NULL when memory runs out. */

@@ -173,7 +173,7 @@ enum { SCAN_BLOCK = 16 };
 typedef unsigned char scan_block __attribute__((vector_size(SCAN_BLOCK)));
 typedef signed char scan_hits __attribute__((vector_size(SCAN_BLOCK)));
 
-/* Fills a block with a shorter text, some of it twice. */
+/* Fills a block from a shorter text, by repeating some of its bytes. */
 static inline void scan_pad(struct span text, char block[SCAN_BLOCK])
 {
     if (text.length >= 8) {

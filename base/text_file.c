@@ -172,7 +172,7 @@ size_t text_plain_spaces(char *text, size_t length)
         return length;
     size_t kept = 0;
     for (size_t at = 0; at < length;) {
-        uint32_t character = (unsigned char)text[at]; /* Latin-1, if it is not UTF-8. */
+        uint32_t character = (unsigned char)text[at]; /* A byte that is not UTF-8 is Latin-1. */
         const size_t decoded = utf8_decode((struct span){text + at, length - at}, &character);
         const size_t size = decoded ? decoded : 1;
         if (is_wide_space(character)) {

@@ -51,7 +51,7 @@ struct connection {
     struct event *writable;
     struct buffer input;
     struct buffer output;
-    enum mta_step step; /* the latest */
+    enum mta_step step; /* what the protocol's latest step gave */
     bool reading;
     bool input_ended;
     bool woken;

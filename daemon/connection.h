@@ -18,7 +18,7 @@ struct mta_endpoint {
     unsigned connections;
 };
 
-/* They will use at most `descriptors` between them. NULL when memory runs out. */
+/* The connections will use at most `descriptors` between them. NULL when memory runs out. */
 struct mta_connections *mta_connections_new(struct event_base *base, struct mta_service *service,
                                             size_t descriptors);
 /* Disconnects everyone. */
@@ -27,7 +27,7 @@ void mta_connections_free(struct mta_connections *all);
 /* Takes a non-blocking socket, and closes it at once if a limit is reached. */
 void mta_connections_add(struct mta_connections *all, struct mta_endpoint *endpoint, int socket);
 
-/* Lets each finish what it has open, closes it, and then ends the event loop. */
+/* Lets each connection finish what it has open, closes it, and then ends the event loop. */
 void mta_connections_drain(struct mta_connections *all);
 
 /* ---- Drives a service's resolver from the event loop. */

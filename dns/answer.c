@@ -29,7 +29,9 @@ void dns_builder_free(struct dns_builder *builder)
     buffer_free(&builder->texts);
 }
 
-/* Texts lie in the order of arrival, so their addresses break a tie. */
+/*
+ * Texts lie in memory in the order of arrival, so comparing their pointers keeps the sort stable.
+ */
 static int by_preference(const void *left, const void *right)
 {
     const union dns_record *a = left;
@@ -55,7 +57,10 @@ static bool is_same_record(enum dns_type type, const union dns_record *a, const 
            (type == DNS_TXT ? span_equal : span_equal_nocase)(a->text, b->text);
 }
 
-/* RFC 2181 section 5. Comparing all of a hostile answer's thousands would cost too much. */
+/*
+ * Drops duplicate records (RFC 2181 section 5). Only the first hundred are compared, since a
+ * hostile answer may hold thousands.
+ */
 static void drop_repeats(struct dns_answer *answer)
 {
     enum { MOST_COMPARED = 100 };

@@ -1,4 +1,4 @@
-/* A DNS answer, decoded, shared by count and never changed once built. */
+/* A decoded DNS answer. It is shared by a count of references, and its records never change. */
 #ifndef SPFACL_DNS_ANSWER_H
 #define SPFACL_DNS_ANSWER_H
 
@@ -16,7 +16,7 @@ enum dns_status {
     DNS_FOUND,
     DNS_NO_DATA,
     DNS_NO_DOMAIN,
-    /* SERVFAIL, a refusal, a malformed reply, or none. */
+    /* SERVFAIL, a refusal, a malformed reply, or no reply. */
     DNS_FAILED,
     /* The time for the whole check ran out. Never cached. */
     DNS_DEADLINE,
@@ -57,7 +57,8 @@ struct dns_answer {
     unsigned references;
     enum dns_status status;
     uint32_t size; /* bytes of memory, with `compiled` */
-    /* What it cost, in bytes: its memory without `compiled`, or the work of getting it. */
+    /* The answer's cost in bytes: its memory without `compiled`, or the work of getting it if
+     * more. */
     uint32_t weight;
     uint32_t ttl;
     uint32_t elapsed_us;
@@ -98,7 +99,7 @@ static inline struct dns_answer *dns_answer_retain(struct dns_answer *answer)
     return answer;
 }
 
-/* RFC 7208 section 4.6.4. */
+/* Whether the name has no such records, which RFC 7208 section 4.6.4 calls a void lookup. */
 static inline bool dns_answer_is_void(const struct dns_answer *answer)
 {
     return answer->status == DNS_NO_DATA || answer->status == DNS_NO_DOMAIN;

@@ -6,9 +6,9 @@
 enum {
     /* An entry's share of the table at its emptiest, and malloc's own words for two blocks. */
     ENTRY_OVERHEAD = 4 * sizeof(struct hash_slot) + 32,
-    /* Odd, so the hand visits every slot; large, so it thins the table evenly. */
+    /* The step of the eviction scan. Odd, to visit every slot; large, to thin the table evenly. */
     HAND_STRIDE = 0x61c88647,
-    LONG_AGO_MS = 1, /* 0 marks an answer that is not in the cache */
+    LONG_AGO_MS = 1, /* an expiry in the past; 0 marks an answer that is not cached */
 };
 
 struct dns_answer *dns_cache_find_any(const struct dns_cache *cache, struct dns_question question,

@@ -12,7 +12,7 @@
 #include "base/clock.h"
 
 enum {
-    /* Past these, queries share the sockets that are open. A server without one still gets one. */
+    /* Past these numbers, queries share the open sockets. A server that has none still gets one. */
     UDP_SOCKETS = 88,
     TCP_SOCKETS = 20,
     /* A fixed port makes forged answers easy (RFC 5452 section 9.2). The default receive buffer
@@ -39,10 +39,10 @@ struct dns_channel {
     uint64_t opened_ms;
     int socket;
     int events;
-    unsigned joined; /* ever */
+    unsigned joined; /* exchanges so far, with those that have left */
     unsigned waiting;
     bool over_tcp;
-    bool is_held; /* by a caller up the stack, who closes it */
+    bool is_held; /* in use by a caller up the stack, which will close it */
     bool is_stalled;
     bool has_replied;
     bool is_inherited;
@@ -105,7 +105,10 @@ static int open_channel(struct dns_channels *channels, const union dns_address *
     return 0;
 }
 
-/* For UDP the newest, so that the others run empty and close. For TCP the least busy. */
+/*
+ * The socket to share: for UDP the newest, so that the others run empty and close, and for TCP the
+ * least busy.
+ */
 static struct dns_channel *find_shared(const struct dns_channels *channels,
                                        const union dns_address *server, bool over_tcp)
 {
@@ -123,7 +126,10 @@ static struct dns_channel *find_shared(const struct dns_channels *channels,
     return best;
 }
 
-/* Some servers answer a connection's queries in order, so a slow one would hold up the rest. */
+/*
+ * Whether to open another socket. Some servers answer a TCP connection's queries in order, so a
+ * slow query would hold up the rest.
+ */
 static bool prefers_new(const struct dns_channels *channels, const struct dns_channel *shared)
 {
     if (shared->over_tcp)
@@ -257,7 +263,8 @@ void dns_channels_send(struct dns_channels *channels, struct dns_exchange *excha
         const char length[] = {(char)(message.length >> 8), (char)message.length};
         buffer_add(&channel->output, (struct span){length, sizeof length});
         buffer_add(&channel->output, message);
-        /* Written when the socket is ready, after any replies that came before a hang-up. */
+        /* The query is written once the socket is ready, so replies before a hang-up are read
+         * first. */
         cause = channel->output.failed ? ENOMEM : 0;
         if (channel->output.length > MOST_UNSENT)
             cause = ENOBUFS;

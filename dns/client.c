@@ -24,7 +24,7 @@ static void track_socket(void *context, int socket, int events)
         client->watch(client->watch_context, socket, events);
 }
 
-/* What the wrong server said must not outlast the correction. */
+/* Empties the cache when the servers change, since the old ones may have been wrong. */
 static void forget_answers(void *context)
 {
     struct dns_cache *cache = &((struct dns_client *)context)->cache;
@@ -121,7 +121,9 @@ static void expire_views(struct dns_client *client)
     }
 }
 
-/* Only after the resolver has returned, so that a callback may do anything with its view. */
+/*
+ * Views are woken only after the resolver has returned, so a callback may do anything with its own.
+ */
 static void wake_views(struct dns_client *client)
 {
     expire_views(client);

@@ -20,13 +20,15 @@ struct dns_counters {
     uint64_t queries_in_flight;
 };
 
-/* Takes the resolver, also when it fails for lack of memory. A size of 0 turns the cache off. */
+/*
+ * Takes over the resolver, also when it fails for lack of memory. A size of 0 turns the cache off.
+ */
 struct dns_client *dns_client_new(struct dns_resolver *resolver, size_t cache_bytes);
 /* Free its views first. */
 void dns_client_free(struct dns_client *client);
 
 void dns_client_resize_cache(struct dns_client *client, size_t cache_bytes);
-/* See the resolver's `reload`. Other servers than before also empty the cache. */
+/* See `reload` in dns/resolver.h. A change of servers also empties the cache. */
 void dns_client_reload(struct dns_client *client, const char *servers);
 struct dns_counters dns_client_counters(const struct dns_client *client);
 
@@ -37,8 +39,10 @@ void dns_client_watch(struct dns_client *client, dns_watch_fn *watch, void *cont
 int dns_client_timeout_ms(struct dns_client *client);
 void dns_client_process(struct dns_client *client, int socket, int events);
 
-/* Without one: blocks until something happens, and processes it. Also returns when `other` (-1
- * for none) can be read, and then yields true. */
+/*
+ * Without an event loop: blocks until something happens, and processes it. Also returns, with true,
+ * when the descriptor `other` (-1 for none) can be read.
+ */
 bool dns_client_poll(struct dns_client *client, int other);
 
 /* ---- The answers that one check has seen, and the one that it waits for.
@@ -55,12 +59,14 @@ typedef void dns_ready_fn(void *context);
 struct dns_view *dns_view_new(struct dns_client *client);
 void dns_view_free(struct dns_view *view);
 
-/* Starts a decision: from its first wait, its checks have `limit_ms` between them. For 0 that is 25
- * seconds, or a little more than the longest time limit of a check. */
+/*
+ * Starts a decision, whose checks share `limit_ms`, counted from the first wait. A limit of 0 means
+ * 25 seconds, or a little more than the longest time limit of a check if that is more.
+ */
 void dns_view_begin_decision(struct dns_view *view, unsigned limit_ms);
 /* Gives the current decision another limit, still counted from its first wait. */
 void dns_view_limit_decision(struct dns_view *view, unsigned limit_ms);
-/* Whether OUTCOME_FAILED means that earlier checks left this one no fair time. */
+/* Whether the check failed because earlier checks of the decision left it too little time. */
 bool dns_view_is_out_of_time(const struct dns_view *view);
 
 /* Starts an attempt. The time limit runs from the first wait until dns_view_release; after it,
@@ -83,10 +89,12 @@ void dns_view_attach(struct dns_view *view, const struct dns_answer *answer, voi
 
 /* Sends what the last attempt lacked. True if the check now has to wait. */
 bool dns_view_send(struct dns_view *view);
-/* Sends likewise. OUTCOME_DONE: evaluate again now. OUTCOME_WAIT: do so when `ready` is called,
- * once, from dns_client_process. */
+/*
+ * Calls dns_view_send. OUTCOME_DONE: evaluate again now. OUTCOME_WAIT: evaluate again when `ready`
+ * is called, once, from dns_client_process.
+ */
 enum outcome dns_view_fetch(struct dns_view *view, dns_ready_fn *ready, void *context);
-/* The same, but blocks. False when memory ran out. */
+/* As dns_view_fetch, but blocks. False when memory ran out. */
 bool dns_view_wait(struct dns_view *view);
 
 /* Bytes of memory that it holds or keeps alive. */
@@ -110,7 +118,10 @@ enum {
 
 /* False once the message has had its early queries, and for a resolver that takes none. */
 bool dns_view_may_ask_early(const struct dns_view *view);
-/* The answer at hand, however old, or NULL. It must decide nothing. The caller releases it. */
+/*
+ * The answer at hand, however old, or NULL. It is only for fetching ahead, never for a verdict. The
+ * caller releases it.
+ */
 struct dns_answer *dns_view_peek(struct dns_view *view, struct dns_question question,
                                  bool *is_fresh);
 /* Does nothing if the view has already asked, or if there is no room. */

@@ -6,8 +6,8 @@
 #include "dns/internal.h"
 
 enum {
-    /* An older query is in its long pauses between tries, and would be slow to see that the
-     * server is back. */
+    /* A query older than this is not shared. It pauses long between tries, and would be slow to see
+     * that the server is back. */
     JOINABLE_US = 5000000,
     /* Half of the 16-bit identifiers, so that a free one is soon drawn even on one socket. */
     MAX_FLIGHTS = 32768,
@@ -82,7 +82,7 @@ static void board(struct dns_flight *flight, struct dns_interest *interest)
     LIST_INSERT_HEAD(&flight->interests, interest, in_flight);
 }
 
-/* Boards a flight that is already on its way, if there is one. */
+/* Adds the interest to an equal query that is already on its way, if there is one. */
 static bool share(struct dns_client *client, struct dns_interest *interest)
 {
     const uint64_t now_us = clock_now_us();
@@ -101,7 +101,7 @@ static bool share(struct dns_client *client, struct dns_interest *interest)
     return true;
 }
 
-/* Boards a flight that has yet to be sent. NULL when memory runs out. */
+/* Makes a flight for the interest, without sending it. NULL when memory runs out. */
 static struct dns_flight *board_new(struct dns_client *client, struct dns_interest *interest)
 {
     const struct span name = interest->question.name;

@@ -21,11 +21,11 @@ struct dns_cache {
     size_t limit;
 };
 
-/* Borrowed: retain it to keep it past the next change to the cache. */
+/* The fresh answer, or NULL. Retain it to keep it past the next change to the cache. */
 struct dns_answer *dns_cache_find(const struct dns_cache *cache, struct dns_question question,
                                   uint64_t hash, uint64_t now_ms);
 
-/* The same whether or not it has expired. */
+/* As dns_cache_find, but gives an expired answer too. */
 struct dns_answer *dns_cache_find_any(const struct dns_cache *cache, struct dns_question question,
                                       uint64_t hash);
 
@@ -69,7 +69,7 @@ TAILQ_HEAD(dns_view_queue, dns_view);
 struct dns_decision {
     bool is_limited;
     unsigned limit_ms;   /* 0: what suits the checks' own time limits */
-    unsigned longest_ms; /* of those so far */
+    unsigned longest_ms; /* the longest time limit of a check so far */
     uint64_t start_ms;   /* 0 until the first wait */
 };
 
@@ -130,7 +130,7 @@ static inline void dns_view_enqueue(struct dns_view *view, struct dns_view_queue
 void dns_flight_join(struct dns_client *client, struct dns_interest *interest);
 /* The same for an early query. False if there is no room for it. */
 bool dns_flight_join_early(struct dns_client *client, struct dns_interest *interest);
-/* For an interest that has a flight. */
+/* Takes the interest off its flight, which is cancelled if no other interest is left. */
 void dns_flight_leave(struct dns_interest *interest);
 
 #endif

@@ -22,17 +22,18 @@ enum {
     LEAST_CONNECTIONS = 3,
     /* A quick SERVFAIL is about one name. A slow one holds up every check as silence does. */
     SLOW_FAILURE_MS = 1000,
-    /* Early queries go out only while fewer than this are open: a sixth of dnsmasq's room. */
+    /* Early queries go out only while fewer than this are open: a sixth of dnsmasq's limit of
+     * 150. */
     EARLY_ROOM = 24,
     /* An unanswered query takes up room in dnsmasq for this long, whether we want it or not. */
     ROOM_TAKEN_MS = 10000,
-    /* So a query is held a little longer than that. Two checks still fit in one decision. */
+    /* A query is held a little longer than ROOM_TAKEN_MS. Two checks still fit in one decision. */
     LONGEST_HOLD_MS = ROOM_TAKEN_MS + 1000,
     SHORTEST_PAUSE_MS = 100,
     LONGEST_PAUSE_MS = 1000,
 };
 
-/* A query's dealings with one server. Over UDP it stays open, so that a late reply counts. */
+/* A query's state at one server. Over UDP its exchange stays open, so that a late reply counts. */
 struct target {
     struct dns_exchange exchange;
     struct dns_query *query;
@@ -57,7 +58,7 @@ struct dns_query {
     uint64_t due_ms;
     uint64_t refused_ms; /* when it was first turned away; 0 if never */
     bool is_early;
-    bool has_extra_try; /* it was early, and that try must not count against the check */
+    bool has_extra_try; /* it began as an early query, whose try does not count */
     bool is_recent;
     struct dns_query_queue *queue; /* NULL while it is held, until `due_ms` at the latest */
     TAILQ_ENTRY(dns_query) in_queue;
@@ -181,8 +182,11 @@ static bool is_turned_away_by_all(const struct dns_query *query)
     return true;
 }
 
-/* The resolver has room for the queries that are open now, and no more. New queries go out all the
- * same, since the refusal may be about this one name. */
+/*
+ * Holds back a query that every server turned away, taking the number of open queries as all that
+ * the resolver has room for. New queries still go out, since the refusal may be about this one
+ * name.
+ */
 static void hold(struct dns_query *query)
 {
     struct dns_queries *queries = query->owner;
@@ -228,7 +232,10 @@ static void end_try(struct target *target, struct dns_trouble trouble)
     fail(query);
 }
 
-/* The same try in another way. After a late reply, its server gets the turn back. */
+/*
+ * Repeats a try without counting it, as over TCP or without EDNS. After a late reply, the turn goes
+ * back to the server that sent it.
+ */
 static void repeat_try(struct target *target)
 {
     struct dns_query *query = target->query;
@@ -274,7 +281,10 @@ static void credit(const struct target *target, const struct dns_reading *readin
                          reading->has_edns, now_ms);
 }
 
-/* RFC 6891 section 7, and what old servers say in its place. */
+/*
+ * Whether the reply may mean that the server lacks EDNS: FORMERR (RFC 6891 section 7), or what old
+ * servers say in its place.
+ */
 static bool may_lack_edns(const struct target *target, const struct dns_reading *reading)
 {
     const int code = reading->trouble.kind == DNS_TROUBLE_CODE ? reading->trouble.code : 0;
@@ -356,7 +366,7 @@ bool dns_queries_have_room(const struct dns_queries *queries)
     return queries->by_context.count < EARLY_ROOM && TAILQ_EMPTY(&queries->refused);
 }
 
-/* A copy of a real query, for which nobody waits. */
+/* Tests each server that has failed and is due, with a copy of the query for which nobody waits. */
 static void add_probes(const struct dns_query *query, uint64_t now_ms)
 {
     struct dns_queries *queries = query->owner;
@@ -539,7 +549,9 @@ void dns_queries_need(struct dns_queries *queries, const void *context, uint64_t
     }
 }
 
-/* An early query stays until its reply comes, so that the room it takes in the resolver counts. */
+/*
+ * A cancelled early query stays until its reply comes, since it still takes room in the resolver.
+ */
 void dns_queries_cancel(struct dns_queries *queries, const void *context)
 {
     struct dns_query *query = find_query(queries, context);

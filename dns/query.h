@@ -23,10 +23,11 @@ struct dns_exchange {
 enum { DNS_HUNG_UP = -1, DNS_HUNG_UP_AFTER_WORK = -2 };
 
 struct dns_channels {
-    /* The owner sets these three and zeroes the rest. The calls may leave, but not join or send. */
+    /* The owner sets these three and zeroes the rest. The two callbacks may call
+     * dns_channels_leave, but must not join or send. */
     const struct dns_resolver *resolver;
     void (*on_message)(struct dns_exchange *exchange, struct span message);
-    void (*on_broken)(struct dns_exchange *exchange, int cause); /* it has left already */
+    void (*on_broken)(struct dns_exchange *exchange, int cause); /* the exchange has left */
 
     LIST_HEAD(, dns_channel) open; /* the newest first */
     unsigned udp_count;
@@ -51,13 +52,16 @@ void dns_channels_process(struct dns_channels *channels, int socket);
 
 /* After a fork, before every exchange leaves: the sockets and identifiers are the parent's. */
 void dns_channels_disown(struct dns_channels *channels);
-/* After every exchange has left. */
+/* Call only after every exchange has left. */
 void dns_channels_free(struct dns_channels *channels);
 
 /* ---- The life of a query: which server it asks next, how, and what a reply means. Private to the
  * transport. Events only put a query back in line; dns_queries_advance alone sends. */
 
-/* A try waits the first length, that doubled once or twice, or as long as an early query does. */
+/*
+ * Indexes into `waiting`: a try waits the first length of time, that doubled once or twice, or as
+ * long as an early query does.
+ */
 enum { DNS_MOST_DOUBLINGS = 2, DNS_EARLY_WAIT, DNS_WAIT_LENGTHS };
 
 TAILQ_HEAD(dns_query_queue, dns_query);
@@ -68,11 +72,12 @@ struct dns_queries {
     struct dns_channels channels;
     struct hash_table by_context; /* every query */
     struct dns_query_queue unsent;
-    /* One for each length of wait, so each is in the order of time. */
+    /* A queue for each length of wait, so that each queue is in the order of its deadlines. */
     struct dns_query_queue waiting[DNS_WAIT_LENGTHS];
-    struct dns_query_queue recent; /* those that the server may not have read yet */
+    struct dns_query_queue recent; /* sent queries that the server may not have read yet */
     unsigned recent_count;
-    /* Those that were ever turned away, in that order. Each is held, or on its way again. */
+    /* Queries that the servers turned away, oldest first. Each is held back, or on its way
+     * again. */
     struct dns_query_queue refused;
     unsigned open;      /* queries that are not held */
     unsigned room;      /* how many were open at the latest refusal */
@@ -94,7 +99,7 @@ void dns_queries_cancel(struct dns_queries *queries, const void *context);
 void dns_queries_advance(struct dns_queries *queries, uint64_t now_ms);
 /* Ends the tries whose time is up. */
 void dns_queries_expire(struct dns_queries *queries, uint64_t now_ms);
-/* When one of those two has work; UINT64_MAX for never. */
+/* When dns_queries_advance or dns_queries_expire next has work; UINT64_MAX for never. */
 uint64_t dns_queries_due_ms(const struct dns_queries *queries);
 
 /* Closes every socket and puts every query back at its start, so that the list of servers can

@@ -77,7 +77,7 @@ static void take_option(struct dns_servers *servers, const char *word)
 {
     const char *timeout = after(word, "timeout:");
     const char *attempts = after(word, "attempts:");
-    /* Either of the two replaces spfacl's own schedule with the C library's. */
+    /* Either option replaces spfacl's own schedule of retries with the C library's. */
     if ((timeout || attempts) && servers->doubles_wait) {
         servers->doubles_wait = false;
         servers->wait_ms = USUAL_TIMEOUT * 1000;
@@ -124,7 +124,10 @@ int dns_resolv_conf_parse(FILE *file, const char *more_options, struct dns_serve
     return fault;
 }
 
-/* Any other fault, such as a lack of descriptors, may pass, and says nothing about the servers. */
+/*
+ * Any other fault, such as a lack of descriptors, may be temporary, and must not change the
+ * servers.
+ */
 static bool means_no_file(int fault)
 {
     return fault == ENOENT || fault == ENOTDIR || fault == ELOOP || fault == EACCES ||

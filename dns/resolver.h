@@ -1,11 +1,11 @@
-/* Where DNS answers come from. */
+/* The interface to a source of DNS answers, and the source that asks real servers. */
 #ifndef SPFACL_DNS_RESOLVER_H
 #define SPFACL_DNS_RESOLVER_H
 
 #include "base/error.h"
 #include "dns/answer.h"
 
-/* ---- A source of DNS answers. Back ends: servers (dns/resolver.h) and a file (zone/zone.h). */
+/* ---- A source of DNS answers: real servers (below), or a zone file (zone/zone.h). */
 
 enum { DNS_MAX_SOCKETS = 128 };
 
@@ -23,19 +23,18 @@ struct dns_resolver {
      * are open; otherwise this gives false and never calls `answered`. May be NULL. */
     bool (*send_early)(struct dns_resolver *resolver, struct dns_question question,
                        dns_answered_fn *answered, void *context);
-    /* Gives the early query with that context all the tries of one from `send`. NULL likewise. */
+    /* Gives the early query with that context all the tries of `send`. NULL if `send_early` is. */
     void (*need)(struct dns_resolver *resolver, const void *context);
-    /* Ends the query with that context, and never calls its `answered`. NULL likewise. */
+    /* Ends the query with that context, and never calls its `answered`. May be NULL. */
     void (*cancel)(struct dns_resolver *resolver, const void *context);
     /* Milliseconds until `process` is due, or -1. NULL in a back end that answers at once. */
     int (*timeout_ms)(struct dns_resolver *resolver);
-    /* Handles a ready socket, or only timers if `socket` is -1. NULL likewise. */
+    /* Handles a ready socket, or only timers if `socket` is -1. NULL if `timeout_ms` is. */
     void (*process)(struct dns_resolver *resolver, int socket, int events);
     void (*free)(struct dns_resolver *resolver);
     /* Says what has happened so far to the query that was sent with `context`. May be NULL. */
     void (*describe)(struct dns_resolver *resolver, const void *context, struct buffer *out);
-    /* Takes on a checked list of servers (dns/resolver.h), or reads resolv.conf now. May be NULL.
-     */
+    /* Switches to a checked list of servers or, for NULL, reads resolv.conf now. May be NULL. */
     void (*reload)(struct dns_resolver *resolver, const char *servers);
     /* Looks for a change of servers, though no query needs them. May be NULL. */
     void (*review)(struct dns_resolver *resolver);

@@ -142,7 +142,7 @@ enum {
 void dns_upstreams_order(struct dns_upstreams *upstreams, uint8_t order[DNS_MAX_SERVERS])
 {
     const unsigned count = upstreams->servers.count;
-    /* Exim's processes make one check each, and would all begin with the first server. */
+    /* Start at random, since Exim's processes make one check each and would all ask one server. */
     if (upstreams->servers.rotates && !upstreams->turn)
         upstreams->turn = (uint16_t)hash_key_random().words[0];
     const uint64_t first = upstreams->servers.rotates ? upstreams->turn++ : 0;

@@ -31,10 +31,10 @@ struct dns_servers {
     bool only_tcp;
 };
 
-/* None yet, and the schedule that holds unless resolv.conf gives one. */
+/* An empty list, with the schedule of retries that holds unless resolv.conf gives one. */
 struct dns_servers dns_servers_none(void);
 
-/* A list as in dns/resolver.h. */
+/* Reads a list in the form that dns_transport_new takes (dns/resolver.h). */
 bool dns_servers_parse(struct span list, struct dns_servers *servers, struct error *error);
 
 bool dns_servers_same_addresses(const struct dns_servers *a, const struct dns_servers *b);
@@ -45,7 +45,7 @@ void dns_address_write(struct buffer *out, const union dns_address *address);
 
 /* ---- The system's resolvers, as libc reads them. */
 
-/* Gives 0, or the errno of a passing fault. A missing or empty file names 127.0.0.1. */
+/* Gives 0, or the errno of a temporary fault. A missing or empty file names 127.0.0.1. */
 int dns_resolv_conf_read(struct dns_servers *servers);
 /* The same from an open file, with the value of RES_OPTIONS. Either may be NULL. */
 int dns_resolv_conf_parse(FILE *file, const char *more_options, struct dns_servers *servers);
@@ -53,29 +53,31 @@ int dns_resolv_conf_parse(FILE *file, const char *more_options, struct dns_serve
 /* ---- The servers of a transport, with what it has learnt about each. */
 
 struct dns_server_state {
-    uint64_t probe_ms;       /* when to test it again; 0 unless it is set back */
+    uint64_t probe_ms;       /* when to test it again; 0 unless it has failed */
     uint64_t plain_until_ms; /* until then it is asked without EDNS */
     bool knows_edns;
 };
 
-/* Zeroed but for `servers`, it knows nothing. */
+/* With `servers` set and the rest zeroed, nothing has been learnt yet. */
 struct dns_upstreams {
     struct dns_servers servers;
     struct dns_server_state states[DNS_MAX_SERVERS];
     unsigned turn; /* for `options rotate`; 0 until it is drawn at random */
 };
 
-/* Gives the servers' indexes in the order to ask them: those that are set back come last. */
+/* Gives the servers' indexes in the order to ask them. Those that have failed come last. */
 void dns_upstreams_order(struct dns_upstreams *upstreams, uint8_t order[DNS_MAX_SERVERS]);
 
-/* For a server that failed where another did not. Failing alone proves nothing: a domain whose
- * own servers are down silences every resolver. */
+/*
+ * Moves a server to the end of the order, since it failed where another did not. Failing alone
+ * proves nothing: a domain whose own servers are down silences every resolver.
+ */
 void dns_upstreams_set_back(struct dns_upstreams *upstreams, unsigned server, uint64_t now_ms);
-/* For a server that did its work. */
+/* Notes that a server did its work, and what its reply shows about EDNS. */
 void dns_upstreams_credit(struct dns_upstreams *upstreams, unsigned server, bool asked_with_edns,
                           bool replied_with_edns, uint64_t now_ms);
 
-/* True now and then for a server that is set back. */
+/* Whether a server that has failed is due for a test query. True once in a few seconds. */
 bool dns_upstreams_take_probe(struct dns_upstreams *upstreams, unsigned server, uint64_t now_ms);
 
 /* ---- What went wrong between one query and one server. */

@@ -45,7 +45,7 @@ static void notice_fork(struct transport *self)
     dns_queries_restart(&self->queries);
 }
 
-/* A passing fault leaves the servers that were read before. */
+/* Reads resolv.conf again if that is due. A temporary fault leaves the servers as they were. */
 static void review_servers(struct transport *self, uint64_t now_ms)
 {
     if (!self->follows_system || now_ms < self->review_ms)
@@ -58,7 +58,7 @@ static void review_servers(struct transport *self, uint64_t now_ms)
     take_servers(self, &servers);
 }
 
-/* While there are queries, `advance` does this, and can move them too. */
+/* Does nothing while there are queries: `advance` then reviews the servers, and resends them. */
 static void review(struct dns_resolver *resolver)
 {
     struct transport *self = (struct transport *)resolver;

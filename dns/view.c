@@ -11,7 +11,7 @@ enum {
     FIRST_PIN_CAPACITY = 16,
     /* The shortest wait for an answer that a check can do without. */
     LEAST_PATIENCE_MS = 5000,
-    /* Postfix gives a milter 30 seconds. */
+    /* A decision must end in time for Postfix, which gives a milter 30 seconds. */
     USUAL_DECISION_MS = 25000,
     MILTER_SAFE_MS = 29000,
     DECISION_SLACK_MS = 5000,
@@ -65,8 +65,11 @@ static uint64_t decision_limit_ms(const struct dns_decision *decision)
     return roomy > USUAL_DECISION_MS ? roomy : USUAL_DECISION_MS;
 }
 
-/* A temperror must be the domain's doing. Otherwise a forger could buy one, and so get past
- * `deny spf = fail`, with a slow HELO name or host name. */
+/*
+ * Sets the check's deadline. A check that gets too little of the decision's time is marked late,
+ * and fails instead of giving temperror. Otherwise a forger could cause temperror, and so get past
+ * `deny spf = fail`, with a slow HELO name or host name.
+ */
 static void set_deadline(struct dns_view *view)
 {
     struct dns_decision *decision = &view->decision;
@@ -194,7 +197,7 @@ static enum outcome pin(struct dns_view *view, struct dns_answer *found, uint64_
     return OUTCOME_DONE;
 }
 
-/* Takes `made`, an answer that no server gave. */
+/* Pins and takes over `made`, an answer that no server gave. */
 static enum outcome pin_made(struct dns_view *view, struct dns_answer *made, uint64_t hash,
                              const struct dns_answer **answer)
 {
@@ -203,7 +206,7 @@ static enum outcome pin_made(struct dns_view *view, struct dns_answer *made, uin
     return outcome;
 }
 
-/* The error for a question that is waited for no longer. */
+/* Stops waiting for the question, and makes the error that stands for its answer. */
 static struct dns_answer *give_up(struct dns_view *view, struct dns_question question,
                                   uint64_t hash, enum dns_status status)
 {

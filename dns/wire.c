@@ -13,8 +13,9 @@ enum {
     /* Twice what the fullest sound reply takes. libc's parser has no such bound, and follows up to
      * 32,000 pointers for each record. */
     MOST_WORK = 1 << 18,
-    /* A connection takes as much time as decoding this many bytes. A check has few TXT queries,
-     * and large ones are common, but it can be made to ask for a hundred sets of addresses. */
+    /* The weight of a reply that needed TCP: a connection takes as long as decoding this many
+     * bytes. TXT is exempt, since a check asks for few and large ones are common, but it can be
+     * made to ask for a hundred sets of addresses. */
     CONNECTION_WEIGHT = 48 << 10,
     FLAG_REPLY = 0x8000,
     OPCODE_BITS = 0x7800,
@@ -75,7 +76,7 @@ bool dns_packet_replies_to(struct span message, const struct dns_wire_name *name
     if (message.length < NS_HFIXEDSZ || (head[2] << 8 & (FLAG_REPLY | OPCODE_BITS)) != FLAG_REPLY ||
         head[4] != 0 || head[5] > 1)
         return false;
-    /* Old servers leave the question out of a complaint, which can only lead to another try. */
+    /* Old servers leave the question out of an error reply, which can only lead to another try. */
     const unsigned code = head[3] & 15;
     if (head[5] == 0 || message.length == NS_HFIXEDSZ)
         return (head[2] << 8 & FLAG_TRUNCATED) || (code != ns_r_noerror && code != ns_r_nxdomain);
@@ -364,7 +365,10 @@ static bool apply_negative_ttl(struct reply *reply)
     return true;
 }
 
-/* RFC 8914: bogus, or a missing key, signature or NSEC. Expiry may be the resolver's clock. */
+/*
+ * Whether an extended error (RFC 8914) says bogus, or names a missing key, signature or NSEC. An
+ * expired signature does not count, since the resolver's clock may be wrong.
+ */
 static bool reports_bogus_zone(struct span options)
 {
     for (; options.length >= 6; options = span_drop(options, 4 + get16(options, 2))) {
@@ -397,9 +401,11 @@ static enum dns_status report(struct dns_reading *reading, enum dns_trouble_kind
     return DNS_FAILED;
 }
 
-/* An absence counts only from a server that looked, or that holds the zone. NS records beside it
- * make no referral then: Knot Resolver passes them on. Records of some other name say nothing about
- * the name that was asked. */
+/*
+ * Reads a reply without the wanted records. An absence counts only from a server that recursed or
+ * that holds the zone. NS records do not make such a reply a referral, since Knot Resolver passes
+ * them on. Records of another name say nothing about the name that was asked.
+ */
 static enum dns_status read_absence(struct reply *reply, enum dns_type type, int code, bool has_soa,
                                     struct dns_reading *reading)
 {

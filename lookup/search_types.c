@@ -1,4 +1,4 @@
-/* The lookup types. To add one, add a row. */
+/* The table of lookup types, such as lsearch and dnsdb. To add one, add a row. */
 #include "lookup/search.h"
 
 const struct search_type search_types[] = {

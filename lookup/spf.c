@@ -26,7 +26,7 @@ static enum outcome check(struct lookup_context *context, const struct spf_reque
     const struct spf_verdict *verdict = NULL;
     enum outcome outcome = spf_check(&context->checker, request, &verdict);
     if (outcome == OUTCOME_WAIT && context->dns.awaited.length) {
-        /* Another call's lookup waited, and must not leave its deadline to this check. */
+        /* Another call left a DNS lookup waiting, whose deadline must not apply to this check. */
         lookup_dns_abandon(context);
         outcome = spf_check(&context->checker, request, &verdict);
     }
@@ -79,7 +79,7 @@ enum outcome search_spf(struct lookup_context *context, struct span key, struct 
     struct spf_request request = {.sender = key, .helo = context->helo};
     const struct spf_fallback rule = {context->setup->default_record, .needs_domain = true};
     struct spf_conclusion *conclusion = &context->conclusions.slots[SLOT_LAST];
-    /* As in Exim. A local submission has no address, and its mail must not be deferred for that. */
+    /* As in Exim, a bad address finds nothing. A local submission has none, and is not deferred. */
     *answer = (struct lookup_answer){0};
     if (!ip_parse_client(source.bytes, &request.ip))
         return OUTCOME_DONE;

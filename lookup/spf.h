@@ -9,7 +9,10 @@ struct spf_fallback {
     bool needs_domain;  /* a default rule does not cover a domain that does not exist */
 };
 
-/* `request` needs no options. An address of no family is a local submission. */
+/*
+ * Checks a mail client, with the context's options in place of the request's. An address of no
+ * family is a local submission.
+ */
 enum outcome lookup_spf_for_client(struct lookup_context *context, struct spf_request *request,
                                    struct spf_fallback fallback, struct spf_conclusion *conclusion);
 
@@ -23,14 +26,14 @@ struct spf_arguments {
     struct span receiver;
 };
 
-/* Plain RFC 7208. */
+/* Checks by RFC 7208 alone, without spf_pass_hosts or a fallback record. */
 enum outcome lookup_spf_plain(struct lookup_context *context, const struct spf_arguments *arguments,
                               struct spf_conclusion *conclusion);
 
-/* The address that stands for a client, which may be a local submission. */
+/* The address to check for a client: its own, or 127.0.0.1 for a local submission. */
 struct ip_address lookup_spf_client(struct ip_address address);
 
-/* Gives OUTCOME_FAILED from the SPF layer its cause. */
+/* Passes on an outcome from spf/, and sets the error if it is OUTCOME_FAILED. */
 enum outcome lookup_spf_outcome(struct lookup_context *context, enum outcome outcome);
 
 #endif

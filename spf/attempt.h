@@ -21,14 +21,14 @@ struct spf_position {
     struct spf_record *owned;        /* the same, unless it is kept with its answer */
     bool is_set;
     bool has_target;
-    /* The rest is unset until those say so. */
+    /* The rest is valid only with `is_set`, and the target only with `has_target`. */
 
     /* No term before this one matched. The counts are those at its start. */
     size_t term;
     unsigned dns_terms;
     unsigned void_lookups;
     struct spf_load load;
-    /* What its macros expanded to, and the load after that. */
+    /* What that term's macros expanded to, and the load after the expansion. */
     struct spf_load target_load;
     size_t target_length;
     char target[DOMAIN_MAX_LENGTH];
@@ -63,7 +63,7 @@ struct spf_attempt {
 
 enum { SPF_MAX_CHAIN = SPF_MAX_DNS_TERMS_CEILING + 2 };
 
-/* An attempt beside a check, whose problem, counts and trace it must not change. */
+/* A second attempt, for side work that must not change the check's problem, counts or trace. */
 struct spf_attempt_copy {
     struct spf_attempt attempt;
     struct spf_verdict verdict;
@@ -83,11 +83,14 @@ enum spf_match {
 const struct dns_answer *spf_attempt_ask(struct spf_attempt *attempt, struct span name,
                                          enum dns_type type);
 
-/* For a lookup whose failure is passed over, so that silence does not use up the deadline. */
+/*
+ * As spf_attempt_ask, for a lookup whose failure is passed over. It waits less long, so that a
+ * silent server does not use up the deadline.
+ */
 const struct dns_answer *spf_attempt_try(struct spf_attempt *attempt, struct span name,
                                          enum dns_type type);
 
-/* These return SPF_ABORT. */
+/* Both record the verdict's problem, and return SPF_ABORT. */
 enum spf_match spf_attempt_blame(struct spf_attempt *attempt, enum spf_problem problem,
                                  struct span subject);
 enum spf_match spf_attempt_blame_dns(struct spf_attempt *attempt, const struct dns_answer *answer);

@@ -29,7 +29,7 @@ struct spf_reply_texts {
     struct span softfail;
     struct span temperror;
     struct span no_domain;
-    struct span fallback; /* for fail, softfail and neutral: spf_smtp_comment_template */
+    struct span fallback; /* for fail, softfail and neutral; set by spf_smtp_comment_template */
 };
 
 struct spf_options {
@@ -61,8 +61,9 @@ struct spf_request {
     struct span helo;
     struct span domain; /* empty: the identity's own */
     struct span record; /* unless empty, replaces what the domain publishes */
-    /* Unless empty, a sender whose check is likely to follow, and is fetched ahead for too. Those
-     * early queries outlast this check: the next one ends them, or else dns_view_end_early must. */
+    /* Unless empty, a sender whose check is likely to follow, so that its records are fetched ahead
+     * too. Those early queries outlast this check; the next check or dns_view_end_early ends
+     * them. */
     struct span next_sender;
     enum spf_scope scope;
     enum spf_origin origin; /* SPF_ORIGIN_TRUSTED_HOST passes without a look at DNS */
@@ -110,7 +111,7 @@ struct spf_failed_query {
 };
 
 struct spf_verdict {
-    /* With spans of its own. `sender` is empty for the HELO identity. */
+    /* A copy that owns its spans. `sender` is empty for the HELO identity. */
     struct spf_request request;
     enum spf_result result;
     enum spf_problem problem;
@@ -121,7 +122,7 @@ struct spf_verdict {
     struct spf_macro_values values;
     struct span record;    /* of the domain used */
     struct span mechanism; /* the deciding term as written; empty if none decided */
-    /* That term, then the includes and redirects that led to it, innermost first. */
+    /* The deciding term, then the includes and redirects that led to it, innermost first. */
     struct span chain;
     struct span explanation;     /* the bare exp= text; empty if there is none */
     struct span problem_subject; /* the name that has the problem */
@@ -176,7 +177,7 @@ struct spf_tracer {
 /* ---- What counts against the limits of RFC 7208 section 4.6.4. The evaluator and the tools share
  * these, so they cannot disagree. */
 
-/* Each counts, and is false once the count is past its limit. */
+/* Each adds one to its count, and gives false once the count is past its limit. */
 static inline bool spf_count_term(unsigned *dns_terms, const struct spf_options *limits)
 {
     return ++*dns_terms <= limits->max_dns_terms;
@@ -187,7 +188,7 @@ static inline bool spf_count_void(unsigned *void_lookups, const struct spf_optio
     return ++*void_lookups <= limits->max_void_lookups;
 }
 
-/* For a name that DNS cannot carry, nothing was looked up. */
+/* A name that DNS cannot carry was never looked up, so it is no void lookup. */
 static inline bool spf_is_void_lookup(const struct dns_answer *answer)
 {
     return dns_answer_is_void(answer) && domain_is_queryable(answer->question.name);
@@ -240,10 +241,10 @@ struct spf_checker {
     struct hash_table kept;
     struct spf_kept *unfinished;   /* the check that waits, if any */
     struct spf_progress *progress; /* of that check */
-    bool is_out_of_time;           /* the latest check was; see dns_view_is_out_of_time */
+    bool is_out_of_time;           /* of the latest check; see dns_view_is_out_of_time */
 };
 
-/* Free it also when this fails. */
+/* Call spf_checker_free also when this fails. */
 bool spf_checker_init(struct spf_checker *checker, struct dns_client *client);
 /* Gives up the check that waits, if any, with its answers and its deadline. */
 void spf_checker_abandon(struct spf_checker *checker);
@@ -253,7 +254,7 @@ size_t spf_checker_size(const struct spf_checker *checker);
 void spf_checker_reset(struct spf_checker *checker);
 void spf_checker_free(struct spf_checker *checker);
 
-/* The verdict lasts until the reset. */
+/* The verdict lasts until spf_checker_reset. */
 enum outcome spf_check(struct spf_checker *checker, const struct spf_request *request,
                        const struct spf_verdict **verdict);
 

@@ -34,7 +34,7 @@ static void add_to_chain(struct spf_attempt *attempt, struct span term)
         attempt->chain[attempt->chain_length++] = term;
 }
 
-/* For the record whose evaluation starts now. */
+/* Where the record whose evaluation starts now keeps its position; NULL if none is kept. */
 static struct spf_position *find_position(const struct spf_attempt *attempt)
 {
     const unsigned index = attempt->verdict->dns_terms;
@@ -55,7 +55,7 @@ static void set_position(const struct spf_attempt *attempt, struct spf_position 
     mark->load = attempt->load;
 }
 
-/* Gives the index of the term to go on with. */
+/* Restores the counts of the saved position, and gives the index of the term to go on with. */
 static size_t resume(struct spf_attempt *attempt, const struct spf_position *mark)
 {
     if (!mark || !mark->is_set)
@@ -264,7 +264,9 @@ static enum spf_result give_up(struct spf_attempt *attempt, enum spf_problem pro
     return result_of_problem(problem);
 }
 
-/* The parsed record is kept with `cache_with`, or else with `mark`, if there is either. */
+/*
+ * Parses and evaluates a record. It is kept with `cache_with`, or else with `position`, or freed.
+ */
 static enum spf_result evaluate_text(struct spf_attempt *attempt, struct span text,
                                      struct span domain, const struct dns_answer *cache_with,
                                      struct spf_position *mark)
@@ -319,7 +321,10 @@ static enum spf_result evaluate_published(struct spf_attempt *attempt,
     return evaluate_text(attempt, text, domain, is_spf ? texts : NULL, mark);
 }
 
-/* Also when a term leads back to the domain, as it would if the record were published. */
+/*
+ * Whether the request's own record replaces the domain's. It does so also when a term leads back to
+ * the domain, as a published record would.
+ */
 static bool is_given(const struct spf_attempt *attempt, struct span domain)
 {
     return attempt->verdict->request.record.length &&
@@ -337,7 +342,7 @@ static enum spf_result evaluate_given(struct spf_attempt *attempt, struct span d
     return evaluate_text(attempt, request->record, domain, NULL, NULL);
 }
 
-/* Sections 4.3 and 4.4. */
+/* Fetches the domain's record (sections 4.3 and 4.4), and evaluates it. */
 static enum spf_result look_up_and_evaluate(struct spf_attempt *attempt, struct span domain)
 {
     if (!spf_can_publish(domain) || (attempt->verdict->dns_terms == 0 && !span_is_ascii(domain)))
@@ -372,7 +377,7 @@ void spf_run_native(struct spf_attempt *attempt)
     struct spf_verdict *verdict = attempt->verdict;
     SPF_TRACE(attempt, .kind = SPF_EVENT_START);
     verdict->result = check_host(attempt, verdict->values.domain);
-    /* RFC 4406 section 4.3. */
+    /* RFC 4406 section 4.3: a responsible address whose domain does not exist fails. */
     if (verdict->request.scope == SPF_SCOPE_PRA && verdict->problem == SPF_PROBLEM_NO_DOMAIN)
         verdict->result = SPF_FAIL;
     SPF_TRACE(attempt, .kind = SPF_EVENT_FINISH, .result = verdict->result);

@@ -155,7 +155,7 @@ static void identify(struct spf_attempt *attempt)
         request->domain.length ? ascii_name(attempt, request->domain) : values->sender_domain;
 }
 
-/* Replies are written later, when DNS can no longer be asked. */
+/* Whether a reply text uses %{p}. Replies are written later, when DNS can no longer be asked. */
 static bool replies_need_validated_name(const struct spf_verdict *verdict)
 {
     const struct spf_reply_texts *texts = &verdict->request.options.texts;
@@ -224,7 +224,7 @@ static void keep_chain(struct spf_attempt *attempt)
     verdict->mechanism = span_take(verdict->chain, first_length);
 }
 
-/* Cuts the verdict loose from the pinned answers. */
+/* Copies what the verdict needs out of the DNS answers, which are about to be released. */
 static void detach(struct spf_attempt *attempt)
 {
     struct spf_verdict *verdict = attempt->verdict;
@@ -268,13 +268,16 @@ static enum outcome take_request(struct spf_checker *checker, const struct spf_r
     if (!kept && !(kept = arena_alloc(&checker->arena, sizeof *kept)))
         return OUTCOME_FAILED;
     *kept = (struct spf_kept){name_only, {.request = *given}};
-    kept->verdict.request.next_sender = SPAN(""); /* It lasts only for this call. */
+    kept->verdict.request.next_sender = SPAN(""); /* The caller's text lasts only for this call. */
     const enum outcome outcome = identify_request(checker, kept, !given->result_only);
     checker->unfinished = outcome == OUTCOME_DONE ? kept : NULL;
     return outcome;
 }
 
-/* A check that never waits is spared this. A request for the result only had borrowed its texts. */
+/*
+ * Sets up what only a waiting check needs: its progress and, for a result_only request, copies of
+ * the caller's texts.
+ */
 static enum outcome prepare_to_wait(struct spf_checker *checker, struct spf_kept *kept)
 {
     const struct spf_request *request = &kept->verdict.request;
@@ -292,7 +295,7 @@ static enum outcome run_attempt(struct spf_checker *checker, struct spf_kept *ke
     struct spf_attempt attempt = {
         .checker = checker, .verdict = &kept->verdict, .chain = chain, .subject = subject};
     const struct spf_options *options = &kept->verdict.request.options;
-    /* A tracer is told of every term in every attempt. */
+    /* A traced check never resumes, so that the tracer sees every term in every attempt. */
     attempt.progress = kept->verdict.request.tracer ? NULL : checker->progress;
     dns_view_begin(checker->view, options->timeout_ms);
 

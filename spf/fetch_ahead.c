@@ -22,7 +22,10 @@ struct walk {
  * after such an include are then not worth a query. */
 static bool walk_domain(struct walk *walk, struct span domain);
 
-/* Asks early unless a fresh answer is at hand. Gives what is, or NULL; the caller releases it. */
+/*
+ * Asks early unless a fresh answer is at hand. Gives the answer at hand, fresh or expired, or NULL.
+ * The caller releases it.
+ */
 static struct dns_answer *fetch(const struct walk *walk, struct span name, enum dns_type type,
                                 bool *is_fresh)
 {

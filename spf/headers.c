@@ -19,8 +19,10 @@ static inline scan_hits is_not_in_host_name(scan_block c)
            (c != '_') & (c != '~');
 }
 
-/* Fewer characters than a dot-atom (RFC 5322 section 3.2.3) or a token (RFC 2045) may hold, so
- * that one test serves both, and a naive parser finds no "=" in a bare value. */
+/*
+ * Allows fewer characters than a dot-atom (RFC 5322 section 3.2.3) or a token (RFC 2045), so that
+ * one test serves both, and a naive parser finds no "=" in a bare value.
+ */
 static bool needs_no_quotes(struct span text)
 {
     if (span_scan(text, is_not_in_host_name) || span_ends_with_nocase(text, SPAN(".")))

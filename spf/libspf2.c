@@ -44,7 +44,10 @@ static SPF_dns_stat_t status_of(const struct dns_answer *answer)
     return answer->status == DNS_NO_DATA ? NO_DATA : HOST_NOT_FOUND;
 }
 
-/* A missing answer looks like a failure to the library, whose result is then thrown away. */
+/*
+ * An answer that has not come yet is a failure to the library. Its result is then thrown away, and
+ * the attempt is made again.
+ */
 static SPF_dns_rr_t *look_up(SPF_dns_server_t *server, const char *name, ns_type type, int cache)
 {
     (void)cache;
@@ -130,7 +133,10 @@ static enum spf_result translate(SPF_result_t result, bool dns_failed)
     return results[result];
 }
 
-/* Debian's 1.2.10 turns the spaces of an explanation into "%" and skips the macro after each. */
+/*
+ * Has the native engine make the explanation. Debian's libspf2 1.2.10 turns the spaces of an
+ * explanation into "%", and skips the macro after each.
+ */
 static void explain_natively(struct spf_attempt *attempt)
 {
     struct spf_attempt_copy copy;

@@ -14,7 +14,7 @@
 
 #define MISSING "the real libspf2 is missing; install it, on Debian as the package libspf2-2"
 
-/* musl has no such flag. */
+/* musl has no RTLD_DEEPBIND. */
 #ifdef RTLD_DEEPBIND
 enum { BIND_DEEPLY = RTLD_DEEPBIND };
 #else
@@ -30,7 +30,7 @@ static void ignore_message(const char *file, int line, const char *message)
     (void)message;
 }
 
-/* With no handler the library prints. A program that has set its own keeps them. */
+/* Without handlers the library prints its messages. Handlers that the program has set are kept. */
 static void silence(void *handle)
 {
     static const char *const names[] = {"SPF_warning_handler", "SPF_info_handler",
@@ -82,8 +82,11 @@ static bool find_calls(void *handle, const char *path, struct libspf2 *library, 
     return true;
 }
 
-/* In a program that has the stand-in, such as Exim with our plug-in, the library's calls to itself
- * would land there. Only then is it bound deeply, since that also hides a replaced malloc. */
+/*
+ * In a program that has the stand-in loaded, the real library's calls to its own functions would
+ * reach the stand-in. RTLD_DEEPBIND prevents that, but also hides a replaced malloc, so it is used
+ * only there.
+ */
 static void *open_apart(const char *path, struct error *error)
 {
     const int flags = RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE;
@@ -91,7 +94,7 @@ static void *open_apart(const char *path, struct error *error)
     if (handle)
         return handle;
     const bool is_deep = dlsym(RTLD_DEFAULT, STAND_IN_MARK) != NULL;
-    /* A sanitizer would end the program. */
+    /* A sanitizer ends a program that uses RTLD_DEEPBIND. */
     if (is_deep && (!BIND_DEEPLY || dlsym(RTLD_DEFAULT, "__sanitizer_set_report_path"))) {
         error_set(error, "%s, libspf2 cannot be loaded beside spfacl's stand-in",
                   BIND_DEEPLY ? "under a sanitizer" : "with this C library");

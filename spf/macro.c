@@ -12,7 +12,7 @@ struct piece {
     struct span literal;
     size_t parts;       /* 0 for all */
     uint8_t delimiters; /* bits of delimiter_bit */
-    bool ends_in_macro; /* %% and its kin count, as in the grammar */
+    bool ends_in_macro; /* %%, %_ and %- count as macros, as in the grammar */
     char letter;        /* 0 for literal text */
     bool url_escaped;
     bool reversed;
@@ -159,7 +159,7 @@ bool spf_macro_ends_text(struct span text)
     return piece.ends_in_macro;
 }
 
-/* Capitals, as the openspf.org suite expects. */
+/* The value of %{i}. IPv6 is in capitals, as the openspf.org suite expects. */
 static void add_dotted_address(struct buffer *out, const struct ip_address *ip)
 {
     if (ip->family != IP_V6) {

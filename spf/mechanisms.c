@@ -28,7 +28,7 @@ static unsigned prefix_for_client(const struct spf_attempt *attempt, const struc
     return attempt->verdict->values.ip.family == IP_V6 ? term->prefix6 : term->prefix4;
 }
 
-/* SPF_MATCH if the answer has records; otherwise what its term gives. */
+/* SPF_MATCH if the answer has records. Otherwise notes the error or the void lookup. */
 static enum spf_match require_records(struct spf_attempt *attempt, const struct dns_answer *answer)
 {
     if (!answer)

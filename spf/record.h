@@ -60,8 +60,10 @@ const char *spf_fault_text(enum spf_fault fault);
 
 /* ---- SPF macros (RFC 7208 section 7). */
 
-/* No name or explanation comes near these; they bound the work that a record can cause. The
- * limit that is an error depends on the record alone, so that no sender can turn fail into it. */
+/*
+ * No real name or explanation comes near these limits, which bound a record's work. Only the count
+ * is an error, and it depends on the record alone, so no sender can turn fail into permerror.
+ */
 enum {
     SPF_MACRO_MAX_COUNT = 64,
     SPF_MACRO_MAX_OUTPUT = 4096,
@@ -158,7 +160,7 @@ static inline size_t spf_record_size(const struct spf_record *record)
     return sizeof *record + record->count * sizeof *record->terms;
 }
 
-/* What that would be, without parsing. */
+/* The spf_record_size that the text would have, found without parsing it. */
 size_t spf_record_size_for(struct span text);
 
 /* Checks a record that an administrator wrote, with the cause in words. */
@@ -167,7 +169,10 @@ bool spf_record_check(struct span text, struct error *error);
 /* ---- Which name is asked for a record, and which text is the record (RFC 7208 sections 4.3
  * to 4.5). The evaluator and the tools share these, so they cannot disagree. */
 
-/* As some clients give for a HELO name. No top-level domain is a number. */
+/*
+ * Whether the name ends in a number, as an address given for a HELO name does. No real top-level
+ * domain is a number.
+ */
 static inline bool spf_is_bare_address(struct span domain)
 {
     size_t end = domain.length;

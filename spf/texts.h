@@ -21,14 +21,16 @@ void spf_write_header_comment(struct buffer *out, const struct spf_verdict *verd
 
 /* Why the result is none or an error; otherwise nothing. */
 void spf_write_public_problem(struct buffer *out, const struct spf_verdict *verdict);
-/* The same with what the site's resolvers did: for its log, and never for a reply or a header. */
+/* As spf_write_public_problem, with what the site's resolvers did. It is for the log alone. */
 void spf_write_problem(struct buffer *out, const struct spf_verdict *verdict);
 
 /* ---- The header fields that record a verdict. */
 
-/* Received-SPF (RFC 7208 section 9.1), or X-SPF-Guess for a guess. Folded, with no final LF, and
- * short enough for one line of 998 bytes when unfolded. A trusted host gets none, since a DMARC
- * filter would believe a pass. */
+/*
+ * Received-SPF (RFC 7208 section 9.1), or X-SPF-Guess for a guess. Folded, with no final LF, and
+ * short enough for one line of 998 bytes when unfolded. A trusted host gets the result "none",
+ * since a DMARC filter would believe a pass.
+ */
 void spf_write_received(struct buffer *out, const struct spf_verdict *verdict);
 
 /* One result for Authentication-Results (RFC 8601), such as `spf=pass smtp.mailfrom=example.org`.

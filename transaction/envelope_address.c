@@ -4,7 +4,7 @@
 
 #include "base/mail.h"
 
-/* An argument without its comments, spaces and quoting. */
+/* The argument of MAIL or RCPT without its comments, spaces and quoting. */
 struct tokens {
     struct buffer text;
     struct buffer shape; /* the same, but with a letter for each byte that was quoted */
@@ -32,7 +32,7 @@ static bool resolve_route(struct span *address, struct buffer *room)
     return !room->failed;
 }
 
-/* Of the quoted string that starts the address, or 0. */
+/* The length of the quoted string that starts the address, or 0. */
 static size_t quoted_length(struct span address)
 {
     for (size_t i = 1; i < address.length && address.data[0] == '"'; i++) {
@@ -145,7 +145,7 @@ static void prefer(struct buffer *out, struct span resolved)
     buffer_add(out, resolved);
 }
 
-/* Resolving strips the server's own domains, so it serves only to complete a bare local part. */
+/* The server's resolved form lacks its own domains, so it only completes a bare local part. */
 static void sender_from_argument(struct buffer *out, struct span argument, struct span resolved)
 {
     read_argument(out, argument);
@@ -153,7 +153,10 @@ static void sender_from_argument(struct buffer *out, struct span argument, struc
         prefer(out, resolved);
 }
 
-/* A local part that routes the mail onward would borrow the rules of the domain after it. */
+/*
+ * A recipient whose local part routes the mail onward is taken in its resolved form. Otherwise it
+ * would get the rules of the domain that is written last.
+ */
 static void recipient_from_argument(struct buffer *out, struct span argument, struct span resolved)
 {
     read_argument(out, argument);
@@ -170,7 +173,7 @@ static void add_unresolved(struct buffer *out, struct span address)
     buffer_free(&room);
 }
 
-/* OpenSMTPD drops all up to a colon, and takes an empty domain for none. */
+/* OpenSMTPD drops the local part up to its first colon, and treats an empty domain as missing. */
 static void add_bracketed(struct buffer *out, struct mta_given_address given)
 {
     struct mail_address address = mail_address_parse(given.text);
@@ -196,7 +199,8 @@ void mta_address_as_queued(struct buffer *out, enum mta_address_form form,
         add_unresolved(out, given.text);
     else
         buffer_add(out, given.text);
-    /* Otherwise SPF would take jane.doe.example for a domain, and find none in ceo. */
+    /* Without a domain, SPF would take the sender jane.doe.example for a domain, and the sender ceo
+     * would escape the check. */
     if (form != MTA_ADDRESS_VERBATIM && out->length &&
         !mail_address_parse(buffer_span(out)).has_domain) {
         buffer_add_char(out, '@');

@@ -6,8 +6,7 @@
 #include "base/memory.h"
 #include "base/span.h"
 
-/* ---- How the ways into a mail server differ. Everything else about a message is the same for all.
- */
+/* ---- How the front ends differ. Everything else about a message is the same for all. */
 
 /* How addresses arrive; mta_address_as_queued turns each into what is queued. */
 enum mta_address_form {
@@ -26,17 +25,17 @@ enum mta_additions {
 };
 
 struct mta_front_end {
-    const char *name; /* $front_end, and the first word of a log line */
+    const char *name; /* the value of $front_end, and the first word of a log line */
     enum mta_address_form addresses;
     enum mta_additions additions;
-    /* What becomes of a rule's refusal. With none of these it stays as written. */
+    /* How a rule's refusal is adapted. If none of these is set, it stays as written. */
     bool refuses_in_one_line;
     bool refuses_with_status; /* an enhanced status code is added where the rule gave none */
     bool drops_with_521;
     const char *default_auth_method; /* for a user who is named without one */
     bool needs_auth_user;            /* a method alone does not show that a client logged in */
     bool sees_header;
-    bool asks_first_at_rcpt; /* as it is usually set up */
+    bool asks_first_at_rcpt; /* in the usual set-up, the server does not ask at MAIL */
 };
 
 extern const struct mta_front_end mta_no_front_end, mta_postfix_front_end, mta_milter_front_end,
@@ -56,7 +55,7 @@ struct mta_given_address {
     bool is_recipient;
 };
 
-/* Replaces the content of `out`. */
+/* Replaces the content of `out` with the address as the mail server will queue it. */
 void mta_address_as_queued(struct buffer *out, enum mta_address_form form,
                            struct mta_given_address given);
 

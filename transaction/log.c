@@ -29,7 +29,7 @@ bool mta_write_all(int descriptor, struct span bytes)
     return true;
 }
 
-/* Children inherit the variable, so it counts only if it names this very stream. */
+/* Children inherit JOURNAL_STREAM, so it counts only if it names our own standard error. */
 bool mta_stderr_is_journal(void)
 {
     const char *stream = getenv("JOURNAL_STREAM");
@@ -69,7 +69,10 @@ static bool report_failure(struct mta_log_file *file)
     return false;
 }
 
-/* The folder may be the daemon's own, so root follows no link but root's, such as /dev/stdout. */
+/*
+ * The daemon's user may own the log's folder and plant a link there. So root follows only links
+ * that root owns, such as /dev/stdout.
+ */
 static bool may_follow_link(const char *path)
 {
     struct stat link;
@@ -101,8 +104,10 @@ bool mta_log_file_open(struct mta_log_file *file)
     return fstat(descriptor, &file->status) == 0 || report_failure(file);
 }
 
-/* Other processes cannot come between the bytes of one write: of any length to a plain file, and
- * of up to PIPE_BUF to a pipe, which a container's log is. */
+/*
+ * The lines to write at once, so that no other process's output can land inside them. A plain file
+ * takes any length, and a pipe, such as a container's log, up to PIPE_BUF.
+ */
 static struct span next_write(const struct mta_log_file *file, struct span lines)
 {
     if (S_ISREG(file->status.st_mode) || lines.length <= PIPE_BUF)
@@ -115,7 +120,7 @@ static bool append(struct mta_log_file *file, struct span lines)
 {
     const bool is_current = mta_log_file_open(file);
     struct stat old;
-    /* A rotated file will do until it is deleted. */
+    /* If no new file can be opened, the rotated one serves until it is deleted. */
     if (!is_current && (!file->is_open || fstat(file->descriptor, &old) != 0 || !old.st_nlink))
         return false;
     while (lines.length) {
@@ -176,7 +181,7 @@ void mta_log_configure(struct mta_log *log, const struct mta_settings *settings)
     log->process = (unsigned)getpid();
     log->to_journal = !log->file && mta_stderr_is_journal();
     log->sink = settings->use_syslog ? to_syslog : NULL;
-    /* Connects now, while there is a descriptor to be had. */
+    /* Connect to syslog now, before clients can use up the descriptors. */
     if (settings->use_syslog)
         name_syslog_lines("spfacl");
 }

@@ -27,9 +27,9 @@ struct mta_log_file {
     struct stat status; /* of the open file */
 };
 
-/* Opens the file that has the name now. If that fails, one that is open stays in use. */
+/* Opens the file that has the name now. If that fails, a file that is already open stays in use. */
 bool mta_log_file_open(struct mta_log_file *file);
-/* Adds a message that goes to standard error as well. The text must be safe for a log. */
+/* Adds a message that the caller also writes to standard error. The text must be safe for a log. */
 void mta_log_file_copy(struct mta_log_file *file, enum mta_log_level level, const char *text);
 
 /* ---- The log: whole lines, on standard error, in a file or through syslog. For one thread. */
@@ -53,8 +53,10 @@ void mta_log_free(struct mta_log *log);
 void mta_log(struct mta_log *log, enum mta_log_level level, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
-/* A line in pieces. Begin yields NULL if such lines are not wanted; otherwise the
- * caller adds text that is safe for a log, and ends the line. */
+/*
+ * Begins a line, or gives NULL if its level is not logged. The caller adds text that is safe for a
+ * log, and calls mta_log_end.
+ */
 struct buffer *mta_log_begin(struct mta_log *log, enum mta_log_level level);
 /* Adds ` name=value`, quoted if the value could pass for more than one field. */
 void mta_log_field(struct buffer *line, struct span name, struct span value);
@@ -64,7 +66,7 @@ void mta_log_end(struct mta_log *log, enum mta_log_level level);
  * log. */
 void mta_log_as(struct mta_log *log, const char *program, const char *text);
 
-/* Ended lines wait for this, so that many decisions cost one system call. */
+/* Writes the lines that have been ended. They wait for this, so that many cost one system call. */
 void mta_log_flush(struct mta_log *log);
 
 /* ---- systemd's journal, which names each line's program itself and reads a priority from its

@@ -7,7 +7,7 @@
 
 #include "base/domain.h"
 
-/* RFC 5322 section 3.2.2. */
+/* Skips the white space and comments that start the text (RFC 5322 section 3.2.2). */
 static struct span skip_comments(struct span text)
 {
     size_t depth = 0;
@@ -66,7 +66,7 @@ static bool is_listed(struct span identifiers, struct span wanted)
     return false;
 }
 
-/* Filters take the host's name in full or in short, from the system or from the mail server. */
+/* Other filters may know this host by its full name or by its first label. */
 static void add_host_names(struct buffer *names, struct span name)
 {
     add_identifier(names, name);

@@ -5,8 +5,10 @@
 
 #include "transaction/transaction.h"
 
-/* Nobody says when a transaction is finished with. So all but the newest go once their message has
- * had ample time to arrive, and the oldest go when there is no room. */
+/*
+ * Mail servers do not say when a message is finished with. So the oldest transactions go when there
+ * is no room, and all but the newest go once their message has had ample time to arrive.
+ */
 enum { MTA_PARKED_AT_ANY_AGE = 1024, MTA_MOST_PARKED = 16384 };
 #define MTA_PARKED_STAY_US (UINT64_C(3600) * 1000 * 1000)
 
@@ -14,29 +16,33 @@ struct mta_parking;
 
 /* NULL when memory runs out. */
 struct mta_parking *mta_parking_new(struct mta_service *service, size_t capacity);
-/* Leave those that are in use first. */
+/* Call mta_parking_leave first for each transaction that is in use. */
 void mta_parking_free(struct mta_parking *parking);
 
 /* The transaction with that key, parked or in use, or NULL. An empty key finds nothing. */
 struct mta_transaction *mta_parking_find(struct mta_parking *parking, enum mta_key_kind kind,
                                          struct span key);
-/* Takes the key from any other transaction. False when memory runs out. */
+/* Gives the transaction the key, which any other holder loses. False when memory runs out. */
 bool mta_parking_set_key(struct mta_parking *parking, struct mta_transaction *transaction,
                          enum mta_key_kind kind, struct span key);
 
-/* A transaction that is in use is never forgotten. Take needs one that is parked. Spare gives a new
- * or recycled one without keys, to begin a message on, or NULL when memory runs out. */
+/*
+ * Both put a transaction in use, during which it is never forgotten. The first takes a parked one.
+ * The second gives a new or recycled one without keys, or NULL when memory runs out.
+ */
 void mta_parking_take(struct mta_parking *parking, struct mta_transaction *transaction);
 struct mta_transaction *mta_parking_spare(struct mta_parking *parking);
-/* Ends the use. One that still waits defers the rest of its message. Accepts NULL. */
+/* Parks the transaction, if not NULL. If it still waits, the rest of its message is deferred. */
 void mta_parking_leave(struct mta_parking *parking, struct mta_transaction *transaction);
 
-/* On clock_now_us: nothing has been forgotten of a message that began later. */
+/* A time on clock_now_us. No transaction of a message that began after it has been forgotten. */
 uint64_t mta_parking_forgotten_until_us(const struct mta_parking *parking);
 
-/* After each reload. A transaction keeps its rules and their lookup files in memory. So those whose
- * message is over let go of them, and parked ones that began before the previous reload are
- * forgotten. */
+/*
+ * Call after each reload, since a transaction keeps its rules and their lookup files in memory.
+ * Transactions whose message is over let go of them, and parked ones that began before the previous
+ * reload are forgotten.
+ */
 void mta_release_old_rules(struct mta_service *service);
 
 #endif

@@ -1,4 +1,4 @@
-/* The log lines and the counts for each decision. */
+/* Writes the log line for each decision, and counts it in the metrics. */
 #include "transaction/transaction.h"
 
 #include "base/clock.h"
@@ -13,7 +13,10 @@ static inline scan_hits needs_escape(scan_block byte)
     return (byte <= ' ') | (byte > '~') | (byte == ';') | (byte == '\\');
 }
 
-/* Those tools know no quotes, and end a value at any semicolon. */
+/*
+ * Adds a field to a line in policyd-spf's shape. The tools that read such lines know no quotes, and
+ * end a value at any semicolon, so it is escaped.
+ */
 static void add_field(struct buffer *line, struct span start, struct span value,
                       struct span if_empty)
 {
@@ -53,7 +56,7 @@ static void log_result(struct mta_transaction *transaction, const char *identity
         mta_log_as(&service->log, "policyd-spf", buffer_text(line));
 }
 
-/* Logs what the settings ask for. Either verdict may be NULL. */
+/* Logs the results in policyd-spf's shape, if the settings ask. Either verdict may be NULL. */
 static void mta_log_policyd_lines(struct mta_transaction *transaction, const spfacl_check *helo,
                                   const spfacl_check *sender)
 {
@@ -97,14 +100,14 @@ static const spfacl_check *envelope_verdict(const struct mta_transaction *transa
     return verdict ? verdict : verdict_in(transaction, SPFACL_CHECKED_HELO);
 }
 
-/* Returns the time that the request took. */
+/* Counts the request in the metrics, and returns the time that it took. */
 static uint64_t count(struct mta_transaction *transaction)
 {
     struct mta_metrics *metrics = &transaction->service->metrics;
     const spfacl_check *verdict = envelope_verdict(transaction);
     const uint64_t microseconds = clock_now_us() - transaction->asked_at_us;
     mta_metrics_add_latency(metrics, microseconds);
-    /* A guess is made only where SPF says none. */
+    /* A guess counts as none, which is what SPF itself said. */
     if (verdict && !transaction->result_counted)
         metrics->results[spfacl_check_is_guess(verdict) ? SPFACL_NONE
                                                         : spfacl_check_result(verdict)]++;

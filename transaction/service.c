@@ -59,8 +59,10 @@ bool mta_has_rules(const spfacl_config *config)
            spfacl_config_needs(config, SPFACL_NEEDS_DATA, NULL, NULL);
 }
 
-/* A reload that nobody asked for must not take a file that is missing or half written for a change
- * of policy, so it needs the watched file to be named and read again. */
+/*
+ * An automatic reload must not take a missing or half-written file for a change of policy. So it
+ * takes effect only if the watched file was read again and gave some rules.
+ */
 static bool reload(struct mta_service *service, bool asked_for)
 {
     struct mta_settings settings = MTA_DEFAULT_SETTINGS;

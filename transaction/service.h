@@ -18,12 +18,12 @@ struct mta_service {
     struct mta_metrics metrics;
     struct mta_loader loader; /* set it after init, to allow reloads */
     struct stat watched;      /* of settings.watched_file; zeroed while there is none */
-    uint64_t retry_ms;        /* after a change that could not be loaded */
+    uint64_t retry_ms;        /* when to try again after a change that could not be loaded */
     uint64_t read_files_ms;   /* when list and lookup files are next looked at */
     LIST_HEAD(, mta_transaction) transactions; /* all, so that a reload can free old rules */
-    uint64_t parked_bytes, waiting_bytes;      /* of transactions */
-    uint64_t header_bytes;                     /* that an adapter on this thread holds */
-    unsigned generation;                       /* of the configuration */
+    uint64_t parked_bytes, waiting_bytes; /* the memory of parked and of waiting transactions */
+    uint64_t header_bytes;                /* the memory of the message headers that adapters hold */
+    unsigned generation;                  /* counts the reloads */
     /* Starts at random, so that a number from an earlier process is not taken for one of ours. */
     uint64_t last_message_number;
     /* Runs after a call has begun to wait, when the resolver's timeout may have changed. */
@@ -31,11 +31,13 @@ struct mta_service {
     void *on_wait_context;
 };
 
-/* Takes the configuration. */
+/* The service takes over the configuration, and frees it. */
 void mta_service_init(struct mta_service *service, spfacl_config *config,
                       const struct mta_settings *settings, spfacl_resolver *resolver);
-/* A failure is logged, and the old rules stay. Messages that have begun finish under
- * the old ones in any case. */
+/*
+ * Loads the rules again. A failure is logged, and the old rules stay. A message that has begun
+ * always finishes under the rules with which it began.
+ */
 bool mta_service_reload(struct mta_service *service);
 /* Reads the list and lookup files that have changed, if the settings ask for that. */
 static inline void mta_service_read_files(struct mta_service *service)
@@ -54,7 +56,7 @@ void mta_service_free(struct mta_service *service);
 
 /* ---- Warnings at load about a configuration that will not do what it seems to. */
 
-/* Logs a warning, with file and line, for the first rule that meets each limit. */
+/* Warns, with file and line, of rules that need more than Postfix's policy protocol offers. */
 void mta_report_postfix_limits(struct mta_service *service);
 /* Warns if no stage has an ACL. Exim needs none, since its own rules call the conditions. */
 void mta_report_missing_rules(struct mta_service *service);

@@ -38,7 +38,7 @@ enum mta_policyd_lines {
 };
 
 struct mta_settings {
-    /* Read once, when the daemon starts. NULL means none. */
+    /* These are read once, when the daemon starts. NULL means none. */
     const char *sockets[MTA_FRONT_COUNT];
     const char *user;
     const char *group;        /* NULL: the user's own groups */
@@ -47,24 +47,24 @@ struct mta_settings {
     const char *pid_file;
     unsigned pid_file_mode;
 
-    /* Follow a reload. */
+    /* The rest can change at a reload. */
     struct mta_log_file *log_file; /* the caller's; NULL for none */
     bool use_syslog;
-    bool log_without_name; /* on standard error: whatever reads it adds one */
+    bool log_without_name; /* no "spfacl: " on standard error, whose reader adds a name */
     enum mta_log_level log_level;
     enum mta_policyd_lines policyd_lines;
-    bool hides_receiver; /* in those lines */
+    bool hides_receiver; /* policyd-spf's lines leave out the recipient's domain */
     bool omit_queue_id;
-    bool has_no_file;         /* so that there are no rules to run */
+    bool has_no_file;         /* no configuration file was given, so there are no rules */
     bool decides_at_mail;     /* the rules need no RCPT request, though they can use one */
     const char *watched_file; /* a change to it reloads the rules */
     bool watched_file_unread;
-    bool reads_files_early;   /* lists and lookup files, before mail needs them */
+    bool reads_files_early;   /* reads list and lookup files before mail needs them */
     unsigned max_connections; /* on each socket */
     unsigned max_request_bytes;
     unsigned max_memory_mib;
     unsigned idle_seconds;   /* 0: what suits each protocol */
-    const char *authserv_id; /* ours, besides primary_hostname */
+    const char *authserv_id; /* our name in Authentication-Results, besides primary_hostname */
     bool defer_if_permit;    /* lets Postfix's later restrictions refuse what a rule deferred */
 };
 

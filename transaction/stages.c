@@ -20,7 +20,10 @@ static void keep_effects(struct mta_transaction *transaction, spfacl_stage stage
     transaction->undelivered.actions[stage] = span_of(spfacl_decision_postfix_action(decision));
 }
 
-/* The latest stage goes first, since a recipient's action fits only the reply about it. */
+/*
+ * The stage whose postfix_action the next acceptance carries. The latest stage goes first, since a
+ * recipient's action fits only the reply about that recipient.
+ */
 static spfacl_stage next_action(const struct mta_undelivered *undelivered)
 {
     if (undelivered->actions[SPFACL_STAGE_DATA].length)
@@ -66,7 +69,7 @@ const char *mta_transaction_take_header(struct mta_transaction *transaction, boo
                                                            : carries_nothing;
     if (!has_room || transaction->reply->action != SPFACL_ACCEPT)
         return NULL;
-    /* They all go to the top, each below the one before. */
+    /* These front ends put every field at the top, each below the one before. */
     if (at_start)
         *at_start = false;
     return mta_transaction_take_leftover(transaction, NULL);
@@ -93,8 +96,11 @@ static bool rules_need(const struct mta_transaction *transaction, spfacl_need ne
     return spfacl_config_needs(mta_transaction_config(transaction), need, NULL, NULL);
 }
 
-/* Whether DATA rules that used what RCPT left may have lacked some of it. A site may well let some
- * recipients bypass us, so an acceptance stands if we surely kept all that we were told. */
+/*
+ * Whether the DATA rules read state that the RCPT rules leave, while this process may have missed a
+ * recipient. A site may let some recipients bypass us on purpose, so an acceptance stands if no
+ * request that reached us can have been lost.
+ */
 static bool misses_recipients(const struct mta_transaction *transaction,
                               const struct mta_question *question, const spfacl_decision *decision)
 {
@@ -115,7 +121,8 @@ static void adopt(struct mta_transaction *transaction, const struct mta_question
                   spfacl_stage stage, const spfacl_decision *decision)
 {
     const bool refused = spfacl_decision_action(decision) != SPFACL_ACCEPT;
-    /* A recipient that is decided only at DATA is the only one, so its refusal is the message's. */
+    /* A recipient that is first decided at DATA is the only one, so refusing it refuses the
+     * message. */
     const bool one_of_several = question->stage == SPFACL_STAGE_RCPT && stage == SPFACL_STAGE_RCPT;
     const bool settles =
         !question->acl && (stage == SPFACL_STAGE_DATA || (refused && !one_of_several));
@@ -167,8 +174,10 @@ static bool may_be_for_postmaster(const struct mta_transaction *transaction,
             !rules_need(transaction, SPFACL_NEEDS_DATA));
 }
 
-/* Takes the fields that the RCPT rules give the postmaster. Their verdict is left aside, since the
- * recipients may be others. This comes after the DATA rules, which must not use what it leaves. */
+/*
+ * Takes the fields that the RCPT rules give the postmaster, and ignores their verdict, since the
+ * recipients may be others. This runs after the DATA rules, so that they cannot read what it sets.
+ */
 static void add_postmasters_fields(struct mta_transaction *transaction)
 {
     spfacl_session *session = transaction->session;
@@ -215,12 +224,12 @@ static void begin_question(struct mta_transaction *transaction, const struct mta
     if (transaction->reply_may_be_lost && (repeats || transaction->was_overtaken))
         transaction->undelivered = transaction->before_reply;
     transaction->reply_may_be_lost = transaction->was_overtaken = false;
-    /* The action for a recipient ends with the question about it. */
+    /* A recipient's action must not go out with the reply to a later question. */
     if (transaction->asked == SPFACL_STAGE_RCPT)
         transaction->undelivered.actions[SPFACL_STAGE_RCPT] = SPAN("");
     transaction->asked = question->stage;
     transaction->asked_at_end = question->at_end;
-    /* What a repeated question about an accepted MAIL gets. */
+    /* The reply if no stage has to run, as for a repeated question about an accepted MAIL. */
     mta_reply_set(&transaction->latest, SPFACL_ACCEPT, 250);
     transaction->reply = &transaction->latest;
     if (transaction->history == MTA_HISTORY_LOST && question->stage != SPFACL_STAGE_MAIL &&

@@ -100,7 +100,7 @@ void mta_transaction_fail(struct mta_transaction *transaction, const char *cause
     if (!transaction->failed)
         (void)mta_text(&transaction->cause, span_of(cause));
     transaction->failed = true;
-    /* Its waker may be gone by the time that the answer comes. */
+    /* End the wait, since the waker may be gone by the time that the answer comes. */
     if (transaction->waiting)
         spfacl_session_end_message(transaction->session);
     set_waiting(transaction, false);
@@ -169,7 +169,7 @@ static bool authenticate(struct mta_transaction *transaction, const char *method
         transaction, spfacl_session_set_authenticated(transaction->session, method, user));
 }
 
-/* Gives the scratch buffer's text. */
+/* The address as it is queued, in the transaction's scratch buffer. */
 static struct span as_queued(struct mta_transaction *transaction, struct mta_given_address given)
 {
     struct buffer *scratch = &transaction->scratch;
@@ -293,7 +293,10 @@ void mta_transaction_add_fields(struct mta_transaction *transaction, struct span
     }
 }
 
-/* Large checks go first, so that a stranger's records do not crowd out ordinary mail. */
+/*
+ * Whether waiting checks hold too much memory. Large checks get only half the room, so that a
+ * stranger's records do not crowd out ordinary mail.
+ */
 static bool lacks_room(const struct mta_transaction *transaction)
 {
     const struct mta_service *service = transaction->service;

@@ -16,14 +16,14 @@
 
 struct mta_reply {
     spfacl_action action;
-    spfacl_action observed; /* the action, but for observe_only */
+    spfacl_action observed; /* the action that would apply without observe_only */
     int code;
     bool defer_if_permit;
     struct buffer message; /* as spfacl_decision_message gives it */
     struct buffer rule;
 };
 
-/* A refusal in pieces that agree with each other. */
+/* A refusal whose code, enhanced status code and text agree with each other. */
 struct mta_refusal {
     int code;           /* 4xx for a deferral, otherwise 5xx; 521 asks the server to disconnect */
     struct span status; /* an enhanced status code of that class, or empty */
@@ -63,11 +63,11 @@ struct mta_envelope {
     unsigned server_port; /* 0 if it is not known */
 };
 
-/* Whether the message may have had requests of which nothing is left. */
+/* Whether this process may have missed or forgotten earlier requests about the message. */
 enum mta_history {
     MTA_HISTORY_WHOLE,
     MTA_HISTORY_UNKNOWN,
-    MTA_HISTORY_DOUBTFUL, /* it began before a restart, or before others were forgotten */
+    MTA_HISTORY_DOUBTFUL, /* the message began before a restart, or before others were forgotten */
     MTA_HISTORY_LOST,
 };
 
@@ -130,10 +130,11 @@ struct mta_transaction {
     struct mta_reply latest;
     struct span postfix_action; /* goes with that reply, in place of a plain acceptance */
 
-    /* If that reply was lost, what it carried is given again. The adapter sets the two flags. */
+    /* `undelivered` as it was before the latest reply, to go back to if that reply was lost. The
+     * adapter sets the two flags. */
     struct mta_undelivered before_reply;
-    bool reply_may_be_lost; /* it was, if the same question comes again */
-    bool was_overtaken;     /* another question came during the wait, so then it surely was */
+    bool reply_may_be_lost; /* the reply counts as lost if the same question comes again */
+    bool was_overtaken; /* a question came during the wait, so a doubted reply was surely lost */
 
     struct buffer own_names; /* for mta_is_forged_result */
     struct buffer scratch;
@@ -150,8 +151,11 @@ struct mta_transaction {
 struct mta_transaction *mta_transaction_new(struct mta_service *service);
 void mta_transaction_free(struct mta_transaction *transaction);
 
-/* Starts a message. If that fails, each stage of it is deferred. `earlier` is the one before on the
- * same SMTP connection, whose $acl_c variables it gets: NULL, another or this very transaction. */
+/*
+ * Starts a message. If that fails, each of its stages is deferred. The message inherits the $acl_c
+ * variables of `earlier`, the previous message of the SMTP connection, which may be NULL or
+ * `transaction` itself.
+ */
 void mta_transaction_begin(struct mta_transaction *transaction, const struct mta_envelope *envelope,
                            const struct mta_transaction *earlier);
 /* For a mail server that says when a message is finished with. A connection that then stays idle
@@ -164,7 +168,7 @@ void mta_transaction_rest(struct mta_transaction *transaction);
 /* Whether the message began with this very envelope. */
 bool mta_transaction_has_envelope(const struct mta_transaction *transaction,
                                   const struct mta_envelope *envelope);
-/* Sets `recipient` to the address as it is queued, and tells whether that is what it held. */
+/* Stores the recipient's address as it is queued. True if that was the recipient already. */
 bool mta_transaction_keep_recipient(struct mta_transaction *transaction, struct span text,
                                     struct span resolved);
 /* Gives the DATA stage a field of the message. */
@@ -174,7 +178,7 @@ void mta_transaction_add_header(struct mta_transaction *transaction, struct span
 void mta_transaction_add_fields(struct mta_transaction *transaction, struct span header);
 /* Defers the rest of the message. */
 void mta_transaction_fail(struct mta_transaction *transaction, const char *cause);
-/* Does so, with the session's cause, unless the status is SPFACL_OK. */
+/* True for SPFACL_OK. Otherwise defers the rest of the message, with the session's error. */
 bool mta_transaction_succeeded(struct mta_transaction *transaction, spfacl_status status);
 
 /* ---- Deciding a mail server's questions about the message. */
@@ -193,26 +197,31 @@ struct mta_question {
     struct mta_waker waker;
     /* Optional, for ${mta_attribute}. */
     spfacl_attribute_fn *attribute;
-    /* Optional: hears of each stage that is run, when `reply` is its own. */
+    /* Optional. It is called after each stage that runs, while `reply` is that stage's. */
     void (*on_run)(void *context, spfacl_stage stage, const spfacl_decision *decision);
-    void *context; /* of both */
+    void *context; /* of `attribute` and `on_run` */
 };
 
-/* Sets `reply`, and logs and counts it. False: ask the same again when the waker has run. */
+/*
+ * Sets `reply`, and logs and counts it. False if it waits for DNS: ask the same question again once
+ * the waker has run.
+ */
 bool mta_transaction_decide(struct mta_transaction *transaction,
                             const struct mta_question *question);
 
 /* The next new field that the front end can hand over with the latest reply, folded with LF, or
  * NULL. It lasts until the next decision. `at_start` may be NULL. */
 const char *mta_transaction_take_header(struct mta_transaction *transaction, bool *at_start);
-/* The same for any field that still waits. */
+/* The next new field, whether or not the latest reply can carry it. */
 const char *mta_transaction_take_leftover(struct mta_transaction *transaction, bool *at_start);
 
 /* The postfix_action that the next acceptance would carry; empty if none waits. */
 struct span mta_transaction_waiting_action(const struct mta_transaction *transaction);
 
-/* For a front end that calls the session itself: prepare comes before each attempt, and is false
- * after a fault; outcome takes the status that the attempt gave. */
+/*
+ * For a front end that calls the session itself. Call the first before each such call, which must
+ * not be made if it gives false. Give the second the status that the call returned.
+ */
 bool mta_transaction_prepare(struct mta_transaction *transaction, struct mta_waker waker);
 enum outcome mta_transaction_outcome(struct mta_transaction *transaction, spfacl_status status);
 
@@ -237,19 +246,21 @@ const char *mta_text(struct buffer *buffer, struct span text);
 
 #define MTA_RESULTS_FIELD "Authentication-Results"
 
-/* Once DATA is decided. Our names are the host's, the setting, and any that the rules just used.
- * Where memory runs out, every such field counts as forged. */
+/*
+ * Call once DATA is decided. Our names are the host's, the authserv_id setting, and any that the
+ * rules just used. If memory runs out, every such field counts as forged.
+ */
 bool mta_is_forged_result(struct mta_transaction *transaction, struct span name, struct span value);
 
-/* ---- The log line and the counts for each decision. */
+/* ---- Logging and counting. */
 
-/* What the rules of one run logged themselves. */
+/* Logs the lines that the rules of one run wrote themselves. */
 void mta_report_rule_lines(struct mta_transaction *transaction, const spfacl_decision *decision);
 
-/* The transaction's reply to the question. */
+/* Logs and counts the transaction's reply to the question. */
 void mta_report_decision(struct mta_transaction *transaction, const struct mta_question *question);
 
-/* A condition or lookup that a mail server's own rule asked for. */
+/* Logs and counts a condition or lookup that a mail server's own rule asked for. */
 void mta_report_call(struct mta_transaction *transaction, const char *function,
                      struct span argument, struct span value);
 

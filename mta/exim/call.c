@@ -1,5 +1,7 @@
-/* Runs the functions that Exim calls, for the plug-in and for the socket, and tells from the
- * marker whether a call begins a new message. */
+/*
+ * Runs the functions that Exim calls, for the plug-in and for the socket. A marker, which Exim
+ * keeps between calls, tells whether a call begins a new message.
+ */
 #include "mta/exim/exim.h"
 
 #include "base/error.h"
@@ -81,7 +83,7 @@ static const struct function *marked_function(struct span marker)
 
 static const char hexadecimal[] = "0123456789abcdef";
 
-/* False if the marker has none. */
+/* False if the marker holds no sender. */
 static bool read_marked_sender(struct span marker, struct buffer *sender)
 {
     (void)span_split(&marker, '.');
@@ -201,7 +203,10 @@ static void write_reply(struct buffer *out, const struct mta_reply *reply)
         mta_reply_write_for(out, &mta_exim_front_end, reply);
 }
 
-/* In the form that add_header takes. They can be read again until the next ACL. */
+/*
+ * Writes the new fields in the form that add_header takes. Exim may read them again until the next
+ * ACL runs.
+ */
 static void write_headers(struct buffer *out, struct mta_transaction *transaction)
 {
     transaction->undelivered = transaction->before_reply;
@@ -210,8 +215,11 @@ static void write_headers(struct buffer *out, struct mta_transaction *transactio
         buffer_printf(out, "%s%s\n", at_start ? ":at_start:" : "", field);
 }
 
-/* A foreign marker means that the variables were set in another process: before the daemon was
- * restarted, or before Exim began to deliver. A condition can be tested again. */
+/*
+ * A marker that is not this transaction's means that the variables were set in another process:
+ * before the daemon was restarted, or before Exim began to deliver. If a condition set them, it is
+ * tested again; otherwise they are lost.
+ */
 static enum outcome restore_variables(const struct invocation *invocation)
 {
     const struct function *setter = marked_function(invocation->call->marker);
@@ -300,7 +308,10 @@ static enum outcome refuse_function(struct span name, struct buffer *out)
     return fail(out, error.text);
 }
 
-/* Under observe_only a message is accepted after any fault, so its rules and their reply go on. */
+/*
+ * Whether the call may run after a fault. Under observe_only the message is then accepted, so Exim
+ * must still be able to run an ACL and read its reply and fields.
+ */
 static bool outlasts_fault(const struct invocation *invocation)
 {
     const char *name = invocation->arguments[0];

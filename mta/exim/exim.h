@@ -16,19 +16,21 @@ enum { EXIM_MAX_ARGUMENTS = 3 };
 struct exim_call {
     struct span function;
     struct span arguments[EXIM_MAX_ARGUMENTS];
-    size_t argument_count; /* as given, so perhaps more */
+    size_t argument_count; /* as given, so it may exceed EXIM_MAX_ARGUMENTS */
     struct span marker;    /* empty for the first call of a message */
     struct mta_envelope envelope;
     struct span recipient; /* only in the RCPT ACL */
     struct span header;    /* for acl, once the message has come */
-    bool has_message;      /* it has come, perhaps with no header at all */
-    bool keeps_sender; /* of the message's first call; otherwise, until it has come, another is a
-                          new message */
+    bool has_message;      /* the message has come, perhaps with no header at all */
+    bool keeps_sender; /* the first call's sender holds; if false, a new sender before the message
+                          has come begins a new message */
 };
 
-/* Begins a message, unless marker and envelope are the transaction's own. The marker alone would
- * not do: it outlasts a refused HELO. Exim may rewrite the sender when the message comes, so from
- * then on the sender is the one in the marker. */
+/*
+ * Begins a message, unless the marker and the envelope are the transaction's own. The marker alone
+ * would not do, since it outlasts a refused HELO. Exim may rewrite the sender when the message
+ * comes, so from then on the sender is the one in the marker.
+ */
 void exim_call_attach(struct mta_transaction *transaction, const struct exim_call *call,
                       bool same_connection);
 

@@ -12,7 +12,7 @@ exim_dlfunc_t spf, spf_guess, lookup, var, acl;
 
 /* ---- What differs between Exim's releases. */
 
-/* Each is a set of releases that agree on the calls that the plug-in makes. */
+/* Each value is a set of Exim releases that agree on the calls that the plug-in makes. */
 enum interface { INTERFACE_UNKNOWN, INTERFACE_4_94, INTERFACE_4_96, INTERFACE_4_100 };
 
 #if LOCAL_SCAN_ABI_VERSION_MAJOR >= 8
@@ -40,7 +40,7 @@ enum interface { INTERFACE_UNKNOWN, INTERFACE_4_94, INTERFACE_4_96, INTERFACE_4_
 static uschar *old_expand(uschar *text) __attribute__((weakref("expand_string")));
 static const uschar *new_expand(const uschar *text, BOOL *is_literal)
     __attribute__((weakref("expand_string_2")));
-/* Never called. */
+/* These are never called. Whether they exist tells Exim's release. */
 static void new_in_4_96(void) __attribute__((weakref("store_get_quoted_3")));
 static void new_in_4_100(void) __attribute__((weakref("debug_modify_channel")));
 
@@ -63,7 +63,7 @@ static struct {
     struct mta_transaction *transaction;
 } plugin;
 
-/* Its data is NULL if the expansion fails. `template` is ours, never a sender's. */
+/* Has Exim expand `template`, which is never a sender's text. The data is NULL if that fails. */
 static struct span expand(const char *template)
 {
     uschar *text = (uschar *)template;

@@ -33,7 +33,7 @@ static struct span *place_of(struct exim_request *request, struct span name)
     return NULL;
 }
 
-/* Has the text's length of free room to work in, so that nothing moves. */
+/* Decodes into `room`, which must have the text's length free, so that earlier values stay put. */
 static bool decode(struct span text, struct buffer *room, struct span *value)
 {
     char *decoded = room->data + room->length;

@@ -16,7 +16,7 @@ struct macros {
     bool awaits_command;
 };
 
-/* How far the mail server has come. Each state includes those before it. */
+/* How far the mail server has come. Each state implies those before it. */
 enum progress { OPENED, NEGOTIATED, HAS_CLIENT, HAS_SENDER, HAS_RECIPIENT };
 
 struct dialogue {
@@ -133,8 +133,10 @@ static bool is_results_field(struct span name)
     return span_equal_nocase(span_trim(name), SPAN(MTA_RESULTS_FIELD));
 }
 
-/* From the last, because Sendmail still counts a removed field and Postfix does not. Returns NULL,
- * or why it cannot be done. */
+/*
+ * Removes from the last field up, because Sendmail still counts a removed field and Postfix does
+ * not. Returns NULL, or why it cannot be done.
+ */
 static const char *remove_forged_results(struct dialogue *dialogue, struct buffer *out)
 {
     uint32_t number = 0;
@@ -156,8 +158,10 @@ static const char *remove_forged_results(struct dialogue *dialogue, struct buffe
     return NULL;
 }
 
-/* From the last too, since each goes above the one before. Returns NULL, or why it cannot be
- * done. */
+/*
+ * Inserts the last field first, since each goes above the one before. Returns NULL, or why it
+ * cannot be done.
+ */
 static const char *insert_fields(struct dialogue *dialogue, struct buffer *out)
 {
     struct buffer fields = {0};
@@ -183,7 +187,7 @@ static void end_message(struct dialogue *dialogue, struct mta_service *service)
         return;
     dialogue->progress = HAS_CLIENT;
     drop_fields(dialogue, service);
-    /* The session has a copy of the header, and the client may stay for hours. */
+    /* Free the session's copy of the header, since the client may stay for hours. */
     if (dialogue->transaction->session)
         spfacl_session_end_message(dialogue->transaction->session);
     mta_transaction_end(dialogue->transaction);
@@ -327,7 +331,7 @@ static enum mta_step answer(struct dialogue *dialogue, const struct mta_link *li
     } else {
         milter_write_refusal(out, dialogue->transaction->reply);
     }
-    /* Sendmail sends no ABORT after either of these. */
+    /* Sendmail sends no ABORT after the end of a message, or after a refused MAIL. */
     if (stage == SPFACL_STAGE_DATA || (stage == SPFACL_STAGE_MAIL && !accepts))
         end_message(dialogue, service);
     return MTA_STEP_DONE;
@@ -387,7 +391,7 @@ static enum mta_step take(struct dialogue *dialogue, const struct mta_link *link
     return MTA_STEP_DONE;
 }
 
-/* There is no telling whether such a packet needs a reply, so the connection cannot go on. */
+/* Closes the connection after a bad packet, since there is no telling whether it needs a reply. */
 static enum mta_step hang_up(struct mta_service *service, const struct milter_packet *packet,
                              const char *fault)
 {

@@ -43,7 +43,7 @@ enum { MILTER_MAY_ADD_FIELDS = 0x01, MILTER_MAY_CHANGE_FIELDS = 0x10 };
 
 /* The spans point into the input. */
 struct milter_packet {
-    size_t size; /* of all of it */
+    size_t size; /* of the whole packet, with its length field */
     enum milter_command command;
     struct span data;
     /* The client's name, the argument of HELO, MAIL or RCPT, or the name of a field. */

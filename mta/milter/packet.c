@@ -37,7 +37,10 @@ static bool take_text(struct span *data, struct span *text)
     return is_ended;
 }
 
-/* A letter for the kind of socket and then, unless that is unknown, a port and an address. */
+/*
+ * Reads the client's address: a letter for the kind of socket, then a port and an address. An
+ * unknown (U) or local (L) socket gives no address.
+ */
 static bool read_address(struct span data, struct span *address)
 {
     if (span_starts_with(data, SPAN("U")) || span_starts_with(data, SPAN("L")))
@@ -50,7 +53,7 @@ static bool read_address(struct span data, struct span *address)
     /* Sendmail writes this tag, and Postfix does not. */
     if (span_starts_with_nocase(*address, SPAN("IPv6:")))
         *address = span_drop(*address, SPAN("IPv6:").length);
-    /* Otherwise the client would pass for a local submission, which is trusted. */
+    /* With an empty address the client would pass for a local submission, which is trusted. */
     return address->length > 0;
 }
 
@@ -156,7 +159,7 @@ uint32_t milter_write_agreement(struct buffer *out, const struct milter_packet *
     const size_t start = begin_packet(out, MILTER_AGREEMENT);
     add_number(out, offer->version < NEWEST_VERSION ? offer->version : NEWEST_VERSION);
     add_number(out, actions);
-    /* A mail server that knows only the first version's steps is left to send them all. */
+    /* A mail server that offers to skip only the body is of the first version, and sends all. */
     add_number(out, skipped == SKIP_BODY ? 0 : skipped);
     end_packet(out, start);
     return actions;

@@ -15,7 +15,8 @@ struct smtpd_client {
     bool awaits_sender_report;
     bool is_past_header;
     bool has_long_line;
-    /* Held until the DATA rules have decided what goes above it; without doubled dots. */
+    /* The header, without doubled dots. It is held until the DATA rules decide what goes above
+     * it. */
     struct buffer header;
     struct buffer reply;
 };
@@ -154,7 +155,7 @@ static void write_lines(struct smtpd_client *client, const struct smtpd_event *e
     }
 }
 
-/* Some readers end a line at a bare CR. */
+/* Whether a forged field hides behind a bare CR, which some readers take for a line's end. */
 static bool holds_forged_result(struct mta_transaction *transaction, struct span field)
 {
     for (; field.length; (void)span_split(&field, '\r')) {
@@ -184,7 +185,7 @@ static void write_header(struct smtpd_client *client, const struct smtpd_event *
     drop_header(client);
 }
 
-/* False if there is no room for it. */
+/* Adds a line to the held header. False, with the message deferred, if there is no room. */
 static bool hold(struct smtpd_client *client, struct span line)
 {
     struct mta_service *service = client->transaction->service;

@@ -80,7 +80,10 @@ static struct smtpd_session *begin_session(struct smtpd_filter *filter, struct s
     return NULL;
 }
 
-/* OpenSMTPD still needs an answer to its latest request, and the end of a message. */
+/*
+ * Ends a session whose backlog failed. OpenSMTPD still needs an answer to its latest request, or
+ * the final dot of its message.
+ */
 static void give_up(struct smtpd_session *session)
 {
     struct smtpd_filter *filter = session->filter;

@@ -75,7 +75,7 @@ static void on_resume(evutil_socket_t unused, short events, void *context)
     end_turn(loop, true);
 }
 
-/* A timer, so that the loop reads new input before the next session catches up. */
+/* Resumes through a timer, so that the loop reads new input before the next session catches up. */
 static void wake(void *context)
 {
     struct loop *loop = context;
@@ -93,7 +93,7 @@ static void on_hang_up(evutil_socket_t unused, short events, void *context)
     mta_log(&loop->service.log, MTA_LOG_NOTICE, "reloaded");
 }
 
-/* Not epoll, which cannot watch a file of requests. */
+/* Rules out epoll, which cannot watch standard input if that is a plain file. */
 static struct event_base *new_base(void)
 {
     struct event_config *config = event_config_new();

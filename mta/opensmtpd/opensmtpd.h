@@ -23,7 +23,7 @@ enum smtpd_kind {
     SMTPD_IDENTIFY,
     SMTPD_AUTHENTICATED,
     SMTPD_MESSAGE_ID,
-    SMTPD_SENDER, /* whom OpenSMTPD has accepted */
+    SMTPD_SENDER, /* the sender that OpenSMTPD has accepted */
     SMTPD_RESET,  /* the message is over, whether it was accepted or not */
     SMTPD_DISCONNECT,
     /* Requests, each of which needs an answer. */
@@ -74,13 +74,13 @@ static inline bool smtpd_backlog_is_empty(const struct smtpd_backlog *backlog)
     return backlog->taken == backlog->front.length && backlog->read_at == backlog->written;
 }
 
-/* Both give false, with errno set, if lines are lost. The backlog is then good only to be freed. */
+/* This and the next give false, with errno set, if lines are lost. Then only free the backlog. */
 bool smtpd_backlog_add(struct smtpd_backlog *backlog, struct span line);
 /* The oldest line, of a backlog that is not empty. It lasts until the next call. */
 bool smtpd_backlog_peek(struct smtpd_backlog *backlog, struct span *line);
 void smtpd_backlog_drop(struct smtpd_backlog *backlog, struct span line);
 
-/* Leaves it empty. */
+/* Leaves the backlog empty, and ready for use. */
 void smtpd_backlog_free(struct smtpd_backlog *backlog);
 
 /* ---- One SMTP session of OpenSMTPD, mapped to a transaction. */
@@ -91,14 +91,14 @@ struct smtpd_client;
 struct smtpd_client *smtpd_client_new(struct mta_service *service, struct mta_waker waker);
 void smtpd_client_free(struct smtpd_client *client);
 
-/* Adds any answer to `out`. False: give it the same event again when the waker has run. */
+/* Adds any answer to `out`. False if it waits for DNS: repeat the event once the waker has run. */
 bool smtpd_client_take(struct smtpd_client *client, const struct smtpd_event *event,
                        struct buffer *out);
 
 /* Answers for a session of which too little is known, so that its mail is deferred. */
 void smtpd_defer(const struct smtpd_event *event, struct buffer *out);
 
-/* ---- All sessions of one OpenSMTPD, apart from how the lines travel. */
+/* ---- All sessions of one OpenSMTPD. The caller does the reading and writing. */
 
 /* Set the first four members, and call smtpd_filter_init. */
 struct smtpd_filter {
@@ -121,8 +121,10 @@ void smtpd_filter_resume(struct smtpd_filter *filter);
 
 /* ---- The filter on standard input and output, as OpenSMTPD's proc-exec runs it. */
 
-/* Answers until the input ends, and reloads at SIGHUP. Takes the configuration. Logs why, if it
- * returns false. */
+/*
+ * Answers until the input ends, and reloads at SIGHUP. Takes over the configuration. If it returns
+ * false, it has logged the cause.
+ */
 bool smtpd_serve(spfacl_config *config, const struct mta_settings *settings,
                  spfacl_resolver *resolver, struct mta_loader loader, bool no_headers);
 

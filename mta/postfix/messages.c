@@ -10,13 +10,16 @@ enum {
     SECOND_US = 1000 * 1000,
     /* Postfix waits at least a second for a reply, less what the request took to get here. */
     LEAST_TIMEOUT_US = 900 * 1000,
-    /* Twice smtpd_timeout. After that, the same port is another connection's. */
+    /* Twice smtpd_timeout. After such a pause, the same client port is another connection's. */
     LONGEST_PAUSE_US = 600 * SECOND_US,
-    /* An older time in an instance is made up. */
+    /* An instance whose time is further off than this was not made by Postfix. */
     LONGEST_MESSAGE_SECONDS = 24 * 3600,
 };
 
-/* Postfix writes PROCESS.SECONDS.MICROSECONDS.NUMBER, in hexadecimal, with the time of MAIL. */
+/*
+ * A request's `instance`, which names its message. Postfix writes
+ * PROCESS.SECONDS.MICROSECONDS.NUMBER in hexadecimal, with the time of MAIL.
+ */
 struct instance {
     struct span process; /* empty for any other form */
     int64_t age_us;
@@ -66,7 +69,7 @@ static void join(struct buffer *key, const struct span *parts, size_t count)
     }
 }
 
-/* An instance names a message only among those of one Postfix host. */
+/* An instance is unique only on one Postfix host, so the message's key holds the client too. */
 static bool make_keys(struct postfix_messages *messages, const struct postfix_request *request)
 {
     const struct span client = request->envelope.client;
@@ -90,8 +93,10 @@ static struct span instance_text(const struct mta_transaction *transaction)
     return span_split(&key, '\n');
 }
 
-/* Postfix closes a connection when it has waited too long, but also when it has no more use for it.
- * Only a slow reply can have been lost. Of a client that is not Postfix, nothing is known. */
+/*
+ * Postfix closes a connection when it has waited too long, but also when it has no more use for it.
+ * So only a slow reply may have been lost, or any reply to a client that is not Postfix.
+ */
 void postfix_note_hang_up(struct postfix_messages *messages, struct span message_key,
                           uint64_t asked_at_us)
 {
@@ -128,7 +133,9 @@ static struct mta_transaction *find_earlier(struct postfix_messages *messages,
     return !both_known || span_equal(process, instance.process) ? earlier : NULL;
 }
 
-/* `replaced` has the request's instance but another envelope, or is NULL. */
+/*
+ * Begins a message. `replaced` is NULL, or a transaction with this instance but another envelope.
+ */
 static struct mta_transaction *begin(struct postfix_messages *messages,
                                      const struct postfix_request *request,
                                      struct mta_transaction *replaced)
@@ -145,7 +152,7 @@ static struct mta_transaction *begin(struct postfix_messages *messages,
     if (!request->client_port.length)
         earlier = NULL;
     struct mta_transaction *transaction = replaced ? replaced : is_over ? earlier : NULL;
-    /* Taken, so that it is not the spare one while its $acl_c variables are needed. */
+    /* Take the earlier message, lest it be recycled while its $acl_c variables are needed. */
     if (earlier)
         mta_parking_take(messages->parking, earlier);
     if (transaction && transaction != earlier)

@@ -23,9 +23,9 @@ struct postfix_service {
 };
 
 struct dialogue {
-    struct mta_transaction *waiting; /* for DNS; NULL between requests */
+    struct mta_transaction *waiting; /* the transaction that waits for DNS, or NULL */
     struct buffer latest_key;        /* of the message that the latest reply was about */
-    uint64_t latest_question;        /* its asked_at_us */
+    uint64_t latest_question;        /* the asked_at_us of the latest question */
     size_t searched;                 /* for mta_block_length */
 };
 
@@ -119,7 +119,7 @@ static const char *find_attribute(const void *block, const char *name, size_t na
     return value.data;
 }
 
-/* A message that has reached DATA has at least one. */
+/* A message that has reached DATA has at least one recipient, whatever the request says. */
 static uint64_t count_recipients(const struct postfix_request *request)
 {
     uint64_t count = 0;

@@ -52,7 +52,7 @@ struct mta_transaction *postfix_take_message(struct postfix_messages *messages,
                                              const struct postfix_request *request,
                                              const char **problem);
 
-/* The connection that carried the reply to that question has closed. */
+/* Call when the connection that carried a reply closes, since the reply may have been lost. */
 void postfix_note_hang_up(struct postfix_messages *messages, struct span message_key,
                           uint64_t asked_at_us);
 
@@ -69,7 +69,7 @@ extern const struct mta_protocol mta_postfix_protocol;
  * opens syslog and returns true: messages and the log must then go there. */
 bool mta_protect_client_stream(void);
 
-/* Answers until the input ends. Takes the configuration. Logs why, if it returns false. */
+/* Answers until the input ends. Takes over the configuration. On false, it has logged the cause. */
 bool mta_serve_stdio(spfacl_config *config, const struct mta_settings *settings,
                      spfacl_resolver *resolver, struct mta_loader loader);
 

@@ -28,7 +28,7 @@ bool mta_protect_client_stream(void)
 {
     if (!stderr_reaches_client())
         return false;
-    /* Libraries may write to the descriptor itself. */
+    /* Libraries may write to standard error directly, so /dev/null takes its place. */
     (void)close(STDERR_FILENO);
     (void)open("/dev/null", O_WRONLY);
     openlog("spfacl", LOG_PID, LOG_MAIL);

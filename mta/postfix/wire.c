@@ -154,7 +154,10 @@ void postfix_write_prepend(struct buffer *out, struct span field)
     end_reply(out, field, FOLD_LONGEST_LINE);
 }
 
-/* Which name Postfix quotes depends on the restriction list that asks us. */
+/*
+ * The room for a refusal's text. Postfix quotes the sender or the recipient in its reply, depending
+ * on the restriction list that asks us, so the longer one counts.
+ */
 static size_t reply_room(const struct postfix_request *request)
 {
     size_t quoted = request->recipient.length;
@@ -172,7 +175,7 @@ void postfix_write_refusal(struct buffer *out, const struct postfix_request *req
     else
         buffer_add_number(out, (uint64_t)refusal->code);
     buffer_add_char(out, ' ');
-    /* Postfix would read a leading number as the status. */
+    /* Postfix would take a leading number in the text for the status, so a status goes first. */
     if (refusal->status.length || ascii_is_digit(refusal->text.data[0])) {
         buffer_add(out, mta_refusal_status(refusal));
         buffer_add_char(out, ' ');
