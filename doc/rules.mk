@@ -1,32 +1,36 @@
-# The manual pages, made from the pages of this folder, and the installed copy of those pages.
-.PHONY: install-doc
+# The manual pages, each made from doc/NAME.SECTION.md, and the installed copy of this folder.
+.PHONY: manuals install-doc
 
-MANUALS = spfacl.1 spfacl.conf.5 libspfacl.3
-manual_folder = $(mandir)/man$(subst .,,$(suffix $(1)))
-pages = $(patsubst %,$(srcdir)/doc/%.md,$(1))
+LOWDOWN = lowdown
 PAGES := $(call sources,doc/*.md)
 EXAMPLES := $(call sources,examples/*)
+MANUALS := $(basename $(notdir $(call sources,doc/*.[1-8].md)))
+manual_section = $(subst .,,$(suffix $(1)))
+manual_folder = $(mandir)/man$(call manual_section,$(1))
 
-obj/man/spfacl.1: SUMMARY = SPF checks and Exim-style access rules for mail servers
-obj/man/spfacl.1: $(call pages,commands daemon diagnosis networks migration)
-obj/man/spfacl.conf.5: SUMMARY = options and access rules for spfacl
-obj/man/spfacl.conf.5: $(call pages,language lists expansions variables spf dns limits libspf2)
-obj/man/libspfacl.3: SUMMARY = SPF checks and access rules for C programs
-obj/man/libspfacl.3: $(call pages,api)
-
-$(addprefix obj/man/,$(MANUALS)): $(srcdir)/doc/man.awk
+# Debian 11's lowdown has -T but not -t. The other flags keep quotes, dashes, ^ and URLs as typed.
+obj/man/%: $(srcdir)/doc/%.md $(srcdir)/doc/man.sed $(srcdir)/doc/rules.mk Makefile
 	@mkdir -p $(@D)
-	$(call show,MAN)awk -v name=$(basename $(@F)) -v section=$(subst .,,$(suffix $@)) \
-		-v summary='$(SUMMARY)' -v version=$(VERSION) -f $(srcdir)/doc/man.awk $(filter %.md,$^) >$@
+	$(call show,MAN)$(LOWDOWN) -s -Tman --out-no-smarty --parse-no-super --parse-no-autolink \
+		-M title="$$(echo $(basename $*) | tr a-z A-Z)" -M section=$(call manual_section,$*) \
+		-M date="$$(date -u -r $< +%F)" -M source='spfacl $(VERSION)' -o $@.raw $< && \
+		sed -E -f $(srcdir)/doc/man.sed $@.raw >$@ && rm $@.raw
 
-all: $(addprefix obj/man/,$(MANUALS))
+all: manuals
+ifneq ($(shell command -v $(LOWDOWN)),)
+MADE_MANUALS = $(MANUALS)
+manuals: $(addprefix obj/man/,$(MANUALS))
+else
+manuals:
+	@echo '$(LOWDOWN) is missing, so no manual pages are made. Their text is in doc/.' >&2
+endif
 
 INSTALLED += $(foreach page,$(MANUALS),$(call manual_folder,$(page))/$(page)) \
 	$(addprefix $(docdir)/,$(notdir $(PAGES)) $(EXAMPLES))
 
 install: install-doc
-install-doc: all
-	$(foreach page,$(MANUALS),$(INSTALL) -D -m 644 -t '$(DESTDIR)$(call manual_folder,$(page))' \
+install-doc: manuals
+	$(foreach page,$(MADE_MANUALS),$(INSTALL) -D -m 644 -t '$(DESTDIR)$(call manual_folder,$(page))' \
 		obj/man/$(page) &&) true
 	$(INSTALL) -D -m 644 -t '$(DESTDIR)$(docdir)' $(addprefix $(srcdir)/,$(PAGES))
 	$(INSTALL) -D -m 644 -t '$(DESTDIR)$(docdir)/examples' $(addprefix $(srcdir)/,$(EXAMPLES))

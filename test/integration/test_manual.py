@@ -1,24 +1,28 @@
 """The manual names every word that the program knows, and its examples do what they show."""
 import os
 import re
+import shutil
 import subprocess
+import unittest
 
 import harness
 from language import LanguageCase
 
 PAGES = [harness.SOURCE / "README.md", *sorted(harness.SOURCE.glob("doc/*.md"))]
 TABLE_ROW = r'^    \{\.name = "([a-z_0-9]+)",'
-# A manual page, what precedes a name in it, and where the names are.
+MANUALS = sorted(harness.SOURCE.glob("doc/*.[1-8].md"))
+HEADINGS = ["NAME", "SYNOPSIS", "DESCRIPTION", "FILES", "EXAMPLES", "SEE ALSO"]
+# The pages that must hold a name, what precedes it there, and where the names are.
 WORDS = [
-    ("spfacl.conf.5", r"\$", TABLE_ROW, ["expand/variables.c"]),
-    ("spfacl.conf.5", r"\\fB(\$\{)?", TABLE_ROW,
+    (["*"], r"\$", TABLE_ROW, ["expand/variables.c"]),
+    (["*"], r"`(\$\{)?", TABLE_ROW,
      ["acl/options.c", "acl/conditions.c", "acl/modifiers.c", "acl/control.c", "expand/items.c",
       "expand/operators.c", "expand/predicates.c", "lookup/search_types.c", "lookup/results.c"]),
-    ("spfacl.1", r"\\fB", r'FINDING_\w+\] = \{\.code = "(.*?)"', ["inspect/lint/findings.c"]),
-    ("spfacl.1", r"\\fB", r'= \{"([\w-]+)",', ["inspect/compare/cause.c"]),
-    ("spfacl.1", r"\\fB", r'COLUMN_\w+\] = \{(?:\.name = )?"(.*?)"', ["inspect/test/table.c"]),
-    ("spfacl.1", r"\\fB", r'POLICYD_\w+\] = \{\.name = "(.*?)"', ["policyd/settings.c"]),
-    ("libspfacl.3", r"\\fB", r"\b(spfacl_\w+)(?<!_fn)\(", ["include/spfacl.h"]),
+    (["*"], "`", r'FINDING_\w+\] = \{\.code = "(.*?)"', ["inspect/lint/findings.c"]),
+    (["*"], "`", r'COLUMN_\w+\] = \{(?:\.name = )?"(.*?)"', ["inspect/test/table.c"]),
+    (["migration", "libspf2", "diagnosis"], "`", r'= \{"([\w-]+)",', ["inspect/compare/cause.c"]),
+    (["migration", "libspf2"], "`", r'POLICYD_\w+\] = \{\.name = "(.*?)"', ["policyd/settings.c"]),
+    (["*"], r"\b", r"\b(spfacl_\w+)(?<!_fn)\(", ["include/spfacl.h"]),
 ]
 
 
@@ -26,8 +30,36 @@ def read(name):
     return (harness.SOURCE / name).read_text(encoding="utf-8")
 
 
-def manual(page):
-    return (harness.BUILD / "obj/man" / page).read_text(encoding="utf-8").replace("\\-", "-")
+def text_of(*pages):
+    return "".join(read(path) for page in pages for path in harness.SOURCE.glob(f"doc/{page}.md"))
+
+
+class ManualPages(harness.Case):
+    def test_each_has_the_usual_headings_once(self):
+        for source in MANUALS:
+            headings = re.findall(r"^(#+) (.*)", re.sub(r"(?ms)^```.*?^```", "", read(source)), re.M)
+            self.assertEqual([each for each in headings if headings.count(each) > 1], [], source)
+            sections = [name for level, name in headings if level == "#"]
+            self.assertEqual(sections[:3] + sections[-1:], HEADINGS[:3] + HEADINGS[-1:], source)
+            self.assertLessEqual(set(HEADINGS), set(sections), source)
+            self.assertRegex(read(source), rf"\A# NAME\n\n{source.name.rsplit('.', 2)[0]} - \w")
+
+    @unittest.skipUnless(shutil.which("lowdown") and shutil.which("mandoc"), "needs lowdown and mandoc")
+    def test_mandoc_finds_no_fault_and_no_markdown_is_left(self):
+        for source in MANUALS:
+            page = harness.BUILD / "obj/man" / source.stem
+            lint = subprocess.run(["mandoc", "-T", "lint", page], capture_output=True, text=True)
+            self.assertEqual((lint.stdout + lint.stderr, lint.returncode), ("", 0))
+            self.assertEqual(re.findall(r"<!\\-\\-.*|^: .*|\\\(ga\\\(ga.*", read(page), re.M), [], page)
+
+    def test_without_lowdown_the_rest_is_installed(self):
+        made = subprocess.run(["make", "-s", "-f", harness.BUILD / "Makefile", "-o", "Makefile", "-o", "config.status",
+                               f"srcdir={harness.SOURCE}", "LOWDOWN=no-lowdown", "DESTDIR=root", "docdir=/doc",
+                               "install-doc"], cwd=self.folder, env={**os.environ, "MAKEFLAGS": ""},
+                              capture_output=True, text=True, check=True)
+        self.assertIn("no manual pages are made", made.stderr)
+        self.assertEqual(os.listdir(self.folder / "root"), ["doc"])
+        self.assertTrue((self.folder / "root/doc/postfix.md").exists())
 
 
 class Manual(LanguageCase):
@@ -36,21 +68,18 @@ class Manual(LanguageCase):
         return {command: re.findall(r"^  (?:-\w, )?(--[a-z-]+)", self.spfacl(command, "--help").stdout, re.M)
                 for command in commands}
 
-    def test_every_word_is_in_a_manual_page(self):
-        for page, before, pattern, sources in WORDS:
+    def test_every_word_is_in_its_page(self):
+        for pages, before, pattern, sources in WORDS:
             for source in sources:
                 names = re.findall(pattern, read(source), re.M)
                 self.assertTrue(names, source)
                 self.assertEqual([name for name in names
-                                  if not re.search(rf"{before}{name}(_N)?\b", manual(page))], [], source)
-
-    def test_the_marks_for_tests_stay_out_of_the_manual_pages(self):
-        self.assertEqual([page for page in ("spfacl.1", "spfacl.conf.5") if "<!--" in manual(page)], [])
+                                  if not re.search(rf"{before}{name}(_N)?\b", text_of(*pages))], [], source)
 
     def test_every_command_and_flag_is_in_the_manual_page(self):
         for command, flags in self.flags().items():
             self.assertEqual([word for word in (f"spfacl {command}", *flags)
-                              if not re.search(rf"{word}(?![\w-])", manual("spfacl.1"))], [])
+                              if not re.search(rf"{word}(?![\w-])", text_of("*"))], [])
 
     def test_commands_in_the_manual_use_flags_that_exist(self):
         flags = self.flags()
