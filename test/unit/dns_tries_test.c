@@ -479,6 +479,14 @@ TEST(an_early_query_is_sent_once_whatever_becomes_of_it)
     }
 }
 
+TEST(an_early_query_that_the_only_server_refuses_is_not_held)
+{
+    assert_true(ask_early(0));
+    serve(&first, REFUSED);
+    assert_answer(DNS_FAILED);
+    assert_int_equal(first.transport->timeout_ms(first.transport), -1);
+}
+
 TEST(an_early_query_that_is_needed_gets_every_try_beside_its_first)
 {
     assert_true(ask_early(0));
@@ -553,6 +561,7 @@ int main(void)
         DNS_TEST(held_queries_go_in_order_as_answers_make_room),
         DNS_TEST(a_name_that_is_refused_holds_up_no_other),
         DNS_TEST(an_early_query_is_sent_once_whatever_becomes_of_it),
+        DNS_TEST(an_early_query_that_the_only_server_refuses_is_not_held),
         DNS_TEST(an_early_query_that_is_needed_gets_every_try_beside_its_first),
         DNS_TEST(a_cancelled_early_query_takes_room_until_its_reply_or_for_ten_seconds),
         DNS_TEST(a_held_query_can_be_cancelled_or_moved_to_other_servers),
