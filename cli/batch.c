@@ -24,7 +24,7 @@ struct job {
     struct batch *batch;
     struct spf_checker checker;
     struct spf_request request;
-    struct buffer envelope; /* behind the request's spans, once the job has to wait */
+    struct buffer envelope; /* holds the text of the request's spans, once the job waits */
     struct buffer after;    /* the output between this job's line and the next waiting one */
     TAILQ_ENTRY(job) link;
 };
@@ -131,13 +131,14 @@ static struct job *idle_job(struct batch *batch)
     TAILQ_INSERT_HEAD(&batch->idle, job, link);
     job->batch = batch;
     job->request = batch->pattern->spf;
-    /* A guess that waits must find the real verdict kept. */
+    /* A check with a guess is not result_only: if the guess waits, the real verdict must be
+     * kept. */
     job->request.result_only =
         batch->format == BATCH_RESULTS && !batch->pattern->guess_record.length;
     return spf_checker_init(&job->checker, batch->client) ? job : NULL;
 }
 
-/* The line that the request points into is gone after the next read. */
+/* Queues a job that waits. Its envelope is copied, since the line is gone after the next read. */
 static bool park(struct batch *batch, struct job *job)
 {
     struct spf_request *request = &job->request;

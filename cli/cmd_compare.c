@@ -68,7 +68,7 @@ static bool drain(struct compare_run *run, struct error *error)
     return true;
 }
 
-/* The time of a check must not run out while nobody attends to its answers. */
+/* Finishes the open checks before a read that may block, or their time would run out meanwhile. */
 static bool read_more(struct compare_run *run, struct error *error)
 {
     struct pollfd input = {.fd = run->input.descriptor, .events = POLLIN};

@@ -28,7 +28,10 @@ static void networks_write_lines(struct buffer *out, const struct network_list *
     }
 }
 
-/* Merging hides whose a network is, and a later run must know that for a domain that fails. */
+/*
+ * Adds a comment with each domain's own networks. Merging hides them, and a later run needs them
+ * for a domain that fails.
+ */
 static void networks_write_claims(struct buffer *out, const struct network_list *list)
 {
     for (const struct listed_domain *domain = list->domains; domain; domain = domain->next) {

@@ -15,7 +15,8 @@ static const struct mta_protocol *const protocols[MTA_FRONT_COUNT] = {
     [MTA_METRICS] = &mta_metrics_protocol,
 };
 
-/* A file that the daemon may not read is only warned of, since the site may have given it rights.
+/*
+ * A file that the daemon seems unable to read is only a warning: the site may have granted rights.
  */
 static bool report_bad_files(const spfacl_config *config, const struct mta_settings *settings)
 {
@@ -35,7 +36,7 @@ static bool report_bad_files(const spfacl_config *config, const struct mta_setti
     return found;
 }
 
-/* spfacl.service sets the variable. */
+/* spfacl.service sets this environment variable. */
 static bool is_run_by_unit(void)
 {
     return getenv("SPFACL_UNIT") != NULL;
@@ -47,7 +48,7 @@ static bool has_mail_socket(const struct mta_settings *settings)
            settings->sockets[MTA_MILTER];
 }
 
-/* For a SPFACL_OPTIONS that was meant to add to the unit's own, such as --metrics alone. */
+/* For a unit whose SPFACL_OPTIONS names no mail socket, such as --metrics alone. */
 static void use_usual_sockets(struct cli_serving *flags, struct mta_settings *settings)
 {
     settings->sockets[MTA_POSTFIX] = flags->sockets[MTA_POSTFIX] = "inet:127.0.0.1:10031";

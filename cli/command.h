@@ -80,10 +80,12 @@ struct page terminal_page(void);
 /* Writes the page to standard output and frees it. */
 enum cli_status terminal_print(struct page *page);
 
-/* ---- Tidies pasted values on the command line (inspect/pasted.h). Each takes NULL, or a word of
- * argv, which it rewrites in place: a value only gets shorter. */
+/* ---- Values that people paste on the command line (inspect/pasted.h). */
 
-/* Joins quoted strings as DNS does. False when memory runs out. */
+/*
+ * Joins quoted strings as DNS does, rewriting the word of argv in place. Accepts NULL. False when
+ * memory runs out.
+ */
 bool argument_tidy_record(const char *argument);
 
 #endif

@@ -40,7 +40,7 @@ enum line_status line_reader_next(struct line_reader *reader, struct span *line)
 bool line_reader_fill(struct line_reader *reader, struct error *error);
 void line_reader_free(struct line_reader *reader);
 
-/* ---- An input file that may be compressed, as rotated logs are. Its own program unpacks it. */
+/* ---- An input file that may be compressed, as rotated logs are. gzip or the like unpacks it. */
 
 struct packed_input {
     int descriptor; /* gives the plain text */

@@ -11,7 +11,7 @@
 
 enum { READ_SIZE = 65536 };
 
-/* CR ends lines only in a stream that shows no LF in all of its first stretch. */
+/* CR ends lines only in a stream that has no LF within the length of the longest line. */
 static void choose_separator(struct line_reader *reader, struct span text)
 {
     if (span_find(text, '\n') < text.length)

@@ -33,7 +33,7 @@ json_t *verdict_to_json(const struct spf_verdict *verdict);
 json_t *explanation_to_json(const struct explanation *explanation);
 json_t *comparison_to_json(const struct comparison *comparison);
 
-/* Takes both. Gives the array, or NULL if either is NULL or memory runs out. */
+/* Takes over both. Gives the array, or NULL if either is NULL or memory runs out. */
 json_t *cli_json_append(json_t *array, json_t *value);
 /* null for an empty text. */
 json_t *cli_json_text_or_null(struct span text);

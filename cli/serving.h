@@ -15,7 +15,7 @@ struct cli_serving {
     const char *max_connections, *max_request, *max_memory, *idle_timeout;
     const char *authserv_id;
     bool defer_if_permit;
-    bool needs_syslog; /* standard error is not to be had */
+    bool needs_syslog; /* standard error is the client's socket */
     bool is_opensmtpd;
     bool is_policyd; /* the configuration is a policyd-spf.conf, whatever it looks like */
     /* Set by cli_serving_open: the file is there and is wrong, so a second try would fail too. */

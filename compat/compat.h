@@ -19,7 +19,7 @@ const char *SPF_spfacl_version(void);
 
 /* ---- Strings as libspf2's structs hold them: each a block from malloc. */
 
-/* Both give NULL when memory runs out. */
+/* This and the next give NULL when memory runs out. */
 static inline char *compat_copy_text(struct span text)
 {
     char *copy = calloc(1, text.length + 1);
@@ -46,9 +46,12 @@ SPF_errcode_t compat_code_of_fault(enum spf_fault fault);
 /* SPF_E_NOT_SPF for none, and for nothing else: programs take it for "no record". */
 SPF_errcode_t compat_code_of_verdict(const struct spf_verdict *verdict);
 
-/* ---- A program's default explanation. libspf2 takes any text, and Exim would die of a refusal. */
+/*
+ * ---- A program's default explanation. Like libspf2 we take any text, since Exim exits if it is
+ * refused.
+ */
 
-/* Held in place, so that setting it cannot fail. What does not fit would not fit a reply. */
+/* A fixed array, so that setting it cannot fail. What does not fit would not fit a reply. */
 struct compat_explanation {
     char text[4 * SPF_MAX_REPLY_TEXT];
     size_t length;
@@ -60,8 +63,8 @@ struct compat_worker {
     spfacl_config *config;
     spfacl_resolver *resolver;
     pid_t owner;
-    uint64_t socket_mark; /* as it was given back */
-    /* After either, it is replaced. */
+    uint64_t socket_mark; /* a sum over the resolver's sockets, as it was given back */
+    /* Once either time has passed, the worker is replaced. */
     uint64_t settings_until_ms;
     uint64_t idle_until_ms;
 };
@@ -81,7 +84,7 @@ void compat_pool_free(struct compat_pool *pool);
 
 struct compat_server {
     SPF_server_t visible;
-    /* Held in place: Exim sets it for each connection, and makes a failure permerror. */
+    /* A fixed array, so that setting it cannot fail: Exim would turn a failure into permerror. */
     char receiver[DOMAIN_MAX_LENGTH + 2];
     bool has_receiver;
     bool has_term_limit;
@@ -96,7 +99,7 @@ static inline struct compat_server *compat_server_of(SPF_server_t *visible)
     return (struct compat_server *)visible;
 }
 
-/* Lays what the program has set over the options of our file. */
+/* Overrides the options from our settings file with what the program has set. */
 void compat_server_apply(const struct compat_server *server, struct spf_options *options);
 
 /* ---- A request: the envelope that a program has described. */
@@ -105,8 +108,10 @@ void compat_server_apply(const struct compat_server *server, struct spf_options 
  * SPF_E_NO_MEMORY if one was lost, and with SPF_E_NOT_CONFIG if there is no client. */
 SPF_errcode_t compat_request_read(const SPF_request_t *visible, struct spf_request *request);
 
-/* ---- Programs read a response without a look at the return code, so a call never leaves NULL.
- * When memory runs out it leaves a constant one, which SPF_response_free passes over. */
+/*
+ * ---- Programs read a response without looking at the return code, so no call leaves it NULL. When
+ * memory runs out a call gives a constant response, which SPF_response_free ignores.
+ */
 
 /* A constant temperror. */
 SPF_response_t *compat_response_without_memory(void);

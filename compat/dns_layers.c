@@ -11,7 +11,7 @@ SPF_dns_server_t *SPF_dns_resolv_new(SPF_dns_server_t *below, const char *name, 
     return below ? below : (SPF_dns_server_t *)&our_resolver;
 }
 
-/* Our resolver has the cache. With no layer of its own, there is none for Exim to leak. */
+/* Our resolver has its own cache, so no layer is made, and Exim has none to leak. */
 SPF_dns_server_t *SPF_dns_cache_new(SPF_dns_server_t *below, const char *name, int debug,
                                     int cache_bits)
 {
@@ -19,7 +19,7 @@ SPF_dns_server_t *SPF_dns_cache_new(SPF_dns_server_t *below, const char *name, i
     return SPF_dns_resolv_new(below, name, debug);
 }
 
-/* Only when the program asks, and only by each layer's own function. */
+/* Layers belong to the program, so they are freed only here, each by its own function. */
 void SPF_dns_free(SPF_dns_server_t *top)
 {
     for (SPF_dns_server_t *layer = top, *below; layer; layer = below) {

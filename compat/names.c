@@ -140,7 +140,7 @@ const char *SPF_strrrtype(ns_type type)
     return "??";
 }
 
-/* That of the interface, which programs compare with the one they were built on. */
+/* The version of libspf2's interface, which programs compare with the one they were built on. */
 void SPF_get_lib_version(int *major, int *minor, int *patch)
 {
     *major = SPF_LIB_VERSION_MAJOR;

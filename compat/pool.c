@@ -1,5 +1,7 @@
-/* The settings and resolvers that queries borrow. A libspf2 server may be shared by threads and
- * by forked processes, and ours may not. */
+/*
+ * The settings and resolvers that queries borrow. Threads and forked processes may share a libspf2
+ * server, but not a spfacl configuration or resolver.
+ */
 #include "compat/compat.h"
 
 #include <errno.h>
@@ -17,7 +19,7 @@
 #define COMPAT_SETTINGS_FILE "/etc/spfacl/libspf2.conf"
 #endif
 
-/* The calling program makes the decisions, and chooses its own guess. */
+/* Names a setting that has no effect here, where the program decides and guesses for itself. */
 static const char *idle_setting(const spfacl_config *config)
 {
     if (config->observe_only)
@@ -62,9 +64,9 @@ static spfacl_config *compat_settings_load(bool *is_bad)
 }
 
 enum {
-    /* The fault may pass, so the defaults must not stay for the life of a daemon. */
+    /* A bad settings file may be mended, so the defaults must not stay for the life of a daemon. */
     BAD_SETTINGS_LIFE_MS = 10000,
-    /* Nobody serves an idle resolver, so early queries that are still open keep their sockets. */
+    /* Nobody drives an idle resolver, so one with open queries is replaced after this long. */
     UNATTENDED_LIFE_MS = 1000,
 };
 

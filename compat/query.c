@@ -82,7 +82,7 @@ struct query {
 static enum outcome check(struct lookup_context *context, struct spf_request request,
                           const struct spf_verdict **verdict)
 {
-    /* The void limit curbs a stranger's record, not one of the site's own. */
+    /* The limit on void lookups is for a stranger's record, not for one of the site's own. */
     if (request.record.length)
         context->spf.max_void_lookups = UINT_MAX;
     struct spf_conclusion conclusion;
@@ -167,7 +167,7 @@ static SPF_errcode_t give_up(SPF_request_t *visible, SPF_errcode_t code, const c
     return hand_over(compat_report_failure(visible, code, cause), out);
 }
 
-/* What *out held is the program's to free; Exim still reads the texts of the last one. */
+/* Does not free the response that *out held, since Exim still reads its texts. */
 static SPF_errcode_t answer(SPF_request_t *visible, struct query *query, SPF_response_t **out)
 {
     const SPF_errcode_t code = compat_request_read(visible, &query->request);
@@ -175,7 +175,7 @@ static SPF_errcode_t answer(SPF_request_t *visible, struct query *query, SPF_res
         return give_up(visible, code, "the request has no client address", out);
     if (code != SPF_E_SUCCESS)
         return give_up(visible, code, SPF_strerror(code), out);
-    /* Most likely SPF_server_new gave NULL for lack of memory, and that passes. */
+    /* Most likely SPF_server_new gave NULL for lack of memory, which is temporary. */
     if (!visible->spf_server)
         return give_up(visible, SPF_E_NO_MEMORY, "the request has no server", out);
     struct error error;
@@ -197,7 +197,7 @@ SPF_errcode_t SPF_request_query_fallback(SPF_request_t *request, SPF_response_t 
     struct query query = {.request.origin = SPF_ORIGIN_GUESS, .source = COMPAT_SENDER};
     struct arena arena = {0};
     struct error error;
-    /* A record with a mistake goes on, and the engine names the mistake. */
+    /* A record with a mistake is checked all the same, so that the engine names the mistake. */
     const bool is_kept = guess_compile(&arena, span_of(record), &query.request.record, &error) ||
                          !error_is_no_memory(&error);
     const SPF_errcode_t code = is_kept ? answer(request, &query, response)
@@ -212,7 +212,7 @@ SPF_errcode_t SPF_request_query_rcptto(SPF_request_t *request, SPF_response_t **
 {
     struct span domain = mail_address_domain_or_all(mail_address_parse(span_of(recipient)));
     struct buffer name = {0};
-    /* What cannot have an MX gives neutral. For that, the engine may take the sender's domain. */
+    /* A name that cannot have an MX must give neutral, as an empty record does for any domain. */
     const bool can_have_mx = domain_normalize(&name, domain) &&
                              domain_is_queryable(buffer_span(&name)) &&
                              spf_can_publish(buffer_span(&name));

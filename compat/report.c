@@ -18,8 +18,10 @@ static SPF_reason_t reason_of(const struct spf_verdict *verdict, enum compat_sou
     return source == COMPAT_LOCAL_POLICY ? SPF_REASON_LOCAL_POLICY : SPF_REASON_2MX;
 }
 
-/* What is said, as a macro string, where the usual words would put a verdict of the site's own
- * into the mouth of the sender's domain. Otherwise empty. */
+/*
+ * The macro string for a verdict that is the site's own, which the usual words would ascribe to the
+ * sender's domain. Empty for any other verdict.
+ */
 static struct span local_words(const struct spf_verdict *verdict, enum compat_source source)
 {
     if (source == COMPAT_SENDER || verdict->request.origin == SPF_ORIGIN_TRUSTED_HOST)
@@ -41,7 +43,7 @@ static void write_comment(struct buffer *out, const struct spf_verdict *verdict,
     spf_macro_expand(out, words, SPF_MACRO_IN_TEXT, &verdict->values);
 }
 
-/* On one line, as programs expect it. */
+/* Writes the header on one line, as programs expect it. */
 static void write_header(struct buffer *out, const struct spf_verdict *verdict, struct span words)
 {
     struct buffer folded = {0};

@@ -1,4 +1,4 @@
-/* A response: its life, its fields and its messages. */
+/* libspf2's SPF_response_* calls: making and freeing a response, its fields and its messages. */
 #include "compat/compat.h"
 
 #include <limits.h>
@@ -163,7 +163,7 @@ char SPF_error_errorp(SPF_error_t *message)
     return (char)(message && message->is_error);
 }
 
-/* A message for which there is no memory is left out; the code still tells. */
+/* A message for which there is no memory is left out; the caller still returns its code. */
 __attribute__((format(printf, 4, 0))) static void add_message(SPF_response_t *response,
                                                               SPF_error_t message, const char *near,
                                                               const char *format, va_list arguments)

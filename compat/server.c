@@ -51,7 +51,7 @@ static void compat_explanation_set(struct compat_explanation *explanation, struc
     explanation->length = length;
 }
 
-/* The layer is the program's: it is neither asked nor freed. */
+/* The DNS layer stays the program's: we neither query it nor free it. */
 SPF_server_t *SPF_server_new_dns(SPF_dns_server_t *layer, int debug)
 {
     struct compat_server *server = calloc(1, sizeof *server);
@@ -99,7 +99,7 @@ SPF_errcode_t SPF_server_set_rec_dom(SPF_server_t *server, const char *name)
     return SPF_E_SUCCESS;
 }
 
-/* Our texts are printable either way. */
+/* The setting is only stored, since our texts are always printable. */
 SPF_errcode_t SPF_server_set_sanitize(SPF_server_t *server, int sanitize)
 {
     if (!server)
@@ -132,8 +132,8 @@ static SPF_errcode_t compile_policy(struct arena *arena, struct span terms, stru
 SPF_errcode_t SPF_server_set_localpolicy(SPF_server_t *server, const char *policy,
                                          int use_default_whitelist, SPF_response_t **response)
 {
-    /* That list, spf.trusted-forwarder.org, is gone. Asking it could only change results by
-     * failing, or let whoever gets the name pass any sender. */
+    /* The default whitelist, spf.trusted-forwarder.org, is gone. Asking it could only change
+     * results by failing, or let whoever gets the name pass any sender. */
     (void)use_default_whitelist;
     struct compat_server *ours = compat_server_of(server);
     compat_response_provide(response);

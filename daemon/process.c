@@ -108,7 +108,7 @@ size_t mta_client_descriptors(void)
 
 bool mta_write_pid_file(const char *path, mode_t mode, struct error *error)
 {
-    /* The folder may be the daemon's own, so root must not write through a link left there. */
+    /* The daemon's user may own the folder, so root must not write through a link left there. */
     (void)unlink(path);
     const int file = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
     if (file < 0)

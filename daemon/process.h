@@ -53,7 +53,7 @@ struct mta_account {
 
 bool mta_account_find(const struct mta_settings *settings, struct mta_account *account,
                       struct error *error);
-/* Becomes that account, for good. */
+/* Switches the process to the account, with no way back. */
 bool mta_account_assume(const struct mta_settings *settings, const struct mta_account *account,
                         struct error *error);
 

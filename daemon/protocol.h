@@ -15,13 +15,13 @@ enum mta_step {
     MTA_STEP_OPEN,     /* needs input to finish what it has begun */
     MTA_STEP_WAIT,     /* step again, with the same input, when the waker has run */
     MTA_STEP_CLOSE,    /* send the output, then disconnect */
-    MTA_STEP_TOO_LONG, /* the same, because a request is over the limit */
+    MTA_STEP_TOO_LONG, /* as MTA_STEP_CLOSE, because a request is over the limit */
 };
 
 /* What a protocol may use on one connection. */
 struct mta_link {
     struct mta_service *service;
-    void *shared; /* by the connections of one socket; each protocol says what it is */
+    void *shared; /* what the protocol's `start` gave for this socket */
     struct mta_waker waker;
 };
 

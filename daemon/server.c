@@ -128,7 +128,7 @@ static void stop(struct server *server)
     }
     server->stopping = true;
     for (size_t i = 0; i < MTA_FRONT_COUNT; i++) {
-        /* A client in the listen queue is connected, as it sees it, and may have sent a request. */
+        /* A client in the listen queue believes it is connected, and may have sent a request. */
         if (server->listeners[i].readable)
             accept_up_to(&server->listeners[i], SOMAXCONN);
         close_listener(&server->listeners[i]);

@@ -93,7 +93,8 @@ static bool bind_path(struct mta_socket *listener, const struct mta_socket_acces
     listener->descriptor = socket(AF_UNIX, SOCKET_TYPE, 0);
     if (listener->descriptor < 0)
         return error_from_errno(error, path->sun_path);
-    /* A chmod afterwards would follow a link that someone had put in the socket's place. */
+    /* The mode is set through umask, since a chmod would follow a link put in the socket's
+     * place. */
     const mode_t mask = umask(~access->mode & 0777);
     const int bound = bind(listener->descriptor, (const struct sockaddr *)path, sizeof *path);
     (void)umask(mask);

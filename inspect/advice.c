@@ -99,7 +99,7 @@ bool advise_repair(struct advice *advice, const struct spf_record *record,
     return true;
 }
 
-/* As in "a host.example", where the first half is valid by itself. */
+/* Whether the term is the rest of the one before it, as in "a host.example". */
 static bool is_second_half(const struct spf_record *record, const struct spf_term *term,
                            struct advice *advice)
 {

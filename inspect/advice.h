@@ -47,7 +47,7 @@ struct advice {
     struct repair repair; /* its reason is NULL unless the action is to make this repair */
 };
 
-/* Only points: at the term, and at the faulty character if it is invalid. */
+/* Marks the term, and the faulty character if the term is invalid. */
 struct page_mark advice_mark(const struct spf_record *record, const struct spf_term *term);
 
 /* For an invalid term. */
@@ -56,11 +56,11 @@ void advise_on_syntax(struct advice *advice, const struct spf_record *record,
 /* For any term. False, with only the mark set, if there is no likely repair. */
 bool advise_repair(struct advice *advice, const struct spf_record *record,
                    const struct spf_term *term);
-/* Both are false unless the text, or one in the answer, is a failed attempt at a record. */
+/* Both give false unless the text, or a text in the answer, is a failed attempt at a record. */
 bool advise_on_version(struct advice *advice, struct span text);
 bool advise_on_near_miss(struct advice *advice, const struct dns_answer *texts);
 
-/* For a repair of a whole record. If that is still invalid, adds what to do instead and is true. */
+/* True if a repair of a whole record leaves it invalid. Then adds what to do instead. */
 bool advise_on_partial_repair(struct buffer *action, const struct repair *repair);
 
 /* For any other text that is given as a record. */

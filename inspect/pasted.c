@@ -48,7 +48,7 @@ struct span pasted_word(struct span text)
     return text;
 }
 
-/* As one item of a list. */
+/* The text without the comma or semicolon that ends an item of a list. */
 static struct span item_of(struct span text)
 {
     text = trim(text);
@@ -114,7 +114,10 @@ static struct span inside_brackets(struct span text)
     return open == 0 || find_unquoted(inside, '<') == inside.length ? trim(inside) : text;
 }
 
-/* "ann@example.org (Ann)". Without the space it is a trick of the wire, for front ends to read. */
+/*
+ * Drops the comment of "ann@example.org (Ann)". Without the space it stays, since a client may send
+ * such an address, and a front end must get to read it.
+ */
 static struct span without_comment(struct span text)
 {
     const struct span before = span_take(text, find_unquoted(text, '('));
@@ -131,7 +134,7 @@ static scan_hits is_not_plain(scan_block bytes)
              (bytes == '='));
 }
 
-/* As on nearly every line of a batch. */
+/* A quick test for the usual case, which is nearly every line of a batch. */
 static bool is_plain_address(struct span text)
 {
     return !span_scan(text, is_not_plain);

@@ -36,7 +36,7 @@ struct rehearsal_script {
     const struct saved_message *message;
 };
 
-/* It lasts only for the call. */
+/* One decided stage. It lasts only for the observer's call. */
 struct rehearsal_step {
     spfacl_stage stage;
     struct span address; /* the sender or the recipient, without brackets; empty at DATA */
@@ -45,7 +45,7 @@ struct rehearsal_step {
     int code;
     struct span message;
     const spfacl_decision *decision; /* NULL if the rules could not be run */
-    const char *fault;               /* and then why */
+    const char *fault;               /* the cause, if `decision` is NULL */
 };
 
 struct rehearsal_observer {
@@ -67,7 +67,7 @@ struct rehearsal {
 /* Begins the message. Borrows the configuration. Free the rehearsal also when this fails. */
 bool rehearsal_begin(struct rehearsal *rehearsal, const struct rehearsal_script *script,
                      spfacl_config *config, spfacl_resolver *resolver, struct error *error);
-/* A front end defers where something goes wrong. Without one, that is an error. */
+/* With a front end, a fault defers the message. Without one, it is an error. */
 bool rehearsal_run(struct rehearsal *rehearsal, struct rehearsal_observer observer,
                    struct error *error);
 /* In place of a run: gives the session the first recipient and the header, to be asked about. */

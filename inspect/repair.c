@@ -155,7 +155,7 @@ static const char *add_spaces(struct buffer *out, const struct parts *term)
     return out->length > term->whole.length ? "a space is missing" : NULL;
 }
 
-/* After an address, any letter that is no hexadecimal digit starts the next term. */
+/* Splits off a term that has run into an address. It starts after the longest valid network. */
 static const char *split_after_address(struct buffer *out, const struct parts *term)
 {
     struct ip_network network;
@@ -282,7 +282,8 @@ static bool try_repairs(struct span text, struct repair *repair)
                                          add_spaces, split_after_address, drop_final_dot,
                                          respell,    name_the_host,       add_all_spaces};
     const struct parts parts = take_apart(text);
-    /* Such as "!": to drop it could turn a refusal into a pass. */
+    /* A strange qualifier such as "!" gets no repair: dropping it could turn a refusal into a
+     * pass. */
     if (parts.name.length && !ascii_is_alnum(parts.name.data[0]))
         return false;
     struct buffer *out = &repair->replacement;

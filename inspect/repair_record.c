@@ -1,4 +1,4 @@
-/* The repairs of inspect/advice.h that span more than one term. */
+/* Guesses at repairs that span several terms of an SPF record, or its version. */
 #include <stdlib.h>
 
 #include "inspect/advice.h"
@@ -58,7 +58,7 @@ bool repair_at_seams(const struct spf_record *record, const struct spf_term *ter
     return true;
 }
 
-/* What follows a version that is mistyped, as in "v = spf1", "v=sfp1" and "spf1". */
+/* Skips a version, also a mistyped one such as "v = spf1", "v=sfp1" or "spf1". */
 static bool skip_version(struct span *text)
 {
     static const char *const versions[] = {"v=spf1", "v = spf1", "v= spf1", "v =spf1", "v=spf 1",

@@ -1,4 +1,7 @@
-/* The rules for one set of settings: exemptions, the HELO name, the sender, then the header. */
+/*
+ * Writes the ACL for one set of policyd-spf's settings: exemptions, the HELO name, the sender, then
+ * the header.
+ */
 #include "policyd/settings.h"
 #include "policyd/writer.h"
 
@@ -6,14 +9,14 @@
 
 enum {
     PTR_TERMS_A_RECORD = 10,
-    LOGS_EACH_RESULT = 2, /* debugLevel */
+    LOGS_EACH_RESULT = 2, /* the least debugLevel that does so */
 };
 
 struct profile_writer {
     struct buffer *out;
     const struct policyd_settings *settings;
     const struct policyd_value *of;
-    struct span client; /* a template */
+    struct span client; /* a template for the client's address */
     struct policyd_calls *calls;
     const struct policyd_file *file;
 };
@@ -77,7 +80,7 @@ static bool is_inherited(const struct profile_writer *writer, enum policyd_optio
     return policyd_same_value(&writer->of[option], &writer->file->main.settings.of[option]);
 }
 
-/* The list of match_domain is not expanded, so one from a row needs inlisti. */
+/* match_domain does not expand its list, so a list from a user's table row needs inlisti. */
 static void write_domain_test(const struct profile_writer *writer, const char *verb,
                               const char *variable, enum policyd_option option)
 {
@@ -222,7 +225,7 @@ static void limit_check_time(const struct profile_writer *writer)
     write_control(writer, "spf_timeout", POLICYD_LOOKUP_TIME, "s");
 }
 
-/* The most that may be silent for one client. */
+/* The most whitelist lookups that can go unanswered for one client. */
 static size_t count_whitelist_lookups(const struct policyd_value *of)
 {
     const size_t host_names = count_items(of[POLICYD_DOMAIN_WHITELIST_PTR].text);
@@ -231,7 +234,7 @@ static size_t count_whitelist_lookups(const struct policyd_value *of)
            (host_names > PTR_TERMS_A_RECORD);
 }
 
-/* Returns whether they ask DNS. */
+/* Writes the rules for clients that are not checked. True if those rules ask DNS. */
 static bool write_exemptions(const struct profile_writer *writer)
 {
     const size_t lookups = count_whitelist_lookups(writer->of);
@@ -373,7 +376,7 @@ static void write_restriction(const struct profile_writer *writer, const struct 
 {
     if (!is_checked(writer, identity) || !begin_option(writer, identity->restriction).length)
         return;
-    /* spf_helo would check anew if the time limit has changed since. */
+    /* Test the variable, since spf_helo would check anew if the time limit has changed. */
     write_rule(writer->out, "accept", "condition = ${if eq{$%s_result}{pass}}",
                identity->condition);
     if (null_sender_only)
@@ -384,7 +387,7 @@ static void write_restriction(const struct profile_writer *writer, const struct 
     buffer_add_char(writer->out, '\n');
 }
 
-/* Ends an accept rule; with `verb`, it is the whole rule. */
+/* Adds the call that records the result to the open accept rule or, with `verb`, as a new rule. */
 static void record_result(const struct profile_writer *writer, const struct identity *identity,
                           const char *verb)
 {

@@ -14,7 +14,7 @@
 
 enum { MOST_PRECISE = 1000 };
 
-/* How much of an address or a name the item fixes; -1 if it is of the other kind. */
+/* How specific the item is, as a network or as a name; -1 if it is of the other kind. */
 static int precision_of(struct span item, bool of_network)
 {
     struct ip_network network;

@@ -8,7 +8,7 @@
 
 #define GIVEN(text) SPAN_ARGS(span_take(text, 80))
 
-/* Under spawn(8) every process logs them anew. */
+/* The warnings are limited, since under spawn(8) every process logs them anew. */
 enum { MOST_DIFFERENCES = 40 };
 
 static const char AFTER_MARK[] = "it follows a byte-order mark";

@@ -4,10 +4,12 @@
 
 #include "policyd/settings.h"
 
-/* ---- Where policyd-spf 3.0 reads a file otherwise than we do, so that other mail is refused. It
- * takes names and words only as its manual spells them, and trims far less. */
+/*
+ * ---- Settings. policyd-spf 3.0 takes names and words only as its manual spells them, and trims
+ * far less than we do, so the same file can refuse other mail.
+ */
 
-/* Both readings of the main file, or of one recipient's line. Points into that text. */
+/* How both programs read the main file, or one recipient's line. It points into that text. */
 struct policyd_readings {
     bool for_one_user;
     struct policyd_reading {
@@ -15,7 +17,7 @@ struct policyd_readings {
         unsigned line;
         struct span given;
         struct policyd_value ours_then;
-        /* A later one that it skips. */
+        /* A later assignment that policyd-spf skips. */
         unsigned skipped_line;
         const char *why_skipped;
     } of[POLICYD_OPTION_COUNT];
@@ -44,8 +46,10 @@ void policyd_compare_recipient(struct policyd_reader *reader, struct span recipi
                                bool follows_mark, const struct policyd_settings *own,
                                const struct policyd_settings *main);
 
-/* ---- The part of policyd/differences.h for lists. Each takes a list as it is written, and is true
- * if it has set `difference`. policyd-spf cuts a list at its commas, and trims no item. */
+/*
+ * ---- Lists. Each function takes a list as it is written, and is true if it has set `difference`.
+ * policyd-spf cuts a list at its commas, and trims no item.
+ */
 
 bool policyd_networks_differ(struct span list, struct error *difference);
 bool policyd_domains_differ(enum policyd_option option, struct span list, struct error *difference);

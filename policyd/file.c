@@ -13,7 +13,8 @@
 
 enum {
     LARGEST_USER_FILE = 16 << 20,
-    /* So many profiles are spelt out, which is easier to read. Later ones use rows. */
+    /* So many profiles have their values in their rules, which is easier to read. Later ones keep
+     * them in table rows. */
     PLAIN_PROFILES = 10,
 };
 
@@ -40,7 +41,7 @@ bool policyd_recognize(const char *path, struct span text)
     return likely;
 }
 
-/* Reading the text drops the mark. pread takes nothing from a pipe. */
+/* Looks at the file itself, since decoding drops a byte-order mark. pread leaves a pipe unread. */
 static bool starts_with_mark(const char *path)
 {
     char start[3];
@@ -98,7 +99,10 @@ static const struct policyd_profile *add_profile(struct policyd_file *file,
     return file->last_profile = last->next = profile;
 }
 
-/* The arena's texts since `start` belong to `settings`, and go unless a new profile needs them. */
+/*
+ * Finds or adds the profile for `settings`. Their texts lie in the arena from `start` on, and are
+ * released unless a new profile needs them.
+ */
 static const struct policyd_profile *share_profile(struct policyd_file *file,
                                                    struct policyd_settings *settings,
                                                    struct arena_mark start, struct buffer *row)

@@ -18,7 +18,7 @@ struct policyd_profile {
 struct policyd_user {
     struct span recipient; /* an address, or a regular expression after "^" */
     const struct policyd_profile *profile;
-    struct span row;           /* the values that its profile leaves open (policyd/writer.h) */
+    struct span row; /* the values that its profile fetches from a table (policyd/writer.h) */
     struct policyd_user *next; /* in the order of the file */
 };
 

@@ -1,4 +1,4 @@
-/* The rules that add a header, once a message. Its shape is the one that filters already parse. */
+/* Writes the rules that add a header, once a message, in the shape that policyd-spf gave it. */
 #include "policyd/writer.h"
 
 static const struct identity {

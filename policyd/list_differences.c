@@ -5,7 +5,7 @@
 
 #define ITEM(item) SPAN_ARGS(span_take(span_trim(item), 80))
 
-/* Each item that needs it is looked for among so many bytes, which keeps a huge list quick. */
+/* A search for a related item looks only this far into the list, which keeps a huge list quick. */
 enum { LONGEST_LIST_SEARCHED = 16 << 10 };
 
 static bool has_host_bits(const struct policyd_network *network)
@@ -84,7 +84,7 @@ bool policyd_networks_differ(struct span list, struct error *difference)
     return false;
 }
 
-/* Why policyd-spf does not match what we do with this item; NULL if it does. */
+/* Why policyd-spf fails to match a name that this item matches for us; NULL if it matches too. */
 static const char *domain_fault(enum policyd_option option, struct span item)
 {
     const bool is_looked_up = option == POLICYD_DOMAIN_WHITELIST;

@@ -1,4 +1,7 @@
-/* Values that are lists. Items are rewritten, so that none can carry list or template syntax. */
+/*
+ * Reads the values of a policyd-spf.conf that are lists. Items are rewritten, so that none can
+ * carry list or template syntax.
+ */
 #include <stdlib.h>
 
 #include "base/domain.h"
@@ -59,8 +62,10 @@ static bool read_list(const struct policyd_field *field, add_item_fn *add, const
     return keep_list(field, &list);
 }
 
-/* Clients are unmapped before they are compared, so a mapped network becomes IPv4 too. The
- * manual's own example writes an IPv6 length after two slashes. */
+/*
+ * Clients are unmapped before they are compared, so a mapped network becomes IPv4 too. An example
+ * in policyd-spf's manual writes an IPv6 length after two slashes, so that is accepted.
+ */
 bool policyd_parse_network(struct span item, struct policyd_network *network)
 {
     const size_t slash = span_find(item, '/');

@@ -6,7 +6,7 @@
 
 #include "base/error.h"
 
-enum { MOST_SLIPS = 2 }; /* in a name that was meant as an option */
+enum { MOST_SLIPS = 2 }; /* in a name that counts as a misspelt option */
 
 static const struct option {
     const char *name;
@@ -107,7 +107,7 @@ static void set(struct policyd_reader *reader, struct policyd_settings *settings
                 enum policyd_option option, struct span given)
 {
     struct policyd_value value = {.text = SPAN("")};
-    /* The manual gives the default of these as None, and people copy that. */
+    /* policyd-spf's manual writes an empty default as None, and people copy that. */
     if (!options[option].initial[0] && span_equal(given, SPAN("None")))
         given = SPAN("");
     const struct policyd_field field = {reader, options[option].name, given, &value};
@@ -129,7 +129,7 @@ static void warn_of_unknown(const struct policyd_reader *reader, struct span nam
         nearest_offer(&nearest, options[i].name);
     struct error cause;
     nearest_error(&nearest, "option", &cause);
-    /* policyd-spf spells it so in a Per_User file, and only headers depend on it. */
+    /* Authserv-Id is policyd-spf's own spelling in a Per_User file, and affects only headers. */
     const bool is_typo =
         nearest.best && nearest.distance <= MOST_SLIPS && !span_equal(name, SPAN("Authserv-Id"));
     policyd_warn(reader, is_typo ? POLICYD_MISTAKE : POLICYD_DOUBT, "%s", cause.text);

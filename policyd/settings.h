@@ -51,7 +51,7 @@ void policyd_warn(const struct policyd_reader *reader, enum policyd_concern conc
 /* ---- The options of a policyd-spf.conf, as of version 3.1. */
 
 enum policyd_option {
-    /* A recipient may have its own of these. */
+    /* These, up to POLICYD_FIRST_GLOBAL_OPTION, can be set for one recipient. */
     POLICYD_TEST_ONLY,
     POLICYD_HELO_REJECT,
     POLICYD_HELO_PASS_RESTRICTION,

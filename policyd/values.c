@@ -76,7 +76,7 @@ bool policyd_read_truth(const struct policyd_field *field)
     return field->value->number >= 0 || refuse(field, "True or False");
 }
 
-/* As documented, any other value hides the receiver. */
+/* As policyd-spf documents, any value but No hides the receiver. */
 bool policyd_read_hiding(const struct policyd_field *field)
 {
     field->value->number = !span_equal_nocase(field->given, SPAN("No"));

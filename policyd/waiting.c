@@ -4,7 +4,7 @@
  * the HELO name and the sender are still checked before the mail server gives up. */
 #include "policyd/writer.h"
 
-/* In seconds. The sender's check gets at least what the other two leave of the decision. */
+/* In seconds. The sender's check gets what the whitelists and HELO leave of the decision. */
 struct budget {
     int decision, whitelists, helo;
 };

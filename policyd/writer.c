@@ -85,7 +85,10 @@ unsigned policyd_take_url_field(struct span *text, unsigned *unnumbered)
     return field;
 }
 
-/* Every macro that the rules can meet has an underscore before a capital. */
+/*
+ * Whether the text could be part of a macro's name. Every macro that the generated rules can meet
+ * has an underscore before a capital.
+ */
 static bool is_macro_joint(struct span rest)
 {
     return rest.length > 1 && rest.data[0] == '_' && ascii_is_upper(rest.data[1]);

@@ -58,7 +58,7 @@ enum policyd_record {
     POLICYD_RECORD_SKIP,
 };
 
-/* Those ACLs that the rules so far call. */
+/* Which helper ACLs the rules so far call, so that only those are written. */
 struct policyd_calls {
     bool made[POLICYD_HEADER_NONE][POLICYD_RECORD_SKIP + 1];
     bool times_whitelists, judges_domains;
@@ -74,7 +74,7 @@ void policyd_write_shared_whitelist(struct buffer *out, const struct policyd_fil
  * been silent, the rules must call the ACL shorten_wait; the ACL `passes` does so for a domain. */
 void policyd_time_whitelists(struct buffer *out, const struct policyd_value *longest, size_t count,
                              struct policyd_calls *calls);
-/* After those: a rule that lowers Lookup_Time for the HELO name. False if none is needed. */
+/* Writes a rule that lowers Lookup_Time for the HELO name. False if none is needed. */
 bool policyd_time_helo(struct buffer *out, const struct policyd_value *longest);
 void policyd_write_timing_acls(struct buffer *out, const struct policyd_calls *calls);
 

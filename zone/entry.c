@@ -43,7 +43,7 @@ static bool add_line(struct buffer *entry, struct span line, int *open_parenthes
     return !entry->failed || error_no_memory(error);
 }
 
-/* No name starts so, and files that are kept by hand have such comments. */
+/* Files that are kept by hand have comments after "#" or "//", with which no name starts. */
 static bool is_foreign_comment(struct span line)
 {
     line = span_trim_start(line);

@@ -19,7 +19,7 @@ struct reading {
     struct master_sink sink;
     struct error *error;
     size_t generated;
-    bool has_short_owner; /* which shows that the file relies on an origin */
+    bool has_short_owner; /* a one-label owner was seen, so the file relies on an origin */
     bool has_warned_of_readings;
 };
 
@@ -223,7 +223,10 @@ static bool read_directive(struct reader *reader, struct span words)
                      SPAN_ARGS(name));
 }
 
-/* Some exports are sorted, so that the SOA record is not the first. Faults are reported later. */
+/*
+ * Finds the origin in the SOA record, which a sorted export may not have first. Faults are left for
+ * the real reading.
+ */
 static void look_ahead_for_soa(struct reader *reader, struct span text, struct buffer *entry)
 {
     struct error ignored;

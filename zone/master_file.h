@@ -16,7 +16,7 @@ struct zone_name {
     size_t length; /* 0 if there is no name */
 };
 
-/* From the weakest to the firmest. */
+/* Where the origin comes from, the least certain first. */
 enum origin_kind {
     ORIGIN_NONE,
     ORIGIN_FALLBACK,
@@ -41,7 +41,7 @@ bool name_read_absolute(struct span word, struct zone_name *name, struct error *
 bool name_read(struct span word, const struct origin *origin, struct name_readings *readings,
                struct error *error);
 
-/* Adds the form of domain_normalize. */
+/* Adds the name as text, in the form of domain_normalize. */
 void name_write(struct buffer *out, struct span wire);
 
 static inline struct span name_wire(const struct zone_name *name)
@@ -109,7 +109,7 @@ struct master_sink {
     void *context;
 };
 
-/* Only the path is needed. */
+/* Where a master file comes from. Only `path` is required. */
 struct master_source {
     const char *path;
     const struct span *text;        /* replaces what the file holds */

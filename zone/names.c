@@ -70,7 +70,7 @@ static bool is_within(const struct zone_name *name, const struct zone_name *orig
     return span_equal_nocase(rest, name_wire(origin));
 }
 
-/* As in "key._domainkey" and "1.2": no top-level domain starts so. */
+/* Whether the last label starts as no top-level domain does, as in "key._domainkey" and "1.2". */
 static bool cannot_be_whole(struct span word)
 {
     const char first = word.data[last_dot(word) + 1];

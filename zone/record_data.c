@@ -1,5 +1,8 @@
-/* ldns parses the data that SPF can ask for. That of other types is not read, so that neither a
- * provider's spelling nor the age of ldns can stop a file. */
+/*
+ * Reads the type and data of a master file's entry. ldns parses the data that SPF can ask for.
+ * Other types' data is skipped, so that neither a provider's spelling nor an old ldns can stop a
+ * file.
+ */
 #include "zone/master_file.h"
 
 #include <ldns/ldns.h>
@@ -31,7 +34,10 @@ static bool is_capitals(struct span word)
     return span_is_word(word, "_-") && ascii_is_upper(word.data[0]);
 }
 
-/* A slip must stay an error: to skip "TXTT" or "IM A" would lose a record that counts. */
+/*
+ * Accepts a provider's own record type. A typing slip must stay an error, since skipping "TXTT" or
+ * "IM A" would lose a record that counts.
+ */
 static bool check_providers_type(const struct entry_fields *fields, struct error *error)
 {
     static const char *const known[] = {"ALIAS", "ANAME",     "AWS",         "AZURE", "LUA",

@@ -227,7 +227,7 @@ static void free_zone(struct dns_resolver *resolver)
     free(zone);
 }
 
-/* Of a target's two readings, the relative one holds where only it leads to something. */
+/* A target that can be read in two ways is taken as relative only if just that name exists. */
 static void settle_targets(struct zone *zone)
 {
     for (size_t i = 0; i < entry_count(zone); i++) {

@@ -1,5 +1,8 @@
-/* libspf2 does not report its steps, but its DNS questions show how far it kept to ours. The cause
- * is the first of its known departures from RFC 7208 after the last answer that both read. */
+/*
+ * Finds why libspf2 and the native engine differ. libspf2 does not report its steps, but its DNS
+ * questions show how far it kept to ours. The cause is the first of its known departures from RFC
+ * 7208 after the last answer that both read.
+ */
 #include "inspect/compare/compare.h"
 
 /* RFC 7208 section 4.6.4. */
@@ -64,7 +67,7 @@ static bool peer_stopped_at(const struct replay *replay, const struct dns_answer
     return replay->peer_last && dns_question_equal(replay->peer_last->question, answer->question);
 }
 
-/* The library's words when it cannot compile a record. */
+/* Whether libspf2 could not compile the domain's record, which only its error text tells. */
 static bool peer_refused(const struct replay *replay, const struct trail_domain *domain)
 {
     return replay->peer->problem == SPF_PROBLEM_LIBSPF2 && domain->lookups &&
@@ -84,7 +87,7 @@ static const struct cause *ptr_departure(const struct replay *replay,
                                                                                   : NULL;
 }
 
-/* Another name matters only if one of the two leads somewhere. */
+/* Whether libspf2 expanded a macro to another name, and one of the two names leads somewhere. */
 static bool macro_departs(const struct replay *replay, const struct trail_term *step)
 {
     const struct trail_lookup *lookup = step->inner ? step->inner->lookups : step->lookups;

@@ -178,8 +178,10 @@ static size_t count_changes(const struct comparison *comparison, const char *fro
     return total;
 }
 
-/* A record that now gives permerror has both, even if the input shows only its good mail or only
- * its forgeries. */
+/*
+ * Both consequences are listed once any record now gives permerror, even if the input shows only
+ * that domain's good mail or only its forgeries.
+ */
 size_t comparison_consequences(const struct comparison *comparison,
                                struct consequence out[MOST_CONSEQUENCES])
 {

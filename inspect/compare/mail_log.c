@@ -43,7 +43,7 @@ static bool skip_past(struct span *rest, struct span wanted)
     return span_consume(rest, wanted);
 }
 
-/* What follows "[". */
+/* Reads the client's address, from the text after "[". */
 static bool take_client(struct span *rest, struct spf_request *request)
 {
     return span_find(*rest, ']') < rest->length &&
@@ -123,7 +123,10 @@ static int compare_queue_ids(const void *a, const void *b)
                   ((const struct queued_client *)b)->queue_id);
 }
 
-/* False if there is none. Forgetting it keeps a retry, or a reused ID, from counting again. */
+/*
+ * Takes the client of a queue ID, or gives false. It is then forgotten, so that a retry or a reused
+ * ID does not count again.
+ */
 static bool forget_client(struct postfix_log *log, struct queued_client *client)
 {
     struct queued_client **found =
@@ -164,7 +167,7 @@ static bool skip_to_sender(struct span *rest)
         if (span_starts_with(text, start))
             found = span_drop(text, start.length);
     }
-    /* A reply with an odd number of quotes hides it from that search. */
+    /* A reply with an odd number of quotes hides the sender from the search above. */
     if (found.length == 0)
         return skip_past(rest, SPAN("; from=<"));
     *rest = found;
@@ -174,7 +177,7 @@ static bool skip_to_sender(struct span *rest)
 /* What follows "reject: ": STAGE from NAME[IP]: REPLY; from=<..> to=<..> proto=.. helo=<..> */
 static bool read_postfix_refusal(struct span rest, struct spf_request *request)
 {
-    /* Not after "header" and "body", where the message's own text comes first. */
+    /* Refusals of a "header" or "body" are skipped, since the message's own text comes first. */
     const struct span stage = take_word(&rest);
     if (stage.length == 0 || !ascii_is_upper(stage.data[0]) ||
         !span_consume(&rest, SPAN("from ")) || !skip_past(&rest, SPAN("[")) ||

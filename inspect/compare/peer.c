@@ -57,7 +57,7 @@ static bool start_child(struct peer *peer, struct error *error)
     return child > 0;
 }
 
-/* Gives the name of the fault, in case the child ended by one. */
+/* Ends the child. Gives "hang" or "crash", for a caller that saw it break down. */
 static const char *stop_child(struct peer *peer)
 {
     int status = 0;

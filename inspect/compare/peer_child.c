@@ -56,7 +56,7 @@ bool peer_receive(int socket, void *head, size_t size, struct buffer *text)
     return true;
 }
 
-/* Of the library's own work, which takes microseconds. Waiting for DNS does not count. */
+/* For the library's own work, which takes microseconds. Waiting for DNS does not count. */
 enum { PATIENCE_SECONDS = 3 };
 
 struct parent_resolver {
@@ -94,7 +94,7 @@ static void keep_resolver(struct dns_resolver *resolver)
     (void)resolver;
 }
 
-/* No output, no core file, and a sure death by the alarm. */
+/* Silences the child, rules out a core file, and makes sure that the alarm ends it. */
 static void isolate(int socket)
 {
     const int nowhere = open("/dev/null", O_RDWR);

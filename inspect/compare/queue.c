@@ -6,13 +6,13 @@
 
 #include "spf/check.h"
 
-/* With what each fetches ahead, more would overflow a socket buffer and lose queries. */
+/* Each check also asks early, so more at once would overflow a socket buffer and lose queries. */
 enum { QUEUE_LENGTH = 32 };
 
 struct job {
     struct spf_checker checker;
     struct spf_request request;
-    struct buffer envelope; /* behind the request's spans */
+    struct buffer envelope; /* holds the text of the request's spans */
     struct traced_check native;
     enum outcome outcome;
     size_t line;

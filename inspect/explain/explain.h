@@ -69,7 +69,7 @@ const struct dns_answer *lookups_find(const struct trail_lookup *lookup,
 /* The term whose match or error gave the result, however deep it is. NULL if none did. */
 const struct trail_term *trail_deciding_term(const struct trail *trail);
 
-/* False for a deciding term whose record gave the result: its default, or its own error. */
+/* False if the result came from the record that the term leads to: its default, or its error. */
 static inline bool trail_term_has_last_word(const struct trail_term *deciding)
 {
     return !deciding->inner ||

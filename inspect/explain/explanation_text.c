@@ -1,4 +1,4 @@
-/* What `explain` says around the tree. */
+/* Writes the text of `explain` around the tree: the verdict, the totals and the advice. */
 #include "inspect/explain/explain.h"
 #include "spf/texts.h"
 

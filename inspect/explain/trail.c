@@ -165,7 +165,7 @@ const struct trail_term *trail_deciding_term(const struct trail *trail)
         if (!term)
             break;
         deciding = term;
-        /* Such an include turns the pass inside it into a result of its own. */
+        /* An include with a qualifier turns the pass inside it into a result of its own. */
         if (term->outcome == TRAIL_MATCH && term->term->result != SPF_PASS)
             break;
     }

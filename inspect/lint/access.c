@@ -116,7 +116,7 @@ static void find_account(struct access *access, const char *user, const char *gr
         access->group_count = MOST_GROUPS;
 }
 
-/* Rules in /tmp are on trial, and will be moved with the files beside them. */
+/* Rules in /tmp are taken for a draft, which will be moved with the files beside it. */
 static void find_draft(struct access *access, const char *rules)
 {
     if (realpath(rules, access->draft) && span_starts_with(span_of(access->draft), SPAN("/tmp/")))

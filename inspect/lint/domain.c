@@ -1,4 +1,7 @@
-/* lint takes the walk once for each family, along the path of a client that matches nothing. */
+/*
+ * Judges a domain's record and all that it leads to. The records are walked once for each address
+ * family, along the path of a client that matches nothing.
+ */
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
 #include "inspect/pasted.h"
@@ -10,7 +13,7 @@ enum { MOST_TERMS_WALKED = SPF_MAX_DNS_TERMS_CEILING + 20 };
 /* What the clients that enter a record get from it. */
 struct exits {
     bool some_do_not_pass;
-    /* The highest counts with which one of those leaves. */
+    /* The highest counts with which a client leaves without a pass. */
     struct lookup_counts counts;
 };
 
@@ -120,7 +123,10 @@ static struct source *open_target(struct lint *lint, const struct frame *frame,
     return target && target->record && !report_loop(lint, frame, term, target) ? target : NULL;
 }
 
-/* Leaves the counts of the clients that did not pass, since only they go on. */
+/*
+ * Walks an include's or a redirect's record. True if every client passes there. Otherwise leaves
+ * the counts of the clients that did not, since only they go on.
+ */
 static bool all_pass_at_target(struct lint *lint, const struct frame *frame,
                                const struct spf_term *term)
 {

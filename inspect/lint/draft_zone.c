@@ -7,7 +7,7 @@
 #include "dns/wire.h"
 #include "inspect/advice.h"
 
-/* Receivers no longer ask for it, so a name that has nothing else has no record. */
+/* Receivers no longer ask for this record type, so a name with only this has no record. */
 enum { TYPE_SPF = 99 };
 
 static struct draft_name *add_name(struct draft_zone *draft, struct draft_name **list,

@@ -1,13 +1,16 @@
-/* After a guess, $spf_received is an X-SPF-Guess field. If the message gets no Received-SPF
- * besides, later filters believe one that the sender wrote. A guess is made only where the true
- * result is none, so the question is whether a true field is added for that result. */
+/*
+ * Warns of rules that add X-SPF-Guess but no Received-SPF. After a guess, $spf_received is an
+ * X-SPF-Guess field, and without a true Received-SPF later filters believe one that the sender
+ * wrote. A guess is made only where the true result is none, so the true field must be added for
+ * none.
+ */
 #include "acl/rules.h"
 #include "acl/run.h"
 #include "expand/operation.h"
 #include "inspect/lint/lint.h"
 #include "lookup/limits.h"
 
-/* A clause that adds one of the two fields. */
+/* A clause that adds Received-SPF or X-SPF-Guess. */
 struct stamp {
     const struct acl *acl;
     const struct acl_rule *rule;
@@ -23,7 +26,7 @@ struct visit {
 
 struct search_for_stamps {
     bool has_default_rule;
-    bool may_be_guess; /* the latest check */
+    bool may_be_guess; /* the latest check may have been a guess */
     struct buffer stamps;
     struct buffer visits;
 };
@@ -128,7 +131,7 @@ static void follow_acl(struct search_for_stamps *search, const struct acl *acl, 
     visits_of(search)[count].leaves_guess = search->may_be_guess;
 }
 
-/* Whether one message can get both. */
+/* Whether one message can get the fields of both clauses. */
 static bool go_together(const struct stamp *a, const struct stamp *b)
 {
     const struct stamp *first = a < b ? a : b;

@@ -19,7 +19,7 @@ struct source {
     enum ip_family last_walked_for;
 };
 
-/* One entry into a source. */
+/* One visit to a domain's record, by way of an include or a redirect or at the start. */
 struct frame {
     const struct frame *outer;
     struct source *source;
@@ -36,7 +36,7 @@ struct lint {
     const struct draft_zone *draft;
     struct dns_view *view;
     struct source *sources;
-    struct buffer networks; /* of lint_networks.c */
+    struct buffer networks; /* the ip4 and ip6 terms so far; see networks.c */
     unsigned exceptions;    /* mechanisms passed so far that can give something other than pass */
 
     /* Of the walk for one family. */
@@ -55,7 +55,7 @@ static inline struct place place_of_term(const struct source *source, const stru
     return (struct place){source->domain, .mark = advice_mark(source->record, term)};
 }
 
-/* lint_source.c. Both give NULL when memory runs out; an answer lasts until the lint ends. */
+/* source.c. Both give NULL when memory runs out; an answer lasts until the lint ends. */
 const struct dns_answer *lint_ask(void *context, struct dns_question question);
 struct source *lint_read_source(struct lint *lint, struct span domain, struct span given_record);
 /* Reports an answer that is a DNS failure. True if there is nothing to go on with. */
@@ -64,19 +64,19 @@ bool lint_is_unanswered(struct lint *lint, struct place place, const struct dns_
 void lint_advise(struct lint *lint, struct finding *finding, enum spf_problem problem,
                  struct span subject);
 
-/* lint_record.c: what the text alone shows. */
+/* record.c: what the text alone shows. */
 void lint_check_text(struct findings *findings, struct source *source);
 /* For a record that decides the check, and whose end some client reaches. */
 void lint_check_end(struct findings *findings, const struct source *source);
-/* The same for a term that some client reaches. */
+/* For a term that some client reaches. */
 void lint_check_term(struct findings *findings, const struct frame *frame,
                      const struct spf_term *term);
 
-/* lint_networks.c */
+/* networks.c */
 void lint_note_network(struct lint *lint, const struct frame *frame, const struct spf_term *term);
 void lint_report_duplicates(struct lint *lint);
 
-/* lint_lookups.c. The name that a term asks about; false, with a note, if it is not one name. */
+/* lookups.c. The name that a term asks about; false, with a note, if it is not one name. */
 bool lint_find_target(struct lint *lint, const struct source *source, const struct spf_term *term,
                       struct span *target);
 /* a, mx, ptr and exists. True if every client matches. */

@@ -24,7 +24,7 @@ struct draft_name {
 /* A zeroed struct is empty. */
 struct draft_zone {
     struct arena arena;
-    /* In the order of the file, each once: those with an SPF record, or an attempt at one. */
+    /* The names with an SPF record or an attempt at one, each once, in the order of the file. */
     struct draft_name *spf_names;
     struct draft_name *last_spf_name;
     struct hash_table spf_by_name;
@@ -86,9 +86,9 @@ void domain_report_write(struct page *page, const struct domain_report *report);
 /* The findings point into the configuration. */
 void lint_rules(struct findings *findings, const spfacl_config *config);
 
-/* Its parts. lint_reach.c: rules that the ones before them leave nothing to do. */
+/* The parts of lint_rules. reach.c: rules that the ones before them leave nothing to do. */
 void lint_reach(struct findings *findings, const struct acl *acl);
-/* lint_flow.c: variables that are read before their check, and ACLs that nothing calls. */
+/* flow.c: variables that are read before their check, and ACLs that nothing calls. */
 void lint_flow(struct findings *findings, const spfacl_config *config);
 /* guess_header.c: X-SPF-Guess where Received-SPF should be. */
 void lint_guess_header(struct findings *findings, const spfacl_config *config);
@@ -103,7 +103,7 @@ static inline struct place place_of_location(struct location location)
 
 enum { ALL_RESULT_BITS = (1 << SPF_RESULT_COUNT) - 1 };
 
-/* ---- Judging its lists and its files. */
+/* ---- Judging a configuration's lists and files. */
 
 /* Whom the daemon runs as. A zeroed struct stands for spfacl.service, with its sandbox. */
 struct lint_account {
@@ -114,7 +114,9 @@ struct lint_account {
  * root, also the files of the configuration that the account could not read. */
 void lint_files(struct findings *findings, const spfacl_config *config,
                 struct lint_account account);
-/* The last part, for the files that were read at load and those that rules name. */
+/*
+ * Reports the files that the account could not read: those read at load, and those that rules name.
+ */
 void lint_access(struct findings *findings, const struct source_file *sources,
                  const struct source_file *named, struct lint_account account);
 

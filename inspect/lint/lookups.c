@@ -1,4 +1,4 @@
-/* The DNS lookups of single terms, and what they count for. */
+/* Makes the DNS lookups of single terms for lint, and counts the void ones. */
 #include "base/domain.h"
 #include "inspect/lint/internal.h"
 #include "spf/check.h"

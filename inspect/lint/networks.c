@@ -1,4 +1,4 @@
-/* Finding ip4 and ip6 terms that add nothing. Sorted, since a tree can hold very many. */
+/* Finds ip4 and ip6 terms that add nothing. They are sorted, since a tree can hold very many. */
 #include <stdlib.h>
 
 #include "inspect/lint/internal.h"
@@ -11,7 +11,7 @@ struct network {
     size_t order;
     unsigned exceptions;
     unsigned dns_terms; /* walked before it */
-    bool decides; /* for every client in it that gets further, the whole check would have ended */
+    bool decides;       /* a client in this network never gets past it */
 };
 
 static unsigned prefix_of(const struct network *network)

@@ -1,5 +1,7 @@
-/* Rules that can never take effect. Only what is certain is reported: a condition whose value is
- * not known at load may go either way, each time. */
+/*
+ * Finds rules that can never take effect. Only what is certain is reported: a condition whose value
+ * is not known at load may go either way, each time.
+ */
 #include "acl/run.h"
 #include "expand/operation.h"
 #include "inspect/lint/lint.h"
@@ -16,7 +18,7 @@ struct possible {
     unsigned results[MOST_KINDS_OF_CHECK];
 };
 
-/* When all of a rule's conditions hold. */
+/* What is known to be true when all of a rule's conditions hold. */
 struct guard {
     struct possible possible;
     bool is_never_true;
@@ -27,7 +29,7 @@ struct guard {
 
 struct reach {
     struct findings *findings;
-    struct possible left; /* by the rules so far */
+    struct possible left; /* the results that get past the rules so far */
     const struct acl_rule *earlier[MOST_RULES_COMPARED];
     size_t earlier_count;
 };

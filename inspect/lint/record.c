@@ -106,7 +106,7 @@ void lint_check_text(struct findings *findings, struct source *source)
 
 void lint_check_end(struct findings *findings, const struct source *source)
 {
-    /* What is broken may well be the all. */
+    /* The broken term may well be the missing all. */
     if (source->record->error.fault || source->has_slip)
         return;
     findings_suggest(findings,

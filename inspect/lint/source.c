@@ -86,7 +86,7 @@ void lint_advise(struct lint *lint, struct finding *finding, enum spf_problem pr
     findings_advise(lint->findings, finding, &advice);
 }
 
-/* Where the strings of a text meet, if it is known how they were written. */
+/* Where the strings of a TXT record meet, if it is known how they were written. */
 static struct span read_seams(struct lint *lint, struct span written, struct span *text)
 {
     struct entry_strings strings = {0};

@@ -5,7 +5,7 @@
 #include "base/domain.h"
 #include "inspect/walk.h"
 
-/* More would overrun a resolver's socket, and lose answers. */
+/* More queries at once would overrun a resolver's socket, and be lost. */
 enum {
     MOST_WAITING_DOMAINS = 32,
     MOST_QUERIES_IN_FLIGHT = 64,
@@ -183,7 +183,9 @@ static void subtract(struct address_set *set, const struct address_set *other)
     set->ranges.failed |= other->ranges.failed;
 }
 
-/* Turns the failed domain's claims into the addresses that it keeps. */
+/*
+ * Gives a failed domain all that the earlier table listed, but for what only other domains claimed.
+ */
 static bool keep_earlier(struct network_list *list, struct listed_domain *domain, bool is_ipv6)
 {
     struct permit *permit = arena_alloc(&list->arena, sizeof *permit);
@@ -207,7 +209,8 @@ static bool merge_family(struct network_list *list, bool is_ipv6)
 {
     struct address_set all = {0};
     bool is_merged = true;
-    /* An address keeps its first permit, and one with a term says more than a kept one. */
+    /* An address keeps its first permit, so domains that did not fail go first: theirs name a
+     * term. */
     for (struct listed_domain *domain = list->domains; domain; domain = domain->next)
         if (!domain->survey.has_failed)
             address_set_add_all(&all, addresses_of(domain, is_ipv6));

@@ -131,7 +131,8 @@ struct network_list {
     struct arena arena;
     struct hash_table names;
     struct listed_domain *last_domain;
-    /* IPv4, then IPv6: what an earlier table lists, and what it names a domain for. */
+    /* For IPv4, then IPv6: all that an earlier table lists, and the part that it names a domain
+     * for. */
     struct address_set earlier[2], claimed[2];
     size_t network_count;
     size_t waiting;
@@ -142,8 +143,11 @@ struct network_list {
 bool network_list_add_domain(struct network_list *list, struct span domain, struct error *error);
 /* Blocks. False when memory runs out. */
 bool network_list_survey(struct network_list *list, struct dns_client *client);
-/* Between survey and merge, these take what an earlier table lists and whose it says that is. A
- * failed domain keeps all that was listed, except what belonged to other domains alone. */
+/*
+ * Between survey and merge, these take the networks of an earlier table, and the domain that it
+ * names for each. A failed domain keeps all that was listed, except what belonged to other domains
+ * alone.
+ */
 void network_list_add_earlier(struct network_list *list, struct ip_network network);
 void network_list_add_claim(struct network_list *list, struct span domain,
                             struct ip_network network);

@@ -21,7 +21,7 @@ struct attempt {
     const struct survey_options *options;
     struct dns_view *view;
     struct walk walk;
-    /* Those whose check ends, or may end, in an error. */
+    /* The clients whose check ends, or may end, in an error. */
     struct address_set stopped;
     unsigned dns_terms;
     size_t weight; /* of what was read, and is not yet charged to any client */
@@ -304,7 +304,7 @@ static const char *fault_of(enum spf_problem problem)
     return problem == SPF_PROBLEM_NO_DOMAIN ? "does not exist" : "has no SPF record";
 }
 
-/* The record stays with its answer, as the evaluator's do. */
+/* The parsed record stays with its answer, as in the evaluator. */
 static const struct spf_record *parse(struct attempt *attempt, const struct walk_record *found)
 {
     if (found->texts->compiled)
@@ -338,7 +338,7 @@ static void walk_domain(struct attempt *attempt, struct span domain, const struc
     }
 }
 
-/* A record that names these spares the receiver's own hosts, and not the sender's. */
+/* Warns of private and loopback addresses, which would exempt the receiver's own hosts. */
 static void note_local_addresses(struct attempt *attempt, const struct address_range *range)
 {
     static const struct {

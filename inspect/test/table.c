@@ -65,7 +65,7 @@ const char *column_name(enum column column)
 static bool find_column(struct parser *parser, struct span name, bool is_setting,
                         enum column *column)
 {
-    /* As the flag is spelt. */
+    /* The flag's spelling is accepted too. */
     if (span_equal_nocase(name, SPAN("front-end")))
         name = SPAN("front_end");
     struct nearest nearest = {.word = name};
