@@ -19,7 +19,7 @@ struct mta_socket_address {
 };
 
 /* unix:PATH or inet:HOST:PORT, or as milters spell them: local:PATH, inet:PORT@HOST and
- * inet6:PORT@HOST. An IPv6 host may stand in square brackets. */
+ * inet6:PORT@HOST. An IPv6 host may be in square brackets. */
 bool mta_socket_address_parse(const char *text, struct mta_socket_address *address,
                               struct error *error);
 

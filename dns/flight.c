@@ -64,7 +64,7 @@ static void forget(struct dns_flight *flight)
     free(flight);
 }
 
-static void land(void *context, struct dns_answer *answer)
+static void on_answer(void *context, struct dns_answer *answer)
 {
     struct dns_flight *flight = context;
     if (answer)
@@ -76,7 +76,7 @@ static void land(void *context, struct dns_answer *answer)
     forget(flight);
 }
 
-static void board(struct dns_flight *flight, struct dns_interest *interest)
+static void add_interest(struct dns_flight *flight, struct dns_interest *interest)
 {
     interest->flight = flight;
     LIST_INSERT_HEAD(&flight->interests, interest, in_flight);
@@ -93,7 +93,7 @@ static bool share(struct dns_client *client, struct dns_interest *interest)
             break;
     if (!flight)
         return false;
-    board(flight, interest);
+    add_interest(flight, interest);
     if (interest->is_needed && !flight->is_needed) {
         flight->is_needed = true;
         client->resolver->need(client->resolver, flight);
@@ -102,7 +102,7 @@ static bool share(struct dns_client *client, struct dns_interest *interest)
 }
 
 /* Makes a flight for the interest, without sending it. NULL when memory runs out. */
-static struct dns_flight *board_new(struct dns_client *client, struct dns_interest *interest)
+static struct dns_flight *new_flight(struct dns_client *client, struct dns_interest *interest)
 {
     const struct span name = interest->question.name;
     struct dns_flight *flight = malloc(sizeof *flight + name.length);
@@ -118,7 +118,7 @@ static struct dns_flight *board_new(struct dns_client *client, struct dns_intere
         .is_needed = interest->is_needed,
     };
     memcpy(flight->name, name.data, name.length);
-    board(flight, interest);
+    add_interest(flight, interest);
     return flight;
 }
 
@@ -126,17 +126,17 @@ void dns_flight_join(struct dns_client *client, struct dns_interest *interest)
 {
     if (share(client, interest))
         return;
-    struct dns_flight *flight = board_new(client, interest);
+    struct dns_flight *flight = new_flight(client, interest);
     if (!flight) {
         deliver(interest, NULL);
     } else if (client->flights.count > MAX_FLIGHTS) {
         struct buffer cause = {0};
         buffer_printf(&cause, "not sent, since %d queries are in flight", MAX_FLIGHTS);
-        land(flight,
-             dns_answer_failure(flight->question, DNS_FAILED, 0, DNS_BLAME_RESOLVER, &cause));
+        on_answer(flight,
+                  dns_answer_failure(flight->question, DNS_FAILED, 0, DNS_BLAME_RESOLVER, &cause));
     } else {
         client->counters.queries++;
-        client->resolver->send(client->resolver, flight->question, land, flight);
+        client->resolver->send(client->resolver, flight->question, on_answer, flight);
     }
 }
 
@@ -144,10 +144,10 @@ bool dns_flight_join_early(struct dns_client *client, struct dns_interest *inter
 {
     if (share(client, interest))
         return true;
-    struct dns_flight *flight = board_new(client, interest);
+    struct dns_flight *flight = new_flight(client, interest);
     if (!flight)
         return false;
-    if (!client->resolver->send_early(client->resolver, flight->question, land, flight)) {
+    if (!client->resolver->send_early(client->resolver, flight->question, on_answer, flight)) {
         interest->flight = NULL;
         forget(flight);
         return false;

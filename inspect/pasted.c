@@ -34,15 +34,22 @@ static struct span trim(struct span text)
 
 struct span pasted_word(struct span text)
 {
-    static const char *const quotes[][2] = {
-        {"\"", "\""}, {"'", "'"}, {"\u201c", "\u201d"}, {"\u2018", "\u2019"}};
+    static const struct {
+        const char *open;
+        const char *close;
+    } quotes[] = {
+        {.open = "\"", .close = "\""},
+        {.open = "'", .close = "'"},
+        {.open = "\u201c", .close = "\u201d"},
+        {.open = "\u2018", .close = "\u2019"},
+    };
     if (text.length && ascii_is_alnum(text.data[0]) && ascii_is_alnum(text.data[text.length - 1]))
         return text;
     text = trim(text);
     for (size_t i = 0; i < COUNT_OF(quotes); i++) {
         struct span inside = text;
-        if (span_consume(&inside, span_of(quotes[i][0])) &&
-            drop_suffix(&inside, span_of(quotes[i][1])))
+        if (span_consume(&inside, span_of(quotes[i].open)) &&
+            drop_suffix(&inside, span_of(quotes[i].close)))
             return trim(inside);
     }
     return text;

@@ -22,9 +22,14 @@ static enum policyd_header header_type(const struct policyd_settings *settings)
 }
 
 static const char *const acl_names[POLICYD_HEADER_NONE][POLICYD_RECORD_SKIP + 1] = {
-    [POLICYD_HEADER_SPF] = {"record_helo", "record_mailfrom", "record_none", "record_skip"},
-    [POLICYD_HEADER_AR] = {"record_helo_ar", "record_mailfrom_ar", "record_none_ar",
-                           "record_skip_ar"},
+    [POLICYD_HEADER_SPF] = {[POLICYD_RECORD_HELO] = "record_helo",
+                            [POLICYD_RECORD_MAIL_FROM] = "record_mailfrom",
+                            [POLICYD_RECORD_NO_CHECK] = "record_none",
+                            [POLICYD_RECORD_SKIP] = "record_skip"},
+    [POLICYD_HEADER_AR] = {[POLICYD_RECORD_HELO] = "record_helo_ar",
+                           [POLICYD_RECORD_MAIL_FROM] = "record_mailfrom_ar",
+                           [POLICYD_RECORD_NO_CHECK] = "record_none_ar",
+                           [POLICYD_RECORD_SKIP] = "record_skip_ar"},
 };
 
 bool policyd_adds_header(const struct policyd_settings *settings)

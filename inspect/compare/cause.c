@@ -8,27 +8,41 @@
 /* RFC 7208 section 4.6.4. */
 enum { MOST_PTR_NAMES = 10 };
 
-static const struct cause
-    fault = {"libspf2-fault", "libspf2 crashed or hung, as it would inside a mail server."},
-    loopback = {"loopback", "libspf2 passes a loopback client without a check. In rules, "
-                            "spf_pass_hosts does the same."},
-    syntax = {"syntax-overlooked", "libspf2 overlooks a syntax error in a record."},
-    zero_prefix = {"zero-prefix", "libspf2 refuses a record with a prefix length of /0, which is "
-                                  "valid."},
-    valid_record = {"valid-record-refused", "libspf2 cannot parse a record that is valid."},
-    redirect = {"redirect-order", "libspf2 follows redirect= where it stands, and never tries the "
-                                  "terms after it."},
-    macro = {"macro-expansion", "libspf2 expands a macro to another name than RFC 7208 does."},
-    ptr_failure = {"ptr-dns-failure", "libspf2 gives up at a DNS failure in a ptr term, which "
-                                      "should only skip that name."},
-    ptr_limit = {"ptr-limit", "libspf2 gives up on a client with more than 10 PTR names, of which "
-                              "the rest should be ignored."},
-    term_limit = {"term-limit", "libspf2 lets a record pass the limit on DNS terms: it counts each "
-                                "included record apart, and stops one term late."},
-    void_limit = {"void-limit", "libspf2 has no limit on lookups that find nothing."},
-    mx_limit = {"mx-limit", "libspf2 accepts a match among more than 10 MX hosts."},
-    other = {"other", "The cause is none of those known; spfacl explain shows the native "
-                      "engine's steps."};
+static const struct cause fault = {
+    .code = "libspf2-fault", .text = "libspf2 crashed or hung, as it would inside a mail server."};
+static const struct cause loopback = {.code = "loopback",
+                                      .text = "libspf2 passes a loopback client without a check. "
+                                              "In rules, spf_pass_hosts does the same."};
+static const struct cause syntax = {.code = "syntax-overlooked",
+                                    .text = "libspf2 overlooks a syntax error in a record."};
+static const struct cause zero_prefix = {
+    .code = "zero-prefix",
+    .text = "libspf2 refuses a record with a prefix length of /0, which is valid."};
+static const struct cause valid_record = {.code = "valid-record-refused",
+                                          .text = "libspf2 cannot parse a record that is valid."};
+static const struct cause redirect = {
+    .code = "redirect-order",
+    .text = "libspf2 follows redirect= where it stands, and never tries the terms after it."};
+static const struct cause macro = {
+    .code = "macro-expansion",
+    .text = "libspf2 expands a macro to another name than RFC 7208 does."};
+static const struct cause ptr_failure = {
+    .code = "ptr-dns-failure",
+    .text = "libspf2 gives up at a DNS failure in a ptr term, which should only skip that name."};
+static const struct cause ptr_limit = {.code = "ptr-limit",
+                                       .text = "libspf2 gives up on a client with more than 10 PTR "
+                                               "names, of which the rest should be ignored."};
+static const struct cause term_limit = {
+    .code = "term-limit",
+    .text = "libspf2 lets a record pass the limit on DNS terms: it counts each included record "
+            "apart, and stops one term late."};
+static const struct cause void_limit = {
+    .code = "void-limit", .text = "libspf2 has no limit on lookups that find nothing."};
+static const struct cause mx_limit = {
+    .code = "mx-limit", .text = "libspf2 accepts a match among more than 10 MX hosts."};
+static const struct cause other = {
+    .code = "other",
+    .text = "The cause is none of those known; spfacl explain shows the native engine's steps."};
 
 struct replay {
     const struct peer_verdict *peer;

@@ -15,8 +15,9 @@ struct strokes {
     const char *trunk;
 };
 
-static const struct strokes ascii_strokes = {"|- ", "`- ", "|  "};
-static const struct strokes unicode_strokes = {"├─ ", "└─ ", "│  "};
+static const struct strokes ascii_strokes = {.branch = "|- ", .last_branch = "`- ", .trunk = "|  "};
+static const struct strokes unicode_strokes = {
+    .branch = "├─ ", .last_branch = "└─ ", .trunk = "│  "};
 static const char no_trunk[] = "   ";
 
 struct tree {

@@ -20,7 +20,7 @@ WORDS = [
       "expand/operators.c", "expand/predicates.c", "lookup/search_types.c", "lookup/results.c"]),
     (["*"], "`", r'FINDING_\w+\] = \{\.code = "(.*?)"', ["inspect/lint/findings.c"]),
     (["*"], "`", r'COLUMN_\w+\] = \{(?:\.name = )?"(.*?)"', ["inspect/test/table.c"]),
-    (["migration", "libspf2", "diagnosis"], "`", r'= \{"([\w-]+)",', ["inspect/compare/cause.c"]),
+    (["migration", "libspf2", "diagnosis"], "`", r'\.code = "([\w-]+)"', ["inspect/compare/cause.c"]),
     (["migration", "libspf2"], "`", r'POLICYD_\w+\] = \{\.name = "(.*?)"', ["policyd/settings.c"]),
     (["*"], r"\b", r"\b(spfacl_\w+)(?<!_fn)\(", ["include/spfacl.h"]),
 ]
