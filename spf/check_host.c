@@ -43,27 +43,28 @@ static struct spf_position *find_position(const struct spf_attempt *attempt)
                : NULL;
 }
 
-static void set_position(const struct spf_attempt *attempt, struct spf_position *mark, size_t term)
+static void set_position(const struct spf_attempt *attempt, struct spf_position *position,
+                         size_t term)
 {
-    if (!mark || (mark->is_set && mark->term == term))
+    if (!position || (position->is_set && position->term == term))
         return;
-    mark->is_set = true;
-    mark->has_target = false;
-    mark->term = term;
-    mark->dns_terms = attempt->verdict->dns_terms;
-    mark->void_lookups = attempt->verdict->void_lookups;
-    mark->load = attempt->load;
+    position->is_set = true;
+    position->has_target = false;
+    position->term = term;
+    position->dns_terms = attempt->verdict->dns_terms;
+    position->void_lookups = attempt->verdict->void_lookups;
+    position->load = attempt->load;
 }
 
 /* Restores the counts of the saved position, and gives the index of the term to go on with. */
-static size_t resume(struct spf_attempt *attempt, const struct spf_position *mark)
+static size_t resume(struct spf_attempt *attempt, const struct spf_position *position)
 {
-    if (!mark || !mark->is_set)
+    if (!position || !position->is_set)
         return 0;
-    attempt->verdict->dns_terms = mark->dns_terms;
-    attempt->verdict->void_lookups = mark->void_lookups;
-    attempt->load = mark->load;
-    return mark->term;
+    attempt->verdict->dns_terms = position->dns_terms;
+    attempt->verdict->void_lookups = position->void_lookups;
+    attempt->load = position->load;
+    return position->term;
 }
 
 /* Leaves the expansion in the scratch buffer. */
@@ -86,21 +87,21 @@ static bool expand(struct spf_attempt *attempt, struct span text, enum spf_macro
 }
 
 static bool find_target(struct spf_attempt *attempt, const struct spf_term *term,
-                        struct span domain, struct spf_position *mark, struct target *target)
+                        struct span domain, struct spf_position *position, struct target *target)
 {
     if (!term->has_macros) {
         target->name = term->target.length ? spf_shorten_name(term->target) : domain;
-    } else if (mark && mark->has_target) {
-        target->name = (struct span){mark->target, mark->target_length};
-        attempt->load = mark->target_load;
+    } else if (position && position->has_target) {
+        target->name = (struct span){position->target, position->target_length};
+        attempt->load = position->target_load;
     } else if (expand(attempt, term->target, SPF_MACRO_IN_TERM, domain)) {
         const struct span name = spf_shorten_name(buffer_span(&attempt->checker->scratch));
-        char *room = mark ? mark->target : target->room;
+        char *room = position ? position->target : target->room;
         target->name = (struct span){memcpy(room, name.data, name.length), name.length};
-        if (mark) {
-            mark->has_target = true;
-            mark->target_length = name.length;
-            mark->target_load = attempt->load;
+        if (position) {
+            position->has_target = true;
+            position->target_length = name.length;
+            position->target_load = attempt->load;
         }
     } else {
         return false;
@@ -134,24 +135,24 @@ static enum spf_match match_include(struct spf_attempt *attempt, struct span tar
 
 /* Counts a term that asks DNS, and finds its target. False if the attempt ends there. */
 static bool begin_dns_term(struct spf_attempt *attempt, const struct spf_term *term,
-                           struct span domain, struct spf_position *mark, struct target *target)
+                           struct span domain, struct spf_position *position, struct target *target)
 {
     struct spf_verdict *verdict = attempt->verdict;
     if (spf_count_term(&verdict->dns_terms, &verdict->request.options))
-        return find_target(attempt, term, domain, mark, target);
+        return find_target(attempt, term, domain, position, target);
     spf_attempt_blame(attempt, SPF_PROBLEM_TOO_MANY_TERMS, domain);
     return false;
 }
 
 static enum spf_match match_mechanism(struct spf_attempt *attempt, const struct spf_term *term,
-                                      struct span domain, struct spf_position *mark)
+                                      struct span domain, struct spf_position *position)
 {
     if (term->kind == SPF_TERM_ALL)
         return SPF_MATCH;
     if (term->kind <= SPF_TERM_IP6)
         return spf_network_holds(term, &attempt->verdict->values.ip) ? SPF_MATCH : SPF_NO_MATCH;
     struct target target;
-    if (!begin_dns_term(attempt, term, domain, mark, &target))
+    if (!begin_dns_term(attempt, term, domain, position, &target))
         return SPF_ABORT;
     if (term->kind == SPF_TERM_INCLUDE)
         return match_include(attempt, target.name);
@@ -186,11 +187,11 @@ static enum spf_result decide(struct spf_attempt *attempt, const struct spf_reco
 }
 
 static enum spf_result follow_redirect(struct spf_attempt *attempt, const struct spf_term *redirect,
-                                       struct span domain, struct spf_position *mark)
+                                       struct span domain, struct spf_position *position)
 {
     SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = redirect);
     struct target target;
-    const enum spf_result result = begin_dns_term(attempt, redirect, domain, mark, &target)
+    const enum spf_result result = begin_dns_term(attempt, redirect, domain, position, &target)
                                        ? check_target(attempt, target.name)
                                        : result_of_problem(attempt->verdict->problem);
     add_to_chain(attempt, redirect->text);
@@ -232,17 +233,18 @@ static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_re
     if (record->error.fault)
         return refuse_syntax(attempt, record, domain);
 
-    struct spf_position *mark = find_position(attempt);
+    struct spf_position *position = find_position(attempt);
     const struct spf_term *end = record->terms + record->count;
-    for (const struct spf_term *term = record->terms + resume(attempt, mark); term < end; term++) {
+    for (const struct spf_term *term = record->terms + resume(attempt, position); term < end;
+         term++) {
         if (!verdict->request.tracer &&
             (term = skip_networks(term, end, &verdict->values.ip)) == end)
             break;
         if (term->kind > SPF_TERM_INCLUDE)
             continue;
         SPF_TRACE(attempt, .kind = SPF_EVENT_TERM, .term = term);
-        set_position(attempt, mark, (size_t)(term - record->terms));
-        const enum spf_match match = match_mechanism(attempt, term, domain, mark);
+        set_position(attempt, position, (size_t)(term - record->terms));
+        const enum spf_match match = match_mechanism(attempt, term, domain, position);
         SPF_TRACE(attempt, .kind = SPF_EVENT_TERM_END, .term = term, .matched = match == SPF_MATCH);
         if (match == SPF_NO_MATCH)
             continue;
@@ -250,9 +252,9 @@ static enum spf_result evaluate(struct spf_attempt *attempt, const struct spf_re
         return match == SPF_MATCH ? decide(attempt, record, term, domain)
                                   : result_of_problem(verdict->problem);
     }
-    set_position(attempt, mark, record->count);
+    set_position(attempt, position, record->count);
     if (record->redirect)
-        return follow_redirect(attempt, record->redirect, domain, mark);
+        return follow_redirect(attempt, record->redirect, domain, position);
     add_to_chain(attempt, SPAN("default"));
     return SPF_NEUTRAL;
 }
@@ -269,7 +271,7 @@ static enum spf_result give_up(struct spf_attempt *attempt, enum spf_problem pro
  */
 static enum spf_result evaluate_text(struct spf_attempt *attempt, struct span text,
                                      struct span domain, const struct dns_answer *cache_with,
-                                     struct spf_position *mark)
+                                     struct spf_position *position)
 {
     struct spf_record *record = spf_record_parse(text);
     if (!record) {
@@ -278,12 +280,12 @@ static enum spf_result evaluate_text(struct spf_attempt *attempt, struct span te
     }
     if (cache_with)
         dns_view_attach(attempt->checker->view, cache_with, record, spf_record_size(record));
-    else if (mark)
-        mark->owned = record;
-    if (mark)
-        mark->record = record;
+    else if (position)
+        position->owned = record;
+    if (position)
+        position->record = record;
     const enum spf_result result = evaluate(attempt, record, domain);
-    if (!cache_with && !mark)
+    if (!cache_with && !position)
         free(record);
     return result;
 }
@@ -300,15 +302,15 @@ static enum spf_result evaluate_published(struct spf_attempt *attempt,
                                           const struct dns_answer *texts, struct span domain)
 {
     const enum spf_scope scope = attempt->verdict->request.scope;
-    struct spf_position *mark = find_position(attempt);
-    if (mark && mark->record)
-        return evaluate_parsed(attempt, mark->record, domain);
+    struct spf_position *position = find_position(attempt);
+    if (position && position->record)
+        return evaluate_parsed(attempt, position->record, domain);
     struct span text = SPAN("");
     size_t count = scope == SPF_SCOPE_SPF ? 0 : spf_select_record(texts, scope, &text);
     const bool is_spf = count == 0;
     if (is_spf && texts->compiled) {
-        if (mark)
-            mark->record = texts->compiled;
+        if (position)
+            position->record = texts->compiled;
         return evaluate_parsed(attempt, texts->compiled, domain);
     }
     if (is_spf)
@@ -318,7 +320,7 @@ static enum spf_result evaluate_published(struct spf_attempt *attempt,
                        domain);
     if (!spf_attempt_weigh(attempt, spf_record_size_for(text)))
         return SPF_PERMERROR;
-    return evaluate_text(attempt, text, domain, is_spf ? texts : NULL, mark);
+    return evaluate_text(attempt, text, domain, is_spf ? texts : NULL, position);
 }
 
 /*

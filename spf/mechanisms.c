@@ -87,23 +87,24 @@ static const struct dns_answer *ask_client_names(struct spf_attempt *attempt)
     return NULL;
 }
 
-enum kinship { SAME_NAME, WITHIN, ANY_NAME };
+enum relation { SAME_NAME, WITHIN, ANY_NAME };
 
-static bool is_kin(struct span name, struct span domain, enum kinship kinship)
+static bool is_related(struct span name, struct span domain, enum relation relation)
 {
-    if (kinship == SAME_NAME)
+    if (relation == SAME_NAME)
         return span_equal_nocase(name, domain);
-    return kinship == WITHIN ? domain_is_within(name, domain) : name.length > 0;
+    return relation == WITHIN ? domain_is_within(name, domain) : name.length > 0;
 }
 
 /* Section 5.5: a name counts if it leads back to the client, and a DNS error only skips it. */
 static enum spf_match confirm_name(struct spf_attempt *attempt, const struct dns_answer *names,
-                                   struct span domain, enum kinship kinship, struct span *confirmed)
+                                   struct span domain, enum relation relation,
+                                   struct span *confirmed)
 {
     if (names->status == DNS_DEADLINE)
         return spf_attempt_blame_dns(attempt, names);
     for (size_t i = 0; i < names->count && i < SPF_MAX_HOSTS; i++) {
-        if (!is_kin(names->records[i].text, domain, kinship) ||
+        if (!is_related(names->records[i].text, domain, relation) ||
             attempt->load.client_names > MOST_WEIGHT_OF_CLIENT_NAMES)
             continue;
         const struct dns_answer *addresses =
@@ -139,8 +140,8 @@ enum spf_match spf_find_validated_name(struct spf_attempt *attempt, struct span 
     *name = SPAN("");
     const struct dns_answer *names = ask_client_names(attempt);
     enum spf_match match = SPF_NO_MATCH;
-    for (enum kinship kinship = SAME_NAME; names && kinship <= ANY_NAME; kinship++) {
-        match = confirm_name(attempt, names, domain, kinship, name);
+    for (enum relation relation = SAME_NAME; names && relation <= ANY_NAME; relation++) {
+        match = confirm_name(attempt, names, domain, relation, name);
         if (match != SPF_NO_MATCH || attempt->outcome != OUTCOME_DONE)
             break;
     }
