@@ -10,8 +10,3 @@ uint64_t clock_now_us(void)
     clock_gettime(CLOCK_BOOTTIME, &now);
     return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
 }
-
-uint64_t clock_coarse_ms(void)
-{
-    return clock_now_us() / 1000;
-}

@@ -6,8 +6,9 @@
 
 uint64_t clock_now_us(void);
 
-/* The same clock in milliseconds. Callers allow for it to be up to CLOCK_TICK_MS behind. */
-uint64_t clock_coarse_ms(void);
-enum { CLOCK_TICK_MS = 10 };
+static inline uint64_t clock_now_ms(void)
+{
+    return clock_now_us() / 1000;
+}
 
 #endif

@@ -46,9 +46,9 @@ static void clear_progress(struct compare_run *run)
 
 static void show_progress(struct compare_run *run)
 {
-    if (clock_coarse_ms() < run->progress_due_ms)
+    if (clock_now_ms() < run->progress_due_ms)
         return;
-    run->progress_due_ms = clock_coarse_ms() + NEXT_PROGRESS_MS;
+    run->progress_due_ms = clock_now_ms() + NEXT_PROGRESS_MS;
     run->shows_progress = true;
     (void)fprintf(stderr, "\r%zu checked, %zu different", run->comparison.checks,
                   run->comparison.differing);
@@ -206,8 +206,7 @@ static enum cli_status compare(struct compare_run *run, struct cli_operands file
         compare_queue_new(run->setup.resolver->client, &run->setup.config->spf, &run->comparison);
     if (!run->queue)
         return cli_fail("out of memory");
-    run->progress_due_ms =
-        isatty(STDERR_FILENO) ? clock_coarse_ms() + FIRST_PROGRESS_MS : UINT64_MAX;
+    run->progress_due_ms = isatty(STDERR_FILENO) ? clock_now_ms() + FIRST_PROGRESS_MS : UINT64_MAX;
     bool complete = files.count || read_input(run, "-", &error);
     for (size_t i = 0; complete && i < files.count; i++)
         complete = read_input(run, files.items[i], &error);

@@ -114,7 +114,7 @@ static struct compat_worker *create(struct error *error)
     if (worker->config)
         worker->resolver = spfacl_resolver_new(worker->config, NULL, &cause);
     if (is_bad)
-        worker->settings_until_ms = clock_coarse_ms() + BAD_SETTINGS_LIFE_MS;
+        worker->settings_until_ms = clock_now_ms() + BAD_SETTINGS_LIFE_MS;
     if (worker->resolver)
         return worker;
     acl_import_error(error, cause);
@@ -124,7 +124,7 @@ static struct compat_worker *create(struct error *error)
 
 static bool is_usable(const struct compat_worker *worker)
 {
-    const uint64_t now_ms = clock_coarse_ms();
+    const uint64_t now_ms = clock_now_ms();
     return worker->owner == getpid() && now_ms < worker->settings_until_ms &&
            now_ms < worker->idle_until_ms;
 }
@@ -144,7 +144,7 @@ void compat_pool_give_back(struct compat_pool *pool, struct compat_worker *worke
 {
     worker->socket_mark = mark_sockets(worker->resolver);
     const bool is_asking = spfacl_resolver_timeout(worker->resolver) >= 0;
-    worker->idle_until_ms = is_asking ? clock_coarse_ms() + UNATTENDED_LIFE_MS : UINT64_MAX;
+    worker->idle_until_ms = is_asking ? clock_now_ms() + UNATTENDED_LIFE_MS : UINT64_MAX;
     for (size_t i = 0; i < COMPAT_MAX_IDLE_WORKERS; i++) {
         struct compat_worker *vacant = NULL;
         if (atomic_compare_exchange_strong(&pool->idle[i], &vacant, worker))

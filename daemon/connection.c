@@ -146,7 +146,7 @@ static void take_steps(struct connection *connection)
     struct mta_service *service = connection->link.service;
     struct span input = buffer_span(&connection->input);
     if (connection->step == MTA_STEP_WAIT)
-        connection->active_at_ms = clock_coarse_ms();
+        connection->active_at_ms = clock_now_ms();
     connection->step = MTA_STEP_DONE;
     while (connection->step == MTA_STEP_DONE && connection->output.length < OUTPUT_LIMIT) {
         connection->step =
@@ -154,7 +154,7 @@ static void take_steps(struct connection *connection)
         /* Only a whole request restarts the idle time. Otherwise a client could keep its
          * connection by sending a byte now and then. */
         if (connection->step == MTA_STEP_DONE)
-            connection->active_at_ms = clock_coarse_ms();
+            connection->active_at_ms = clock_now_ms();
     }
     if (input.length < connection->input.length)
         buffer_drop_front(&connection->input, connection->input.length - input.length);
@@ -232,7 +232,7 @@ static void wake(void *context)
 static void turn_away(struct mta_connections *all, const struct mta_endpoint *endpoint, int socket,
                       const char *cause)
 {
-    const uint64_t now = clock_coarse_ms();
+    const uint64_t now = clock_now_ms();
     all->service->metrics.connections_refused++;
     if (now >= all->next_complaint_ms) {
         all->next_complaint_ms = now + COMPLAINT_INTERVAL_MS;
@@ -249,7 +249,7 @@ static void admit(struct connection *connection)
     connection->link =
         (struct mta_link){all->service, connection->endpoint->shared, {wake, connection}};
     connection->step = MTA_STEP_IDLE;
-    connection->active_at_ms = clock_coarse_ms();
+    connection->active_at_ms = clock_now_ms();
     LIST_INSERT_HEAD(&all->open, connection, open_entry);
     connection->endpoint->connections++;
     all->descriptors_left--;
@@ -309,7 +309,7 @@ static void on_sweep(evutil_socket_t unused, short events, void *context)
 {
     (void)unused, (void)events;
     struct mta_connections *all = context;
-    const uint64_t now = clock_coarse_ms();
+    const uint64_t now = clock_now_ms();
     for (struct connection *next = LIST_FIRST(&all->open); next;) {
         struct connection *connection = next;
         next = LIST_NEXT(connection, open_entry);
@@ -323,7 +323,7 @@ static void on_sweep(evutil_socket_t unused, short events, void *context)
 void mta_connections_drain(struct mta_connections *all)
 {
     all->draining = true;
-    all->drain_start_ms = clock_coarse_ms();
+    all->drain_start_ms = clock_now_ms();
     event_active(all->sweep_event, 0, 0);
 }
 

@@ -51,7 +51,7 @@ union dns_record {
 struct dns_answer {
     struct dns_question question;
     uint64_t hash;       /* set by the client */
-    uint64_t expires_ms; /* on clock_coarse_ms; set by the cache */
+    uint64_t expires_ms; /* on clock_now_ms; set by the cache */
     /* What a higher layer compiled from the records; one block, freed with the answer. */
     void *compiled;
     unsigned references;

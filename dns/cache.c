@@ -63,8 +63,7 @@ void dns_cache_store(struct dns_cache *cache, struct dns_answer *answer, uint64_
     trim(cache, cache->limit - cost);
     if (!hash_table_add(&cache->answers, answer->hash, answer))
         return;
-    answer->expires_ms =
-        answer->ttl ? now_ms + (uint64_t)answer->ttl * 1000 - CLOCK_TICK_MS : LONG_AGO_MS;
+    answer->expires_ms = answer->ttl ? now_ms + (uint64_t)answer->ttl * 1000 : LONG_AGO_MS;
     dns_answer_retain(answer);
     cache->bytes += cost;
 }

@@ -97,7 +97,7 @@ static int open_channel(struct dns_channels *channels, const union dns_address *
     else
         (void)setsockopt(made, IPPROTO_IPV6, IPV6_RECVERR, &on, sizeof on);
     *channel = (struct dns_channel){
-        .server = server, .opened_ms = clock_coarse_ms(), .socket = made, .over_tcp = over_tcp};
+        .server = server, .opened_ms = clock_now_ms(), .socket = made, .over_tcp = over_tcp};
     LIST_INSERT_HEAD(&channels->open, channel, in_open);
     ++*(over_tcp ? &channels->tcp_count : &channels->udp_count);
     watch(channels, channel, POLLIN);
@@ -136,7 +136,7 @@ static bool prefers_new(const struct dns_channels *channels, const struct dns_ch
         return channels->tcp_count < TCP_SOCKETS;
     return channels->udp_count < UDP_SOCKETS &&
            (shared->joined >= QUERIES_A_PORT || channels->udp_count < LEAST_PORTS ||
-            clock_coarse_ms() - shared->opened_ms >= PORT_LIFE_MS);
+            clock_now_ms() - shared->opened_ms >= PORT_LIFE_MS);
 }
 
 static uint64_t hash_of(const struct dns_channel *channel, uint16_t id)

@@ -97,7 +97,7 @@ int dns_client_timeout_ms(struct dns_client *client)
     const int retry_ms = resolver->timeout_ms ? resolver->timeout_ms(resolver) : -1;
     if (TAILQ_EMPTY(&client->waiting))
         return retry_ms;
-    const uint64_t now_ms = clock_now_us() / 1000;
+    const uint64_t now_ms = clock_now_ms();
     const uint64_t left = client->next_deadline_ms > now_ms ? client->next_deadline_ms - now_ms : 0;
     const int deadline_ms = left < INT_MAX ? (int)left : INT_MAX;
     return retry_ms >= 0 && retry_ms < deadline_ms ? retry_ms : deadline_ms;
@@ -105,7 +105,7 @@ int dns_client_timeout_ms(struct dns_client *client)
 
 static void expire_views(struct dns_client *client)
 {
-    const uint64_t now_ms = clock_now_us() / 1000;
+    const uint64_t now_ms = clock_now_ms();
     if (now_ms < client->next_deadline_ms)
         return;
     client->next_deadline_ms = UINT64_MAX;

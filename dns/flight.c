@@ -52,7 +52,7 @@ static void deliver(struct dns_interest *interest, struct dns_answer *answer)
         /* An answer with a TTL of 0 may still serve the transaction that asked for it. */
         const uint64_t seconds = answer->ttl ? answer->ttl : 1;
         interest->answer = dns_answer_retain(answer);
-        interest->expires_ms = clock_coarse_ms() + seconds * 1000 - CLOCK_TICK_MS;
+        interest->expires_ms = clock_now_ms() + seconds * 1000;
     }
     if (view->queue == &view->client->waiting)
         dns_view_enqueue(view, &view->client->ready);

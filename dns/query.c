@@ -190,7 +190,7 @@ static bool is_turned_away_by_all(const struct dns_query *query)
 static void hold(struct dns_query *query)
 {
     struct dns_queries *queries = query->owner;
-    const uint64_t now_ms = clock_now_us() / 1000;
+    const uint64_t now_ms = clock_now_ms();
     if (!query->refused_ms) {
         query->refused_ms = now_ms;
         if (TAILQ_EMPTY(&queries->refused))
@@ -198,12 +198,14 @@ static void hold(struct dns_query *query)
         TAILQ_INSERT_TAIL(&queries->refused, query, in_refused);
     }
     const uint64_t held_ms = now_ms - query->refused_ms;
-    if (held_ms >= LONGEST_HOLD_MS) {
+    /* While held queries get through, the line is moving, and only the check's time ends a wait. */
+    const uint64_t last_ms = MAX(query->refused_ms, queries->served_held_ms) + LONGEST_HOLD_MS;
+    if (now_ms >= last_ms) {
         fail(query);
         return;
     }
     query->due_ms = now_ms + MIN(MAX(held_ms / 2, SHORTEST_PAUSE_MS), LONGEST_PAUSE_MS);
-    query->due_ms = MIN(query->due_ms, query->refused_ms + LONGEST_HOLD_MS);
+    query->due_ms = MIN(query->due_ms, last_ms);
     query->tries -= query->tries % query->target_count;
     move_to(query, NULL);
     queries->room = queries->open;
@@ -270,7 +272,7 @@ static void credit(const struct target *target, const struct dns_reading *readin
 {
     const struct dns_query *query = target->query;
     struct dns_upstreams *upstreams = &query->owner->upstreams;
-    const uint64_t now_ms = clock_now_us() / 1000;
+    const uint64_t now_ms = clock_now_ms();
     for (unsigned i = 0; i < query->target_count; i++)
         if (query->targets[i].trouble.kind &&
             (!dns_trouble_shows_life(query->targets[i].trouble) ||
@@ -313,9 +315,11 @@ static void on_message(struct dns_exchange *exchange, struct span message)
         repeat_try(target);
         return;
     }
+    if (query->refused_ms && !reading.trouble.kind)
+        query->owner->served_held_ms = clock_now_ms();
     target->failed_slowly =
-        reading.trouble.kind && (target != current_target(query) ||
-                                 clock_now_us() / 1000 - query->sent_ms >= SLOW_FAILURE_MS);
+        reading.trouble.kind &&
+        (target != current_target(query) || clock_now_ms() - query->sent_ms >= SLOW_FAILURE_MS);
     if (!reading.trouble.kind ||
         (dns_trouble_shows_life(reading.trouble) && !target->failed_slowly))
         credit(target, &reading);

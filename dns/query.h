@@ -79,9 +79,10 @@ struct dns_queries {
     /* Queries that the servers turned away, oldest first. Each is held back, or on its way
      * again. */
     struct dns_query_queue refused;
-    unsigned open;      /* queries that are not held */
-    unsigned room;      /* how many were open at the latest refusal */
-    uint64_t resend_ms; /* when to look for held queries whose pause is over */
+    unsigned open;           /* queries that are not held */
+    unsigned room;           /* how many were open at the latest refusal */
+    uint64_t resend_ms;      /* when to look for held queries whose pause is over */
+    uint64_t served_held_ms; /* when a query that had been held was last answered */
 };
 
 /* `queries` is zeroed, and must not move afterwards. */

@@ -63,12 +63,12 @@ static void review(struct dns_resolver *resolver)
 {
     struct transport *self = (struct transport *)resolver;
     if (self->queries.upstreams.servers.count && !self->queries.by_context.count)
-        review_servers(self, clock_now_us() / 1000);
+        review_servers(self, clock_now_ms());
 }
 
 static void advance(struct transport *self)
 {
-    const uint64_t now_ms = clock_now_us() / 1000;
+    const uint64_t now_ms = clock_now_ms();
     review_servers(self, now_ms);
     dns_queries_advance(&self->queries, now_ms);
 }
@@ -103,7 +103,7 @@ static bool send_early(struct dns_resolver *resolver, struct dns_question questi
 
 static void need(struct dns_resolver *resolver, const void *context)
 {
-    dns_queries_need(&((struct transport *)resolver)->queries, context, clock_now_us() / 1000);
+    dns_queries_need(&((struct transport *)resolver)->queries, context, clock_now_ms());
 }
 
 static void cancel(struct dns_resolver *resolver, const void *context)
@@ -119,7 +119,7 @@ static int timeout_ms(struct dns_resolver *resolver)
     const uint64_t due_ms = dns_queries_due_ms(&self->queries);
     if (due_ms == UINT64_MAX)
         return -1;
-    const uint64_t now_ms = clock_now_us() / 1000;
+    const uint64_t now_ms = clock_now_ms();
     if (due_ms <= now_ms || getpid() != self->process)
         return 0;
     return due_ms - now_ms < REVIEW_MS ? (int)(due_ms - now_ms) : REVIEW_MS;
@@ -136,7 +136,7 @@ static void process(struct dns_resolver *resolver, int socket, int events)
     if (socket >= 0)
         dns_channels_process(&self->queries.channels, socket);
     else
-        dns_queries_expire(&self->queries, clock_now_us() / 1000);
+        dns_queries_expire(&self->queries, clock_now_ms());
     advance(self);
 }
 
@@ -172,7 +172,7 @@ static void reload(struct dns_resolver *resolver, const char *servers)
     if (servers)
         take_servers(self, &given);
     else
-        review_servers(self, clock_now_us() / 1000);
+        review_servers(self, clock_now_ms());
 }
 
 /* resolv.conf is read at the first query, so a program that asks nothing pays nothing. */

@@ -73,7 +73,7 @@ static uint64_t decision_limit_ms(const struct dns_decision *decision)
 static void set_deadline(struct dns_view *view)
 {
     struct dns_decision *decision = &view->decision;
-    const uint64_t now_ms = clock_now_us() / 1000;
+    const uint64_t now_ms = clock_now_ms();
     view->deadline_ms = now_ms + view->timeout_ms;
     if (!decision->is_limited)
         return;
@@ -92,7 +92,7 @@ static void set_deadline(struct dns_view *view)
 void dns_view_begin(struct dns_view *view, unsigned timeout_ms)
 {
     struct dns_client *client = view->client;
-    view->now_ms = clock_coarse_ms();
+    view->now_ms = clock_now_ms();
     /* Otherwise the cache would go on answering for servers that have been replaced. */
     if (view->now_ms >= client->review_ms && client->resolver->review) {
         client->review_ms = view->now_ms + REVIEW_MS;
@@ -267,7 +267,7 @@ enum outcome dns_view_get_optional(struct dns_view *view, struct dns_question qu
         return outcome;
     struct dns_interest *awaited = view->awaited;
     const uint64_t hash = awaited->hash;
-    const uint64_t now_ms = clock_now_us() / 1000;
+    const uint64_t now_ms = clock_now_ms();
     const unsigned half = view->timeout_ms / 2;
     if (!awaited->give_up_ms)
         awaited->give_up_ms = now_ms + (half > LEAST_PATIENCE_MS ? half : LEAST_PATIENCE_MS);

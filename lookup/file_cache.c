@@ -185,7 +185,7 @@ static bool refresh(struct lookup_context *context, struct cached_file *file)
     struct stat status;
     if (stat(file->path, &status) != 0)
         status = (struct stat){0};
-    if (file_status_equal(&status, &file->status) && clock_coarse_ms() < file->read_again_ms)
+    if (file_status_equal(&status, &file->status) && clock_now_ms() < file->read_again_ms)
         return true;
     const bool is_too_new = may_change_unseen(&status);
     struct buffer text = {0};
@@ -197,7 +197,7 @@ static bool refresh(struct lookup_context *context, struct cached_file *file)
     else if (!note_failure(context, file, &status))
         return false;
     file->status = status;
-    file->read_again_ms = is_too_new ? 0 : is_read ? UINT64_MAX : clock_coarse_ms() + RETRY_MS;
+    file->read_again_ms = is_too_new ? 0 : is_read ? UINT64_MAX : clock_now_ms() + RETRY_MS;
     return true;
 }
 

@@ -96,7 +96,7 @@ bool mta_service_reload(struct mta_service *service)
 
 void mta_service_follow_file(struct mta_service *service)
 {
-    if (!service->settings.watched_file || clock_coarse_ms() < service->retry_ms)
+    if (!service->settings.watched_file || clock_now_ms() < service->retry_ms)
         return;
     const struct stat status = watched_status(&service->settings);
     if (file_status_equal(&status, &service->watched))
@@ -105,7 +105,7 @@ void mta_service_follow_file(struct mta_service *service)
         service->watched = status;
         mta_log(&service->log, MTA_LOG_NOTICE, "reloaded");
     } else {
-        service->retry_ms = clock_coarse_ms() + RETRY_MS;
+        service->retry_ms = clock_now_ms() + RETRY_MS;
     }
 }
 

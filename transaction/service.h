@@ -43,7 +43,7 @@ bool mta_service_reload(struct mta_service *service);
 static inline void mta_service_read_files(struct mta_service *service)
 {
     enum { READ_FILES_MS = 1000 };
-    service->read_files_ms = clock_coarse_ms() + READ_FILES_MS;
+    service->read_files_ms = clock_now_ms() + READ_FILES_MS;
     if (service->settings.reads_files_early && !spfacl_config_read_files(service->config))
         mta_log(&service->log, MTA_LOG_WARNING, "list and lookup files: out of memory");
 }

@@ -236,7 +236,7 @@ void mta_transaction_begin(struct mta_transaction *transaction, const struct mta
     if (earlier &&
         (!earlier->is_connected || earlier->generation != transaction->service->generation))
         earlier = NULL;
-    if (clock_coarse_ms() >= transaction->service->read_files_ms)
+    if (clock_now_ms() >= transaction->service->read_files_ms)
         mta_service_read_files(transaction->service);
     forget_message(transaction);
     transaction->is_connected = false;

@@ -77,8 +77,7 @@ TEST(an_answer_serves_for_its_ttl_however_often_it_is_used)
     for (size_t i = 0; i < COUNT_OF(statuses); i++) {
         start("a@x.test");
         answer(statuses[i], 60);
-        /* The clock that a check reads may be a tick behind. */
-        let_pass(60000 - CLOCK_TICK_MS - 1);
+        let_pass(60000 - 1);
         start("b@X.Test");
         assert_non_null(check.verdict);
         assert_int_equal(check.verdict->result,
@@ -350,7 +349,7 @@ TEST(without_a_cache_an_early_answer_serves_for_its_ttl_or_one_second)
         answer(DNS_NO_DATA, ttl);
         for (int is_stale = 0; is_stale <= 1; is_stale++) {
             dns_view_release(view);
-            let_pass(is_stale ? 1 : (ttl ? ttl : 1) * 1000 - CLOCK_TICK_MS - 1);
+            let_pass(is_stale ? 1 : (ttl ? ttl : 1) * 1000 - 1);
             dns_view_begin(view, 20000);
             assert_int_equal(dns_view_get(view, later, &found),
                              is_stale ? OUTCOME_WAIT : OUTCOME_DONE);

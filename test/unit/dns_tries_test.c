@@ -450,6 +450,25 @@ TEST(held_queries_go_in_order_as_answers_make_room)
     assert_nothing_is_sent();
 }
 
+TEST(a_held_query_waits_on_while_others_that_were_held_get_through)
+{
+    const uint64_t start_ms = stopped_clock_ms;
+    ask_other(0);
+    serve(&first, REFUSED);
+    ask("q.test");
+    serve(&first, REFUSED);
+    let_pass(10000);
+    serve(&first, NO_DATA);
+    take_answer(NULL, NULL);
+    while (!answer) {
+        while (!poll(&(struct pollfd){first.udp, POLLIN, 0}, 1, 0))
+            let_pass((uint64_t)first.transport->timeout_ms(first.transport));
+        serve(&first, REFUSED);
+    }
+    assert_int_equal(stopped_clock_ms - start_ms, 21000);
+    assert_answer(DNS_FAILED);
+}
+
 TEST(a_name_that_is_refused_holds_up_no_other)
 {
     ask_other(0);
@@ -559,6 +578,7 @@ int main(void)
         DNS_TEST(at_most_200_unanswered_queries_go_out_in_20_ms),
         DNS_TEST(a_refused_query_is_sent_again_after_growing_pauses_for_eleven_seconds),
         DNS_TEST(held_queries_go_in_order_as_answers_make_room),
+        DNS_TEST(a_held_query_waits_on_while_others_that_were_held_get_through),
         DNS_TEST(a_name_that_is_refused_holds_up_no_other),
         DNS_TEST(an_early_query_is_sent_once_whatever_becomes_of_it),
         DNS_TEST(an_early_query_that_the_only_server_refuses_is_not_held),
