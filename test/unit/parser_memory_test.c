@@ -87,7 +87,9 @@ static bool check_with(struct dns_resolver *source, const char *sender, struct b
     if (!client)
         return false;
     struct spf_checker checker;
-    const struct spf_request request = request_for("192.0.2.1", sender);
+    struct spf_request request = request_for("192.0.2.1", sender);
+    /* A closed port is tried again until the check's time is over. */
+    request.options.timeout_ms = 50;
     const struct spf_verdict *verdict = NULL;
     enum outcome outcome = spf_checker_init(&checker, client) ? OUTCOME_WAIT : OUTCOME_FAILED;
     while (outcome == OUTCOME_WAIT) {
