@@ -44,6 +44,13 @@ class Advice(LanguageCase):
             for front_end in "milter", "exim":
                 self.spfacl("test", "-C", EXAMPLES / name, "--front-end", front_end, EXAMPLES / "shipped.test")
 
+    def test_the_lines_that_the_page_shows_are_in_the_file_that_it_names(self):
+        shown = re.findall(r"\(\.\./examples/([\w-]+\.conf)\)(?:.+\n)+\n```\n((?s:.*?))```", read("doc/recipes.md"))
+        self.assertEqual(len(shown), read("doc/recipes.md").count("\n\n```\n"))
+        for name, block in shown:
+            lines = iter(read(f"examples/{name}").splitlines())
+            self.assertEqual([line for line in block.splitlines() if line not in lines], [], name)
+
     def test_an_allow_list_that_claims_every_address_spares_nobody(self):
         client, test_point = "1.2.0.192.allow.example. A 127.0.10.3\n", "1.0.0.127.allow.example. A 127.0.10.3\n"
         for records, code, score in (client, 250, "-10"), (client + test_point, 451, "30"):

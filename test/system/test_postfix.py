@@ -1,7 +1,9 @@
 """Real Postfix: the policy service, spawn(8) and the milter."""
 import os
+import re
 import smtplib
 
+import harness
 import world
 from daemon_case import rules
 from mail_servers import Postfix
@@ -128,6 +130,14 @@ class Policy(PostfixScenarios, MailCase):
         self.start()
         self.assertDelivery(self.send("eve@fail.example"), [250, 250, 550])
         self.assertDelivery(self.send("ann@pass.example"), [250] * 3, "X-SPF-One: 1", "X-SPF-Two: 2")
+
+    def test_a_stopped_daemon_gives_the_reply_that_the_manual_quotes(self):
+        self.start()
+        self.break_spfacl()
+        quoted, = re.findall(r"answers 451 with\s`(.*?)`", (harness.SOURCE / "doc/troubleshooting.md").read_text())
+        codes, text, _ = self.send("ann@pass.example")
+        self.assertEqual(codes, [250, 451])
+        self.assertIn(quoted, text)
 
     def test_data_rules_cannot_be_skipped_with_bdat(self):
         self.configure(self.DATA_RULES)
