@@ -2,7 +2,7 @@
  *
  * The names, numbers and layouts are those of libspf2 1.2.10, so a program built with this header
  * runs on either library. The other headers of that interface are installed as links to this one.
- * libspf2.md in the manual says how each call behaves here.
+ * libspf2.md in the manual says how to build on the stand-in, and how to set its options.
  *
  * A program makes one server, and for each sender a request. A query leaves a response. */
 #ifndef SPFACL_SPF2_SPF_H
@@ -125,7 +125,8 @@ const char *SPF_strreason(SPF_reason_t reason);
 const char *SPF_strerror(SPF_errcode_t code);
 const char *SPF_strrrtype(ns_type type);
 
-/* ---- A server holds the settings and the DNS cache. Once it is set up, threads may share it. */
+/* ---- A server holds the settings and the DNS cache. Once it is set up, threads may share it.
+ * Threads that ask at the same time each have a cache, and a child process gets its own. */
 
 typedef enum SPF_server_dnstype_enum {
     SPF_DNS_RESOLV = 0,
@@ -155,12 +156,16 @@ SPF_errcode_t SPF_server_set_rec_dom(SPF_server_t *server, const char *name);
 SPF_errcode_t SPF_server_set_sanitize(SPF_server_t *server, int sanitize);
 
 /* These two put their messages into *response. If that is NULL they make one, for the caller to
- * free. A local policy applies only to requests that have use_local_policy set. */
+ * free. A local policy applies only to requests that have use_local_policy set. In a record
+ * that ends with -all or ~all, it is tried after the last mechanism without - or ~; if it gives
+ * permerror, the domain's result stands. `use_default_whitelist` is ignored. In an explanation,
+ * what is not a valid macro stands for itself, and a character outside ASCII becomes "?". */
 SPF_errcode_t SPF_server_set_explanation(SPF_server_t *server, const char *text,
                                          SPF_response_t **response);
 SPF_errcode_t SPF_server_set_localpolicy(SPF_server_t *server, const char *policy,
                                          int use_default_whitelist, SPF_response_t **response);
 
+/* The term limit is at most 100. The other two stay at 10, and their setters refuse all else. */
 SPF_errcode_t SPF_server_set_max_dns_mech(SPF_server_t *server, int limit);
 SPF_errcode_t SPF_server_set_max_dns_mx(SPF_server_t *server, int limit);
 SPF_errcode_t SPF_server_set_max_dns_ptr(SPF_server_t *server, int limit);
@@ -186,7 +191,8 @@ struct SPF_request_struct {
     const char *cur_dom;
 };
 
-/* `server` may be NULL, if the program sets spf_server before it queries. */
+/* `server` may be NULL, if the program sets spf_server before it queries. A query without a
+ * server gives temperror. */
 SPF_request_t *SPF_request_new(SPF_server_t *server);
 void SPF_request_free(SPF_request_t *request);
 
@@ -201,14 +207,22 @@ int SPF_request_is_loopback(SPF_request_t *request);
 
 /* Each query waits for DNS, and leaves a new response for the caller to free. The first is the SPF
  * check. The second takes `record` as a guess at the domain's record. The third asks whether the
- * client is an MX host of the recipient's domain. */
+ * client is an MX host of the recipient's domain, and gives pass or neutral.
+ *
+ * There is a response even when memory runs out, and its result is never SPF_RESULT_INVALID. The
+ * code is SPF_E_SUCCESS for pass, fail, softfail and neutral, SPF_E_NOT_SPF for none, and that of
+ * the mistake for permerror. For temperror it is SPF_E_DNS_ERROR, or SPF_E_NO_MEMORY or
+ * SPF_E_INTERNAL_ERROR after a fault on this machine.
+ *
+ * A guess has no limit on void lookups. A pass for a loopback client, by local policy or as an MX
+ * host says none in the header, because a DMARC filter would believe a pass. */
 SPF_errcode_t SPF_request_query_mailfrom(SPF_request_t *request, SPF_response_t **response);
 SPF_errcode_t SPF_request_query_fallback(SPF_request_t *request, SPF_response_t **response,
                                          const char *record);
 SPF_errcode_t SPF_request_query_rcptto(SPF_request_t *request, SPF_response_t **response,
                                        const char *recipient);
 
-/* ---- A response owns its texts and messages. */
+/* ---- A response owns its texts and messages. The texts are printable ASCII on one line. */
 
 typedef struct SPF_error_struct {
     SPF_errcode_t code;
@@ -236,7 +250,7 @@ struct SPF_response_struct {
 
 SPF_response_t *SPF_response_new(SPF_request_t *request);
 void SPF_response_free(SPF_response_t *response);
-/* Gives one of the two, and frees the other. */
+/* Gives one of the two, and frees the other. As in libspf2, neutral wins over fail. */
 SPF_response_t *SPF_response_combine(SPF_response_t *first, SPF_response_t *second);
 
 SPF_result_t SPF_response_result(SPF_response_t *response);
@@ -344,7 +358,8 @@ SPF_dns_server_t *SPF_dns_cache_new(SPF_dns_server_t *below, const char *name, i
 void SPF_dns_free(SPF_dns_server_t *top);
 
 /* ---- Logging, at four levels. The calls of the level "error" end the program, and the stand-in
- * itself never makes them. The _stdio handlers write to syslog too. */
+ * itself never makes them. The _stdio handlers write to syslog too. The stand-in's own lines go to
+ * SPF_warning_handler if the program sets it, and otherwise to syslog's mail facility. */
 
 #define SPFACL_NORETURN __attribute__((__noreturn__))
 #define SPFACL_PRINTF(first) __attribute__((__format__(__printf__, 3, first)))
@@ -399,7 +414,8 @@ void SPF_debugx2(const char *format, ...);
 #undef SPFACL_PRINTF
 
 /* ---- Not offered: compiled records, test zones and raw lookups. A program that names them builds
- * and loads, but the stand-in makes none of these structs, and each call fails or does nothing. */
+ * and loads, but the stand-in makes none of these structs, and each call fails or does nothing.
+ * A failure is SPF_E_NOT_CONFIG, NULL, or for a lookup an empty set with NO_RECOVERY. */
 
 #define SPF_MAX_STR_LEN 255
 #define SPF_MAX_MECH_LEN 511

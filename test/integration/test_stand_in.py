@@ -330,12 +330,12 @@ class Linking(StandIn):
         self.assertEqual(re.findall(r"^(?:abort|_?exit|getenv|stderr|stdout|puts|(?:__)?v?f?printf(?:_chk)?)\b",
                                     imports, re.M), [])
 
-    def test_the_compiler_fails_cleanly_and_the_manual_names_all_that_does(self):
+    def test_the_compiler_fails_cleanly_and_the_header_names_all_that_does(self):
         self.assertEqual(parse(self.call(server=["compile=v=spf1 -all"]))["code"], [str(NOT_CONFIG)])
-        manual = (harness.SOURCE / "doc/libspf2.md").read_text()
+        listed = (harness.SOURCE / "include/spf2/spf.h").read_text().partition("---- Not offered")[2]
         names = exports(LIBRARY) & set(re.findall(r"(SPF_\w+)\(", (harness.SOURCE / "compat/unsupported.c").read_text()))
         self.assertEqual([name for name in names - {"SPF_dns_rr_new_init", "SPF_response_add_error"}
-                          if f"`{name}`" not in manual], [])
+                          if f"{name}(" not in listed], [])
 
 
 @unittest.skipUnless(REAL, "libspf2 is not installed")

@@ -68,7 +68,7 @@ class FromPolicydSpf(PostfixCase):
         self.do("reload", page)
         # It stays for the next request, and so shows which program answered.
         daemon.wait_for(lambda: self.code("eve@fail.example") == 550 and sh("pgrep -x spfacl", status=None))
-        self.assertIn("550 5.7.23", self.do("proof", page, status=None))
+        self.assertIn("550 5.7.23", self.do("proof", "troubleshooting.md", status=None))
         self.assertEqual(self.results("ann@pass.example"), ["Pass"])
         self.check_login()
 
