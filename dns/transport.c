@@ -1,5 +1,9 @@
 /* The resolver that asks real DNS servers: those of a list, or those of resolv.conf whenever it
- * changes. */
+ * changes.
+ *
+ * No DNS library would do. SPF macros put a sender's `+`, `=`, `@` or space into names, which
+ * c-ares 1.34 will not send. The C library and ldns block, which would stop the daemon. libunbound
+ * is a whole resolver, which Exim would set up for every connection. */
 #include "dns/resolver.h"
 
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-/* The language's limits on size, nesting and work. doc/limits.md lists them. */
+/* The language's limits on size, nesting and work. spfacl.conf(5) lists them. */
 #ifndef SPFACL_LOOKUP_LIMITS_H
 #define SPFACL_LOOKUP_LIMITS_H
 

@@ -14,8 +14,8 @@ MANUALS = sorted(harness.SOURCE.glob("doc/*.[1-8].md"))
 HEADINGS = ["NAME", "SYNOPSIS", "DESCRIPTION", "FILES", "EXAMPLES", "SEE ALSO"]
 # The pages that must hold a name, what precedes it there, and where the names are.
 WORDS = [
-    (["*"], r"\$", TABLE_ROW, ["expand/variables.c"]),
-    (["*"], r"`(\$\{)?", TABLE_ROW,
+    (["spfacl.conf.5"], r"\$", TABLE_ROW, ["expand/variables.c"]),
+    (["spfacl.conf.5"], r"`(\$\{)?", TABLE_ROW,
      ["acl/options.c", "acl/conditions.c", "acl/modifiers.c", "acl/control.c", "expand/items.c",
       "expand/operators.c", "expand/predicates.c", "lookup/search_types.c", "lookup/results.c"]),
     (["*"], "`", r'FINDING_\w+\] = \{\.code = "(.*?)"', ["inspect/lint/findings.c"]),
@@ -91,38 +91,18 @@ class Manual(LanguageCase):
         environment = {**os.environ, "LC_ALL": "C.UTF-8", "PATH": f"{harness.BUILD}:{os.environ['PATH']}"}
         examples = [example for page in PAGES
                     for block in re.findall(r"```console\n(.*?)```", read(page), re.S)
-                    for example in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.M)]
+                    for example in re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", block, re.M)]
         self.assertGreaterEqual(len(examples), 6)
         for command, shown in examples:
             printed = subprocess.run(command.replace("scripts/run", "spfacl"), shell=True, cwd=harness.SOURCE,
                                      env=environment, capture_output=True, encoding="utf-8", timeout=120).stdout
             self.assertEqual(*(re.sub(r"[\d.]+ ms", "", text) for text in (printed, shown)), command)
 
-    def test_the_table_of_operators_gives_what_is_shown(self):
-        rows = re.findall(r"^\| `(\$\{.*?)` \| `(.*?)` \|", read("doc/expansions.md"), re.M)
-        self.assertGreaterEqual(len(rows), 10)
-        self.assertEqual(self.spfacl("expand", *(text for text, _ in rows)).stdout.splitlines(),
-                         [shown for _, shown in rows])
-
-    def test_the_sample_list_file_and_table_work_as_described(self):
-        self.write("partners", harness.snippet("lists.md", "list-file"))
-        self.write("spfacl.conf", harness.snippet("lists.md", "table"))
-        texts = [f"${{if match_ip{{{ip}}}{{{self.folder}/partners}}{{yes}}{{no}}}}"
-                 for ip in ("192.0.2.1", "192.0.2.99", "2001:db8::1")]
-        printed = self.spfacl("expand", "-C", f"{self.folder}/spfacl.conf", *texts,
-                              "${lookup{a.shop.example}table{policy}}").stdout
-        self.assertEqual(printed.split(), ["yes", "no", "yes", "mark"])
-
     def test_the_example_rules_decide_as_described(self):
         self.write("opt-out", "relaxed.example\n")
-        in_language, in_readme, in_variables = (read(page).split("```\n")[1].replace("/etc/spfacl/", "")
-                                                for page in ("doc/language.md", "README.md", "doc/variables.md"))
-        self.write("spfacl.conf", in_language)
-        self.assertEqual([self.codes(sender=f"a@{name}") for name in ("fail.example", "a.example.net")], [[250], [550]])
+        in_readme = read("README.md").split("```\n")[1].replace("/etc/spfacl/", "")
         self.write("spfacl.conf", in_readme.replace("= opt-out", f"= {self.folder}/opt-out"))
         self.assertEqual(self.codes(sender="a@fail.example", rcpt=["a@relaxed.example", "a@x"]), [250, 550])
-        self.configure(rcpt=in_variables + "accept")
-        self.assertEqual([self.codes(sender=f"a@{name}.example") for name in ("gone", "near")], [[550], [250]])
 
     def test_there_is_one_version_of_the_shipped_rules(self):
         shipped = read("packaging/spfacl.conf")

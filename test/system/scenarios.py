@@ -27,7 +27,7 @@ class MailCase(harness.Case):
         super().setUp()
         self.folder.chmod(0o755)
         self.write("opt-out", "opted-out.example\n")
-        self.configure(self.snippet("postfix.md", "rules"))
+        self.configure(self.snippet("spfacl.conf.5.md", "rules"))
 
     def snippet(self, page, name):
         return world.snippet(page, name, self.folder)

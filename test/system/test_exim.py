@@ -110,7 +110,7 @@ class WholeAcl(Scenarios):
         self.start_exim(rcpt=line, data=line)
 
     def start_trial(self):
-        self.configure(self.snippet("postfix.md", "observe") + self.snippet("postfix.md", "rules"))
+        self.configure(self.snippet("spfacl.conf.5.md", "observe") + self.snippet("spfacl.conf.5.md", "rules"))
         self.start()
         return "5.7.23" if isinstance(self, Plugin) else "observed=deny"
 

@@ -28,7 +28,7 @@ class Filter(Scenarios, MailCase):
         self.connect().close()
 
     def start_trial(self):
-        self.configure(self.snippet("postfix.md", "observe") + self.snippet("postfix.md", "rules"))
+        self.configure(self.snippet("spfacl.conf.5.md", "observe") + self.snippet("spfacl.conf.5.md", "rules"))
         self.start()
         return "observed=deny"
 
@@ -127,7 +127,7 @@ class Filter(Scenarios, MailCase):
         self.assertRegex(self.server.log(), r"rcpt: action=accept.*=pass ")
 
     def test_without_headers_a_trial_refuses_nothing(self):
-        self.configure(self.snippet("postfix.md", "observe") + self.snippet("postfix.md", "rules"))
+        self.configure(self.snippet("spfacl.conf.5.md", "observe") + self.snippet("spfacl.conf.5.md", "rules"))
         self.start_without_headers()
         self.assertArrivesWhole("eve@fail.example")
         self.assertIn("observed=deny", self.server.log())

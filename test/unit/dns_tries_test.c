@@ -1,4 +1,4 @@
-/* Which server is asked when, and how: "Tries" in doc/dns.md, on a clock that the test moves. */
+/* Which server is asked when, and how, on a clock that the test moves. */
 #include <netinet/tcp.h>
 #include <stdio.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-/* RFC 7208, section by section. Where it leaves a choice, the value is that of doc/spf.md. */
+/* RFC 7208, section by section. Where it leaves a choice, the value is that of spfacl.conf(5). */
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
