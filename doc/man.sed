@@ -6,6 +6,8 @@ s/\\f(C|\(C[RB]|\[C[RB]?\])/\\fB/g
 /^\./!s/-/\\-/g
 /^\.IP "\\f/s/-/\\-/g
 s/'/\\(aq/g
+# mandoc objects to a long line of text, unless it starts with an escape. This one prints nothing.
+/^[^.\\].{60}/s/^/\\\&/
 
 # The rest works on the whole page at once.
 1h

@@ -3,7 +3,9 @@
  * A configuration holds compiled rules, a resolver holds DNS sockets and the cache, and a session
  * follows one SMTP connection. Handles that are used together belong to one thread at a time;
  * give each thread its own set. The library never exits or prints. Every free function accepts
- * NULL. */
+ * NULL.
+ *
+ * Most programs need only part 1. Part 4 is only for the adapter of a mail server. */
 #ifndef SPFACL_H
 #define SPFACL_H
 
@@ -32,7 +34,77 @@ typedef enum spfacl_status {
     SPFACL_FORCED_FAIL = 3
 } spfacl_status;
 
+/* ======== 1. Checking a sender ======== */
+
+/* ---- Handles. Constructors return NULL and, unless `error` is NULL, store one to free. ---- */
+
+/* A NULL path gives the defaults, with no rules. */
+spfacl_config *spfacl_config_load(const char *path, spfacl_error **error);
+/* `server` is ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT; NULL means the configuration's dns_servers,
+ * or else the system's resolvers. The configuration gives the size of the cache. */
+spfacl_resolver *spfacl_resolver_new(const spfacl_config *config, const char *server,
+                                     spfacl_error **error);
+/* NULL when memory runs out. */
+spfacl_session *spfacl_session_new(spfacl_config *config, spfacl_resolver *resolver);
+
+/* Also abandons a pending call. */
+void spfacl_session_free(spfacl_session *session);
+/* Free its sessions first. */
+void spfacl_resolver_free(spfacl_resolver *resolver);
+/* Sessions keep their configuration alive, so a reload may free the old one at once. */
+void spfacl_config_free(spfacl_config *config);
+
+/* One line: "FILE:LINE: cause" where a file is at fault. */
+const char *spfacl_error_message(const spfacl_error *error);
+void spfacl_error_free(spfacl_error *error);
+/* Why the last call gave SPFACL_FAILED. */
+const char *spfacl_session_error(const spfacl_session *session);
+
+/* ---- Plain checks, without rules ---- */
+
+typedef enum spfacl_result {
+    SPFACL_NONE = 0,
+    SPFACL_NEUTRAL = 1,
+    SPFACL_PASS = 2,
+    SPFACL_FAIL = 3,
+    SPFACL_SOFTFAIL = 4,
+    SPFACL_TEMPERROR = 5,
+    SPFACL_PERMERROR = 6
+} spfacl_result;
+
+/* check_host() of RFC 7208. An empty `sender` checks the HELO identity. NULL or empty, `domain`
+ * is the identity's own and `receiver` is primary_hostname. The verdict is kept, and the check
+ * lasts, until the session's message begins or ends. */
+spfacl_status spfacl_check_host(spfacl_session *session, const char *ip, const char *domain,
+                                const char *sender, const char *helo, const char *receiver,
+                                const spfacl_check **check);
+/* Frees the message's checks, so that the next one sees fresh DNS. */
+void spfacl_session_end_message(spfacl_session *session);
+
+spfacl_result spfacl_check_result(const spfacl_check *check);
+const char *spfacl_result_name(spfacl_result result);
+
+typedef enum spfacl_text {
+    SPFACL_TEXT_MECHANISM = 0,
+    SPFACL_TEXT_EXPLANATION = 1,
+    SPFACL_TEXT_SMTP_COMMENT = 2,
+    SPFACL_TEXT_HEADER_COMMENT = 3,
+    SPFACL_TEXT_RECEIVED = 4,
+    SPFACL_TEXT_PROBLEM = 5 /* why the result is none or an error, for the log */
+} spfacl_text;
+
+/* What the $spf_ variable of that name would hold, until the next call on the session. NULL when
+ * memory runs out. */
+const char *spfacl_check_text(spfacl_session *session, const spfacl_check *check, spfacl_text text);
+
+/* Like spfacl_check_host, as if `domain` published `record`. */
+spfacl_status spfacl_check_record(spfacl_session *session, const char *record, const char *ip,
+                                  const char *domain, const char *sender, const char *helo,
+                                  const char *receiver, const spfacl_check **check);
+
 const char *spfacl_version(void);
+
+/* ======== 2. Running rules ======== */
 
 enum {
     SPFACL_MAX_REPLY_LINES = 20,
@@ -42,21 +114,95 @@ enum {
     SPFACL_MAX_ADDRESS_BYTES = 16 << 10
 };
 
-/* ---- Errors. Constructors return NULL and, unless `error` is NULL, store one to free. ---- */
-
-/* One line: "FILE:LINE: cause" where a file is at fault. */
-const char *spfacl_error_message(const spfacl_error *error);
-void spfacl_error_free(spfacl_error *error);
-
-/* ---- Configuration ---- */
-
-/* A NULL path gives the defaults, with no rules. */
-spfacl_config *spfacl_config_load(const char *path, spfacl_error **error);
-/* `name` stands for the file's name in messages. */
+/* Rules from memory. `name` stands for the file's name in messages. */
 spfacl_config *spfacl_config_parse(const char *name, const char *text, size_t length,
                                    spfacl_error **error);
-/* Sessions keep their configuration alive, so a reload may free the old one at once. */
-void spfacl_config_free(spfacl_config *config);
+
+/* ---- The envelope. Texts are copied. ---- */
+
+/* Starts a connection, forgetting the one before. An empty `ip` is a local submission. */
+spfacl_status spfacl_session_connect(spfacl_session *session, const char *ip);
+spfacl_status spfacl_session_set_helo(spfacl_session *session, const char *name);
+/* Both NULL or empty: the client has not authenticated. */
+spfacl_status spfacl_session_set_authenticated(spfacl_session *session, const char *method,
+                                               const char *user);
+/* Starts a message, forgetting the one before. "" is the null sender. No angle brackets. */
+spfacl_status spfacl_session_begin_message(spfacl_session *session, const char *sender);
+/* The recipient that the next RCPT stage decides. */
+spfacl_status spfacl_session_set_recipient(spfacl_session *session, const char *recipient);
+/* One field of the message, in order, for the DATA stage. The value may be folded. */
+spfacl_status spfacl_session_add_header(spfacl_session *session, const char *name,
+                                        const char *value);
+
+/* ---- Evaluation. A result lasts until the next call on the session. ---- */
+
+typedef enum spfacl_stage {
+    SPFACL_STAGE_MAIL = 0,
+    SPFACL_STAGE_RCPT = 1,
+    SPFACL_STAGE_DATA = 2
+} spfacl_stage;
+
+/* Runs the stage's ACL. A fault in a rule is not SPFACL_FAILED: it defers and logs its cause. */
+spfacl_status spfacl_session_run(spfacl_session *session, spfacl_stage stage,
+                                 const spfacl_decision **decision);
+/* The same for the ACL of that name. */
+spfacl_status spfacl_session_run_acl(spfacl_session *session, spfacl_stage stage, const char *name,
+                                     const spfacl_decision **decision);
+/* Tests "spf", "spf_guess", "spf_helo", "senderid" or "senderid_mfrom" against a result list
+ * such as "fail:softfail", and sets the variables as the condition does. The list is not
+ * expanded. */
+spfacl_status spfacl_session_test(spfacl_session *session, const char *condition, const char *list,
+                                  bool *matched);
+/* The spf lookup. A NULL `helo` means the session's. */
+spfacl_status spfacl_session_lookup(spfacl_session *session, const char *address, const char *ip,
+                                    const char *helo, const char **result);
+/* `name` has no dollar sign. */
+spfacl_status spfacl_session_variable(spfacl_session *session, const char *name,
+                                      const char **value);
+/* `text` is a template: never pass what a sender wrote. */
+spfacl_status spfacl_session_expand(spfacl_session *session, const char *text, const char **value);
+
+/* ---- Decisions ---- */
+
+typedef enum spfacl_action {
+    SPFACL_ACCEPT = 0,
+    SPFACL_DENY = 1,
+    SPFACL_DEFER = 2,
+    SPFACL_DROP = 3 /* deny, and close the connection */
+} spfacl_action;
+
+spfacl_action spfacl_decision_action(const spfacl_decision *decision);
+int spfacl_decision_code(const spfacl_decision *decision);
+/* The reply without that code; an enhanced status code, if the rule gave one, comes first.
+ * Printable ASCII, with an LF between lines that each fit an SMTP reply. */
+const char *spfacl_decision_message(const spfacl_decision *decision);
+/* "FILE:LINE" of the rule that decided, or "" if none did. */
+const char *spfacl_decision_rule(const spfacl_decision *decision);
+/* The header fields that this run added and the message did not have yet, each folded with LF and
+ * without a final one. NULL past the last. `at_start` may be NULL. */
+const char *spfacl_decision_header(const spfacl_decision *decision, size_t index, bool *at_start);
+/* The lines that this run logged. NULL past the last. */
+const char *spfacl_decision_log(const spfacl_decision *decision, size_t index);
+
+/* ======== 3. Working without blocking ======== */
+
+/* Makes calls return SPFACL_PENDING where they would block; NULL makes them block again. */
+typedef void spfacl_ready_fn(void *context);
+void spfacl_session_on_ready(spfacl_session *session, spfacl_ready_fn *ready, void *context);
+
+/* For an event loop. `events` is POLLIN, POLLOUT or both, or 0 to stop watching the socket. */
+typedef void spfacl_watch_fn(void *context, int socket, int events);
+void spfacl_resolver_watch(spfacl_resolver *resolver, spfacl_watch_fn *watch, void *context);
+/* Milliseconds until process is due, or -1. Ask anew after SPFACL_PENDING and after process. */
+int spfacl_resolver_timeout(spfacl_resolver *resolver);
+/* Handles a ready socket, or the timeout if `socket` is -1, and runs sessions' callbacks. */
+void spfacl_resolver_process(spfacl_resolver *resolver, int socket, int events);
+/* In place of a loop: blocks until a socket is ready or the timeout has passed, and processes. */
+void spfacl_resolver_wait(spfacl_resolver *resolver);
+
+/* ======== 4. Only for the adapter of a mail server ======== */
+
+/* ---- What the configuration says ---- */
 
 /* primary_hostname. */
 const char *spfacl_config_hostname(const spfacl_config *config);
@@ -104,13 +250,6 @@ size_t spfacl_config_file_count(const spfacl_config *config, spfacl_file_state s
 
 /* ---- DNS ---- */
 
-/* `server` is ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT; NULL means the configuration's dns_servers,
- * or else the system's resolvers. The configuration gives the size of the cache. */
-spfacl_resolver *spfacl_resolver_new(const spfacl_config *config, const char *server,
-                                     spfacl_error **error);
-/* Free its sessions first. */
-void spfacl_resolver_free(spfacl_resolver *resolver);
-
 /* After a reload: takes on what the new configuration says about DNS. */
 void spfacl_resolver_reload(spfacl_resolver *resolver, const spfacl_config *config);
 
@@ -124,33 +263,7 @@ typedef enum spfacl_counter {
 
 uint64_t spfacl_resolver_count(const spfacl_resolver *resolver, spfacl_counter counter);
 
-/* For an event loop. `events` is POLLIN, POLLOUT or both, or 0 to stop watching the socket. */
-typedef void spfacl_watch_fn(void *context, int socket, int events);
-void spfacl_resolver_watch(spfacl_resolver *resolver, spfacl_watch_fn *watch, void *context);
-/* Milliseconds until process is due, or -1. Ask anew after SPFACL_PENDING and after process. */
-int spfacl_resolver_timeout(spfacl_resolver *resolver);
-/* Handles a ready socket, or the timeout if `socket` is -1, and runs sessions' callbacks. */
-void spfacl_resolver_process(spfacl_resolver *resolver, int socket, int events);
-/* In place of a loop: blocks until a socket is ready or the timeout has passed, and processes. */
-void spfacl_resolver_wait(spfacl_resolver *resolver);
-
-/* ---- Sessions: the envelope. Texts are copied. ---- */
-
-/* NULL when memory runs out. */
-spfacl_session *spfacl_session_new(spfacl_config *config, spfacl_resolver *resolver);
-/* Also abandons a pending call. */
-void spfacl_session_free(spfacl_session *session);
-/* Why the last call gave SPFACL_FAILED. */
-const char *spfacl_session_error(const spfacl_session *session);
-
-/* Frees what only a call needs, with the result of the last. Not while a call is pending. */
-void spfacl_session_trim(spfacl_session *session);
-/* Bytes of memory that it holds, with the DNS answers of a pending call. */
-size_t spfacl_session_size(const spfacl_session *session);
-
-/* Makes calls return SPFACL_PENDING where they would block; NULL makes them block again. */
-typedef void spfacl_ready_fn(void *context);
-void spfacl_session_on_ready(spfacl_session *session, spfacl_ready_fn *ready, void *context);
+/* ---- Sessions that span requests ---- */
 
 /* Gives the value of ${mta_attribute{NAME}} and its length, or NULL. Neither text needs to end with
  * a NUL. The value must last until the call on the session returns. */
@@ -159,84 +272,27 @@ typedef const char *spfacl_attribute_fn(const void *context, const char *name, s
 /* `name` is $front_end, and is not copied. `attribute` may be NULL. */
 void spfacl_session_set_front_end(spfacl_session *session, const char *name,
                                   spfacl_attribute_fn *attribute, const void *context);
-
-/* Starts a connection, forgetting the one before. An empty `ip` is a local submission. */
-spfacl_status spfacl_session_connect(spfacl_session *session, const char *ip);
 /* $received_port, until the next connect. */
 void spfacl_session_set_server_port(spfacl_session *session, unsigned port);
 /* After connect: copies the $acl_c variables of a session that has the same configuration. */
 spfacl_status spfacl_session_inherit(spfacl_session *session, const spfacl_session *earlier);
-spfacl_status spfacl_session_set_helo(spfacl_session *session, const char *name);
-/* Both NULL or empty: the client has not authenticated. */
-spfacl_status spfacl_session_set_authenticated(spfacl_session *session, const char *method,
-                                               const char *user);
-/* Starts a message, forgetting the one before. "" is the null sender. No angle brackets. */
-spfacl_status spfacl_session_begin_message(spfacl_session *session, const char *sender);
-void spfacl_session_end_message(spfacl_session *session);
-/* The recipient that the next RCPT stage decides. */
-spfacl_status spfacl_session_set_recipient(spfacl_session *session, const char *recipient);
-/* One field of the message, in order, for the DATA stage. The value may be folded. */
-spfacl_status spfacl_session_add_header(spfacl_session *session, const char *name,
-                                        const char *value);
-
-/* ---- Sessions: evaluation. A result lasts until the next call on the session. ---- */
-
-typedef enum spfacl_stage {
-    SPFACL_STAGE_MAIL = 0,
-    SPFACL_STAGE_RCPT = 1,
-    SPFACL_STAGE_DATA = 2
-} spfacl_stage;
 
 /* Each call has decision_timeout to itself. After this, the next one gets what the last one left,
  * for a mail server that awaits one answer to both. */
 void spfacl_session_share_deadline(spfacl_session *session);
 
-/* Runs the stage's ACL. A fault in a rule is not SPFACL_FAILED: it defers and logs its cause. */
-spfacl_status spfacl_session_run(spfacl_session *session, spfacl_stage stage,
-                                 const spfacl_decision **decision);
-/* The same for the ACL of that name. */
-spfacl_status spfacl_session_run_acl(spfacl_session *session, spfacl_stage stage, const char *name,
-                                     const spfacl_decision **decision);
-/* Tests "spf", "spf_guess", "spf_helo", "senderid" or "senderid_mfrom" against a result list
- * such as "fail:softfail", and sets the variables as the condition does. The list is not
- * expanded. */
-spfacl_status spfacl_session_test(spfacl_session *session, const char *condition, const char *list,
-                                  bool *matched);
-/* The spf lookup. A NULL `helo` means the session's. */
-spfacl_status spfacl_session_lookup(spfacl_session *session, const char *address, const char *ip,
-                                    const char *helo, const char **result);
-/* `name` has no dollar sign. */
-spfacl_status spfacl_session_variable(spfacl_session *session, const char *name,
-                                      const char **value);
-/* `text` is a template: never pass what a sender wrote. */
-spfacl_status spfacl_session_expand(spfacl_session *session, const char *text, const char **value);
+/* Frees what only a call needs, with the result of the last. Not while a call is pending. */
+void spfacl_session_trim(spfacl_session *session);
+/* Bytes of memory that it holds, with the DNS answers of a pending call. */
+size_t spfacl_session_size(const spfacl_session *session);
 
-/* ---- Decisions ---- */
+/* ---- Details for replies and logs ---- */
 
-typedef enum spfacl_action {
-    SPFACL_ACCEPT = 0,
-    SPFACL_DENY = 1,
-    SPFACL_DEFER = 2,
-    SPFACL_DROP = 3 /* deny, and close the connection */
-} spfacl_action;
-
-spfacl_action spfacl_decision_action(const spfacl_decision *decision);
-int spfacl_decision_code(const spfacl_decision *decision);
-/* The reply without that code; an enhanced status code, if the rule gave one, comes first.
- * Printable ASCII, with an LF between lines that each fit an SMTP reply. */
-const char *spfacl_decision_message(const spfacl_decision *decision);
-/* "FILE:LINE" of the rule that decided, or "" if none did. */
-const char *spfacl_decision_rule(const spfacl_decision *decision);
 /* With observe_only every action is SPFACL_ACCEPT, and these tell what the rules decided. Without
  * it they equal action, code and message. */
 spfacl_action spfacl_decision_observed_action(const spfacl_decision *decision);
 int spfacl_decision_observed_code(const spfacl_decision *decision);
 const char *spfacl_decision_observed_message(const spfacl_decision *decision);
-/* The header fields that this run added and the message did not have yet, each folded with LF and
- * without a final one. NULL past the last. `at_start` may be NULL. */
-const char *spfacl_decision_header(const spfacl_decision *decision, size_t index, bool *at_start);
-/* The lines that this run logged. NULL past the last. */
-const char *spfacl_decision_log(const spfacl_decision *decision, size_t index);
 /* Whether a fault in a rule deferred it. The last lines of the log have the cause. */
 bool spfacl_decision_is_fault(const spfacl_decision *decision);
 /* Whether a DATA run reached a clause that can read what the RCPT rules leave: a variable that they
@@ -248,40 +304,6 @@ const char *spfacl_decision_postfix_action(const spfacl_decision *decision);
 /* Whether `control = defer_if_permit` was reached. */
 bool spfacl_decision_defers_if_permit(const spfacl_decision *decision);
 
-/* ---- Plain checks, without rules ---- */
-
-typedef enum spfacl_result {
-    SPFACL_NONE = 0,
-    SPFACL_NEUTRAL = 1,
-    SPFACL_PASS = 2,
-    SPFACL_FAIL = 3,
-    SPFACL_SOFTFAIL = 4,
-    SPFACL_TEMPERROR = 5,
-    SPFACL_PERMERROR = 6
-} spfacl_result;
-
-const char *spfacl_result_name(spfacl_result result);
-
-/* check_host() of RFC 7208. An empty `sender` checks the HELO identity. NULL or empty, `domain`
- * is the identity's own and `receiver` is primary_hostname. The verdict is kept, and the check
- * lasts, until the session's message begins or ends. */
-spfacl_status spfacl_check_host(spfacl_session *session, const char *ip, const char *domain,
-                                const char *sender, const char *helo, const char *receiver,
-                                const spfacl_check **check);
-/* The same, as if `domain` published `record`. */
-spfacl_status spfacl_check_record(spfacl_session *session, const char *record, const char *ip,
-                                  const char *domain, const char *sender, const char *helo,
-                                  const char *receiver, const spfacl_check **check);
-
-typedef enum spfacl_text {
-    SPFACL_TEXT_MECHANISM = 0,
-    SPFACL_TEXT_EXPLANATION = 1,
-    SPFACL_TEXT_SMTP_COMMENT = 2,
-    SPFACL_TEXT_HEADER_COMMENT = 3,
-    SPFACL_TEXT_RECEIVED = 4,
-    SPFACL_TEXT_PROBLEM = 5 /* why the result is none or an error, for the log */
-} spfacl_text;
-
 typedef enum spfacl_subject {
     SPFACL_CHECKED_LAST = 0, /* by any condition or lookup: what the $spf_ variables show */
     SPFACL_CHECKED_SENDER = 1,
@@ -291,13 +313,9 @@ typedef enum spfacl_subject {
 /* The latest such check that the message's rules made, or NULL. */
 const spfacl_check *spfacl_session_check(const spfacl_session *session, spfacl_subject subject);
 
-spfacl_result spfacl_check_result(const spfacl_check *check);
 bool spfacl_check_is_guess(const spfacl_check *check);
 /* The deciding term alone, and its length, which is 0 if none decided. No NUL need follow it. */
 const char *spfacl_check_term(const spfacl_check *check, size_t *length);
-/* What the $spf_ variable of that name would hold, until the next call on the session. NULL when
- * memory runs out. */
-const char *spfacl_check_text(spfacl_session *session, const spfacl_check *check, spfacl_text text);
 
 #ifdef __cplusplus
 }

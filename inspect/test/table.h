@@ -7,7 +7,7 @@
 #include "inspect/rehearsal.h"
 
 /* ---- The file that `spfacl test` reads: settings, a line of column names, and a row for each
- * case. doc/diagnosis.md describes it. */
+ * case. spfacl(1) describes it. */
 
 enum column {
     COLUMN_NAME,

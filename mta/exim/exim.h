@@ -42,7 +42,7 @@ enum outcome exim_call_run(struct mta_transaction *transaction, const struct exi
 void exim_call_marker(struct buffer *out, const struct mta_transaction *transaction,
                       const struct exim_call *call);
 
-/* ---- The bytes of the protocol for Exim's ${readsocket}, as doc/daemon.md defines it: one line
+/* ---- The bytes of the protocol for Exim's ${readsocket}, as spfacl(1) defines it: one line
  * each way, of NAME=VALUE words. Values are in base64, so no text can end a word or the line. */
 
 struct exim_request {

@@ -18,11 +18,11 @@ WORDS = [
     (["spfacl.conf.5"], r"`(\$\{)?", TABLE_ROW,
      ["acl/options.c", "acl/conditions.c", "acl/modifiers.c", "acl/control.c", "expand/items.c",
       "expand/operators.c", "expand/predicates.c", "lookup/search_types.c", "lookup/results.c"]),
-    (["*"], "`", r'FINDING_\w+\] = \{\.code = "(.*?)"', ["inspect/lint/findings.c"]),
-    (["*"], "`", r'COLUMN_\w+\] = \{(?:\.name = )?"(.*?)"', ["inspect/test/table.c"]),
-    (["migration", "libspf2", "diagnosis"], "`", r'\.code = "([\w-]+)"', ["inspect/compare/cause.c"]),
+    (["spfacl.1"], "`", r'FINDING_\w+\] = \{\.code = "(.*?)"', ["inspect/lint/findings.c"]),
+    (["spfacl.1"], "`", r'COLUMN_\w+\] = \{(?:\.name = )?"(.*?)"', ["inspect/test/table.c"]),
+    (["migration", "libspf2"], "`", r'\.code = "([\w-]+)"', ["inspect/compare/cause.c"]),
     (["migration", "libspf2"], "`", r'POLICYD_\w+\] = \{\.name = "(.*?)"', ["policyd/settings.c"]),
-    (["*"], r"\b", r"\b(spfacl_\w+)(?<!_fn)\(", ["include/spfacl.h"]),
+    (["libspfacl.3"], r"\b", r"\b(spfacl_\w+)(?<!_fn)\(", ["include/spfacl.h"]),
 ]
 
 
@@ -31,7 +31,7 @@ def read(name):
 
 
 def text_of(*pages):
-    return "".join(read(path) for page in pages for path in harness.SOURCE.glob(f"doc/{page}.md"))
+    return "".join(read(f"doc/{page}.md") for page in pages)
 
 
 class ManualPages(harness.Case):
@@ -79,7 +79,7 @@ class Manual(LanguageCase):
     def test_every_command_and_flag_is_in_the_manual_page(self):
         for command, flags in self.flags().items():
             self.assertEqual([word for word in (f"spfacl {command}", *flags)
-                              if not re.search(rf"{word}(?![\w-])", text_of("*"))], [])
+                              if not re.search(rf"{word}(?![\w-])", text_of("spfacl.1"))], [])
 
     def test_commands_in_the_manual_use_flags_that_exist(self):
         flags = self.flags()

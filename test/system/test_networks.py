@@ -1,4 +1,4 @@
-"""Postfix and Exim read what `spfacl networks` writes, with the lines of doc/networks.md."""
+"""Postfix and Exim read what `spfacl networks` writes, with the lines of spfacl(1)."""
 import pathlib
 import subprocess
 import tempfile
@@ -18,7 +18,7 @@ class Networks(unittest.TestCase):
         self.folder.chmod(0o755)
         (self.folder / "zone").write_text(ZONE)
         (self.folder / "senders").write_text("a.example\nb.example\n")
-        world.run(world.SPFACL, *world.snippet("networks.md", snippet, self.folder).split()[1:],
+        world.run(world.SPFACL, *world.snippet("spfacl.1.md", snippet, self.folder).split()[1:],
                   "--zone", self.folder / "zone")
 
     def server(self, *command, stdin):
@@ -41,7 +41,7 @@ class Networks(unittest.TestCase):
         (self.folder / "exim.conf").write_text(
             "primary_hostname = mx.example\nkeep_environment = LD_LIBRARY_PATH\ntls_advertise_hosts =\n"
             f"spool_directory = {self.folder}\nacl_smtp_mail = m\nbegin acl\nm:\n"
-            + world.snippet("networks.md", "host-list-rule", self.folder))
+            + world.snippet("spfacl.1.md", "host-list-rule", self.folder))
         for ip, is_listed in LISTED.items():
             done = self.server(world.SERVERS / "exim4-daemon-light/usr/sbin/exim4", "-C", self.folder / "exim.conf",
                                "-bh", ip, stdin="HELO h.example\nMAIL FROM:<a@a.example>\nQUIT\n")

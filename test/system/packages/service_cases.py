@@ -95,7 +95,7 @@ class ServiceCases:
 
     def test_no_recipe_closes_another_port(self):
         self.install(self.NEW)
-        self.sh(harness.snippet("daemon.md", "metrics"))
+        self.sh(harness.snippet("spfacl.1.md", "metrics"))
         self.assertEqual(self.ports(), USUAL_PORTS | {10034})
         self.sh("getent group Debian-exim || groupadd -r Debian-exim\n" + harness.snippet("exim.md", "unix-socket"))
         self.assertEqual(self.ports(), {10031, 10032, 10034})
