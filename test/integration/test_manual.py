@@ -98,16 +98,9 @@ class Manual(LanguageCase):
                                      env=environment, capture_output=True, encoding="utf-8", timeout=120).stdout
             self.assertEqual(*(re.sub(r"[\d.]+ ms", "", text) for text in (printed, shown)), command)
 
-    def test_the_example_rules_decide_as_described(self):
-        self.write("opt-out", "relaxed.example\n")
-        in_readme = read("README.md").split("```\n")[1].replace("/etc/spfacl/", "")
-        self.write("spfacl.conf", in_readme.replace("= opt-out", f"= {self.folder}/opt-out"))
-        self.assertEqual(self.codes(sender="a@fail.example", rcpt=["a@relaxed.example", "a@x"]), [250, 550])
-
     def test_there_is_one_version_of_the_shipped_rules(self):
         shipped = read("packaging/spfacl.conf")
-        self.assertEqual(read("README.md").split("```\n")[1], shipped)
-        self.assertEqual(harness.snippet("postfix.md", "rules"), shipped)
+        self.assertEqual(harness.snippet("spfacl.conf.5.md", "rules"), shipped)
         for page in PAGES:
             for block in read(page).split("```")[1::2]:
                 if "/etc/spfacl/opt-out" in block and "spf" in block.replace("spfacl", ""):

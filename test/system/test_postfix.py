@@ -56,7 +56,7 @@ class PostfixScenarios(PastedLines, Scenarios):
 
     def start_trial(self):
         world.SYSLOG.clear()
-        self.configure(self.settings("observe", "rules"))
+        self.configure(self.snippet("spfacl.conf.5.md", "observe") + self.snippet("spfacl.conf.5.md", "rules"))
         self.start()
         return "observed=deny"
 
@@ -224,7 +224,7 @@ class Milter(PostfixScenarios, MailCase):
 
     def test_results_in_the_hosts_short_or_full_name_are_removed(self):
         hosts = self.write("hosts", "127.0.0.1 localhost\n192.0.2.25 box.inner.example box\n")
-        self.write("spfacl.conf", self.settings("rules"))
+        self.write("spfacl.conf", self.snippet("spfacl.conf.5.md", "rules"))
         self.start_daemon("unshare", "-mu", "sh", "-ec", 'hostname box; mount --bind "$0" /etc/hosts; exec "$@"', hosts)
         self.launch(Postfix, self.settings("milter"))
         names = "box", "box.inner.example", "mx.receiver.example", "MX", "box.other.example", "mx.other.example"

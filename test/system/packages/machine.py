@@ -68,6 +68,7 @@ class HostCase(unittest.TestCase):
     """Starts without spfacl, and puts back each file that it changes."""
 
     PAGE = SERVICE = ""
+    PROOF_PAGE = "troubleshooting.md"
     maxDiff = None
 
     def setUp(self) -> None:
@@ -163,7 +164,7 @@ class HostCase(unittest.TestCase):
     def check_mail(self) -> None:
         """What every set-up with the shipped rules must do."""
         self.await_code(550, "eve@fail.example")
-        self.assertRegex(self.do("proof", status=None), r"(?m)^(<\*\* +)?550[ -]5\.7\.23 ")
+        self.assertRegex(self.do("proof", self.PROOF_PAGE, status=None), r"(?m)^(<\*\* +)?550[ -]5\.7\.23 ")
         self.assertEqual(self.code("ann@temp.example") // 100, 4)
         self.assertEqual(self.results("ann@pass.example", BOB, "root@mx.example.net"), ["pass"])
         self.assertEqual(self.results("ann@guess.example", header=FORGED), ["none", "pass"])

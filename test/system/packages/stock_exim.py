@@ -15,6 +15,7 @@ plain_server:
 
 class EximCase(HostCase):
     PAGE, SERVICE = "exim.md", "exim4"
+    PROOF_PAGE = PAGE
 
     def start(self, split: bool) -> str:
         """Returns the file for macros."""
