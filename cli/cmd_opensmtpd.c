@@ -64,7 +64,7 @@ static enum cli_status run(const struct cli_command *command, int argc, char **a
         CLI_LOG_OPTIONS(&flags),
         CLI_MESSAGE_OPTIONS(&flags),
         {.name = "no-headers",
-         .help = "check the envelope only; advised before OpenSMTPD 7.4",
+         .help = "check the envelope only (for OpenSMTPD before 7.4)",
          .flag = &no_headers},
         {0},
     };

@@ -174,7 +174,8 @@ static bool note_failure(struct lookup_context *context, struct cached_file *fil
     error_set(&failure, "%s; %s", failure.text,
               file->good.path ? "its last good content stays in use"
                               : "mail that needs this file is deferred");
-    if (is_news)
+    /* Without good content, each decision that needs the file gives the cause itself. */
+    if (is_news && (file->good.path || context->files->log))
         file_cache_log(context->files, true, &failure);
     return true;
 }
