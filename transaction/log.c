@@ -87,14 +87,32 @@ static bool has_moved(const struct mta_log_file *file)
     return named.st_dev != file->status.st_dev || named.st_ino != file->status.st_ino;
 }
 
+/* Fails if the file exists. One that root creates, as in a trial with --check, goes to the owner of
+ * the folder, or that owner's service could not write it. */
+static int create(const char *path, int flags)
+{
+    const int descriptor = open(path, flags | O_EXCL, 0640);
+    if (descriptor < 0 || geteuid() != 0)
+        return descriptor;
+    const struct span whole = span_of(path);
+    char name[PATH_MAX];
+    struct stat folder;
+    (void)snprintf(name, sizeof name, "%.*s/", (int)span_find_last(whole, '/'), path);
+    if (stat(name, &folder) == 0)
+        (void)!fchown(descriptor, folder.st_uid, (gid_t)-1);
+    return descriptor;
+}
+
 bool mta_log_file_open(struct mta_log_file *file)
 {
     if (file->is_open && !has_moved(file))
         return true;
     /* Without O_NONBLOCK, a named pipe that nobody reads would hold up the mail. */
     const int flags = O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
-    const int descriptor =
-        open(file->path, may_follow_link(file->path) ? flags : flags | O_NOFOLLOW, 0640);
+    int descriptor = create(file->path, flags);
+    if (descriptor < 0)
+        descriptor =
+            open(file->path, may_follow_link(file->path) ? flags : flags | O_NOFOLLOW, 0640);
     if (descriptor < 0)
         return report_failure(file);
     if (file->is_open)

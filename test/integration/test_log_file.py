@@ -136,6 +136,17 @@ class Rotation(LogCase):
         self.decide("created", self.log)
 
     @as_root
+    def test_a_trial_by_root_leaves_the_file_to_the_owner_of_the_folder(self):
+        os.chown(self.folder, 65534, 65534)
+        for command in [*COMMANDS[0], "--check"], *COMMANDS[1:]:
+            self.log.unlink(missing_ok=True)
+            self.spfacl(*command, *self.flags, "--log", self.log)
+            self.assertEqual(self.log.stat().st_uid, 65534)
+        os.chown(self.log, 0, 0)
+        self.spfacl("policy", *self.flags, "--log", self.log)
+        self.assertEqual(self.log.stat().st_uid, 0)
+
+    @as_root
     def test_root_follows_no_link_of_another_user(self):
         target = self.write("target", "")
         self.log.symlink_to(target)
