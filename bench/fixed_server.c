@@ -40,7 +40,7 @@ int main(int argc, char **argv)
 {
     const struct mta_socket_access access = {(uid_t)-1, (gid_t)-1, 0600};
     struct mta_socket listener;
-    struct error error = {"usage: fixed_server SOCKET"};
+    struct error error = {.text = "usage: fixed_server SOCKET"};
     if (argc != 2 || !mta_socket_listen(&listener, argv[1], &access, &error)) {
         (void)fprintf(stderr, "%s\n", error.text);
         return 1;

@@ -66,7 +66,7 @@ def main() -> int:
                 print(master_file(world.zone))
     for reason, count in tally.most_common():
         print(f"{count:7} {reason}")
-    print(f"{tally.total()} passed, {failed} failed")
+    print(f"{sum(tally.values())} passed, {failed} failed")
     return 1 if failed or not tally else 0
 
 
