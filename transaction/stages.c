@@ -237,8 +237,31 @@ static void begin_question(struct mta_transaction *transaction, const struct mta
         mta_transaction_fail(transaction, "the variables of the message's earlier stages are gone");
 }
 
+/*
+ * Whether the reply at DATA, the last that can add a field, lacks room for one after a restart. The
+ * earlier stages have then run again, and what they repeat may crowd out what was never delivered.
+ */
+static bool would_lose_field(const struct mta_transaction *transaction,
+                             const struct mta_question *question)
+{
+    if (transaction->front_end->additions != MTA_ADDS_ONE_A_REPLY ||
+        transaction->history < MTA_HISTORY_DOUBTFUL || question->stage != SPFACL_STAGE_DATA ||
+        question->at_end || transaction->reply->action != SPFACL_ACCEPT)
+        return false;
+    struct span fields =
+        span_drop(buffer_span(&transaction->headers), transaction->undelivered.next_header);
+    if (fields.length && !mta_transaction_waiting_action(transaction).length) {
+        fields = span_drop(fields, 1);
+        (void)span_split(&fields, '\0');
+    }
+    return fields.length > 0;
+}
+
 static void end_question(struct mta_transaction *transaction, const struct mta_question *question)
 {
+    if (!transaction->failed && would_lose_field(transaction, question))
+        mta_transaction_fail(transaction, "a header would be lost, since this process may have "
+                                          "missed the message's earlier requests");
     if (transaction->failed) {
         const bool observes = spfacl_config_observes_only(mta_transaction_config(transaction));
         mta_reply_set(&transaction->latest, observes ? SPFACL_ACCEPT : SPFACL_DEFER,

@@ -63,6 +63,20 @@ class Postfix(StateCase):
                           self.data(names[3], sasl_username="ann"), self.data(names[4])],
                          [FAULT, FAULT, FAULT, "DUNNO", FAULT])
 
+    def test_a_restart_does_not_crowd_out_a_header(self):
+        stamp = "accept spf = *\n add_header = $spf_received"
+        for config, action in ((rules(rcpt=stamp, data="accept add_header = ${authresults{mx.example}}"), FAULT),
+                               (rules(mail="accept control = postfix_action/HOLD", rcpt=stamp), FAULT),
+                               (rules(rcpt=stamp), PASSED)):
+            name = instance()
+            server = self.serve(config)
+            self.assertStartsWith(self.data(name, 1, recipient="bob@x.example"), action)
+            self.assertEqual("a header would be lost" in server.log(), action == FAULT)
+            retry = instance(2)
+            self.recipients(retry, "bob")
+            self.assertNotEqual(self.data(retry, 1, recipient="bob@x.example"), FAULT)
+            server.stop()
+
     def test_a_result_and_the_recipients_are_state_too(self):
         for value, action in (("$spf_result", FAULT), ("$recipients", FAULT), ("$recipients_count", FAULT),
                               ("$acl_m_mail", "DUNNO"), ("$sender_address", "DUNNO")):
