@@ -280,7 +280,7 @@ static void credit(const struct target *target, const struct dns_reading *readin
             dns_upstreams_set_back(upstreams, query->targets[i].server, now_ms);
     /* Only a real answer shows that leaving EDNS out was what helped. */
     dns_upstreams_credit(upstreams, target->server, target->with_edns || reading->trouble.kind,
-                         reading->has_edns, now_ms);
+                         now_ms);
 }
 
 /*
@@ -315,6 +315,8 @@ static void on_message(struct dns_exchange *exchange, struct span message)
         repeat_try(target);
         return;
     }
+    /* A refusal counts too. To a full dnsmasq, a try without EDNS would be one more query. */
+    query->owner->upstreams.states[target->server].knows_edns |= reading.has_edns;
     if (query->refused_ms && !reading.trouble.kind)
         query->owner->served_held_ms = clock_now_ms();
     target->failed_slowly =

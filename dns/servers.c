@@ -163,11 +163,10 @@ void dns_upstreams_set_back(struct dns_upstreams *upstreams, unsigned server, ui
 }
 
 void dns_upstreams_credit(struct dns_upstreams *upstreams, unsigned server, bool asked_with_edns,
-                          bool replied_with_edns, uint64_t now_ms)
+                          uint64_t now_ms)
 {
     struct dns_server_state *state = &upstreams->states[server];
     state->probe_ms = 0;
-    state->knows_edns |= replied_with_edns;
     if (!asked_with_edns && !state->knows_edns && state->plain_until_ms <= now_ms)
         state->plain_until_ms = now_ms + PLAIN_MS;
 }

@@ -73,9 +73,9 @@ void dns_upstreams_order(struct dns_upstreams *upstreams, uint8_t order[DNS_MAX_
  * proves nothing: a domain whose own servers are down silences every resolver.
  */
 void dns_upstreams_set_back(struct dns_upstreams *upstreams, unsigned server, uint64_t now_ms);
-/* Notes that a server did its work, and what its reply shows about EDNS. */
+/* Notes that a server did its work, and whether that took leaving EDNS out. */
 void dns_upstreams_credit(struct dns_upstreams *upstreams, unsigned server, bool asked_with_edns,
-                          bool replied_with_edns, uint64_t now_ms);
+                          uint64_t now_ms);
 
 /* Whether a server that has failed is due for a test query. True once in a few seconds. */
 bool dns_upstreams_take_probe(struct dns_upstreams *upstreams, unsigned server, uint64_t now_ms);

@@ -321,6 +321,13 @@ class ResolvConf(DnsCase):
         self.assertEqual(self.check(config="spf_timeout = 6s")["result"], "pass")
 
     @on_a_host_of_its_own
+    def test_a_refusal_shows_that_a_server_knows_edns(self):
+        server = self.at("127.0.0.2", lambda query: query.reply(code=REFUSED) if len(server.queries) == 1 else None)
+        self.configure("nameserver 127.0.0.2\noptions timeout:1 attempts:2\n")
+        self.assertEqual(self.check(config="spf_timeout = 8s")["result"], "temperror")
+        self.assertEqual([query.edns for query in server.queries], [True] * 3)
+
+    @on_a_host_of_its_own
     def test_short_lived_processes_rotate_too(self):
         servers = self.at("127.0.0.2"), self.at("127.0.0.3")
         self.configure("nameserver 127.0.0.2\nnameserver 127.0.0.3\noptions rotate\n")
