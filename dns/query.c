@@ -91,6 +91,7 @@ static void move_to(struct dns_query *query, struct dns_query_queue *queue)
     end_recency(query);
     if (query->queue)
         TAILQ_REMOVE(query->queue, query, in_queue);
+    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): TAILQ_REMOVE never clears `owner`. */
     query->owner->open += (queue != NULL) - (query->queue != NULL);
     query->queue = queue;
     if (queue)

@@ -34,7 +34,6 @@ class RulesCase(DaemonCase):
         self.write("next", text).rename(self.folder / name)
 
 
-@unittest.skipIf(harness.SANITIZED, "a sanitizer keeps freed memory")
 class Memory(RulesCase):
     def assertLevelsOff(self, process, change_and_use):
         """Twelve more changes must cost less than the first four did."""
@@ -42,7 +41,9 @@ class Memory(RulesCase):
         for version in range(16):
             change_and_use(version)
             sizes.append(resident_kilobytes(process))
-        self.assertLess(sizes[16] - sizes[4], max(sizes[4] - sizes[0], 4096), sizes)
+        # A sanitizer keeps freed memory. It looks for faults in the reloads instead.
+        if not harness.SANITIZED:
+            self.assertLess(sizes[16] - sizes[4], max(sizes[4] - sizes[0], 4096), sizes)
 
     def per_user(self):
         self.write("users", users("first"))

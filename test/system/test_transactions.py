@@ -59,7 +59,9 @@ class AnyPostfix(AnyServer):
     def start(self, config, main=""):
         self.configure(config)
         self.start_daemon()
-        self.launch(Postfix, "myorigin = fail.example\n" + self.snippet("postfix.md", self.SNIPPET) + main)
+        # Odd senders must reach the rules here, as at a site that leaves this restriction out.
+        lines = self.snippet("postfix.md", self.SNIPPET).replace("reject_non_fqdn_sender,", "")
+        self.launch(Postfix, "myorigin = fail.example\n" + lines + main)
 
     def test_the_rules_see_the_sender_that_is_queued(self):
         self.start(rules("qualify_domain = fail.example", rcpt="accept add_header = X-Sender: $sender_address"))
@@ -135,7 +137,7 @@ class Policy(AnyPostfix, MailCase):
 
     def test_asking_only_at_mail_gets_a_warning(self):
         self.start(rules(rcpt="deny"), f"smtpd_delay_reject = no\nsmtpd_sender_restrictions = {SERVICE}\n"
-                                       "smtpd_recipient_restrictions =")
+                                       "smtpd_recipient_restrictions =\nsmtpd_data_restrictions =")
         self.send("ann@pass.example")
         self.daemon.await_log("the RCPT rules have not run")
 
