@@ -9,10 +9,15 @@
 
 #include "base/error.h"
 
-enum { LONGEST_STRING = 255 };
+enum { LONGEST_STRING = 255, TYPE_SVCB = 64, TYPE_HTTPS = 65 };
 
 unsigned record_type_of(struct span word)
 {
+    /* ldns knows these two only from 1.8 on. */
+    if (span_equal_nocase(word, SPAN("SVCB")))
+        return TYPE_SVCB;
+    if (span_equal_nocase(word, SPAN("HTTPS")))
+        return TYPE_HTTPS;
     char text[sizeof "OPENPGPKEY"] = "";
     if (word.length && word.length < sizeof text)
         memcpy(text, word.data, word.length);
