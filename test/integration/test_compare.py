@@ -140,8 +140,9 @@ Totals
         subprocess.run([*shlex.split(os.environ.get("CC", "cc")), "-D_GNU_SOURCE", "-shared", "-fPIC",
                         f"-I{harness.SOURCE}/include", "-o", library, pathlib.Path(__file__).with_name("libspf2_faults.c")],
                        check=True)
+        # A sanitizer's report of the crash could take so long that it passes for a hang.
         environment = {**os.environ, "LD_PRELOAD": str(library),
-                       "ASAN_OPTIONS": "verify_asan_link_order=0:" + os.environ["ASAN_OPTIONS"]}
+                       "ASAN_OPTIONS": "verify_asan_link_order=0:handle_segv=0:" + os.environ["ASAN_OPTIONS"]}
         lines = "".join(f"192.0.2.1\t{how}@same.example\th\n192.0.2.1\tok@same.example\th\n"
                         for how in ("abort", "segv", "exit", "hang", "hang", "print"))
         done = self.spfacl("compare", *self.dns, "--json", stdin=lines, env=environment)
