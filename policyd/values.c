@@ -11,7 +11,7 @@
 void policyd_warn(const struct policyd_reader *reader, enum policyd_concern concern,
                   const char *format, ...)
 {
-    struct error cause;
+    struct error cause = {0};
     va_list arguments;
     va_start(arguments, format);
     (void)vsnprintf(cause.text, sizeof cause.text, format, arguments);
