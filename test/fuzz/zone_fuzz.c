@@ -26,7 +26,7 @@ static void inspect(struct dns_resolver *zone, const struct draft_zone *draft)
 
     struct network_list list = {.options = {&limits, true, true, true}};
     require(network_list_add_domain(&list, SPAN("b.test"), &error));
-    require(network_list_make(&list, client));
+    require(network_list_survey(&list, client) && network_list_merge(&list));
     network_list_free(&list);
     dns_client_free(client);
 }

@@ -75,7 +75,8 @@ class Dns(LanguageCase):
     def test_a_long_list_keeps_its_order(self):
         names = [f"h{n}.example" for n in range(600)]
         self.write("names", "\n".join([*names, "!out.fwd.example", "*"]))
-        self.configure("dns_cache_size = 0", rcpt="accept !hosts = +ignore_unknown : $config_dir/names\n"
+        self.configure("dns_cache_size = 0\ndecision_timeout = 10m",
+                       rcpt="accept !hosts = +ignore_unknown : $config_dir/names\n"
                        f"dnslists = {':'.join(names)} : list.example : down.example\nmessage = $dnslist_domain")
         self.assertEqual(self.transact()["steps"][1]["message"], "list.example")
 
