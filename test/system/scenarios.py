@@ -80,6 +80,10 @@ class MailCase(harness.Case):
     def assertDeferred(self, delivery):
         self.assertEqual(delivery.codes[-1] // 100, 4, f"\n{delivery}\n{self.server.log()}")
 
+    def assertServerLogs(self, pattern):
+        """Exim 4.99 sends its reply before it writes the log line."""
+        daemon.wait_for(lambda: re.search(pattern, self.server.log()), self.server.log)
+
 
 class Scenarios:
     """A subclass has start() and start_trial(), and break_spfacl() to make it unavailable."""

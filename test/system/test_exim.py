@@ -89,13 +89,13 @@ class EximRules(Scenarios):
     def test_a_mistake_defers_and_is_logged(self):
         self.start_exim(rcpt="deny condition = ${SPFACL_SPF{fial}}")
         self.assertDeferred(self.send("ann@pass.example"))
-        self.assertRegex(self.server.log(), r'"fial".*"fail"')
+        self.assertServerLogs(r'"fial".*"fail"')
 
     def test_variables_are_tainted(self):
         self.start_exim(rcpt="deny condition = ${SPFACL_SPF{*}}\n"
                              "  condition = ${if eq{${expand:${SPFACL_VAR{spf_received}}}}{}}")
         self.assertDeferred(self.send("ann@pass.example"))
-        self.assertIn("attempt to expand tainted string", self.server.log())
+        self.assertServerLogs("attempt to expand tainted string|Tainted string 'Received-SPF")
 
     def test_strict_acl_vars(self):
         self.start_exim(main="strict_acl_vars\n"

@@ -193,7 +193,7 @@ class Heavy(Plugin, AnyExim, MailCase):
         self.launch(Exim, "heavy", rcpt=self.snippet("exim.md", "whole-acl"),
                     main="".join(reversed(self.snippet("exim.md", "plugin").splitlines(True))))
         self.assertDeferred(self.send("eve@fail.example"))
-        self.assertIn("set SPFACL_CONFIG before", self.server.log())
+        self.assertServerLogs("set SPFACL_CONFIG before")
 
 
 class Light(Socket, AnyExim, MailCase):
