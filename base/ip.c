@@ -124,15 +124,24 @@ void ip_write(struct buffer *out, const struct ip_address *address)
     }
 }
 
+const struct ip_local_network ip_local_networks[] = {
+    {.network = {{UINT64_C(0x0a) << 56, 0, IP_V4}, 8}, .kind = "private"},
+    {.network = {{UINT64_C(0x6440) << 48, 0, IP_V4}, 10}, .kind = "private"},
+    {.network = {{UINT64_C(0x7f) << 56, 0, IP_V4}, 8}, .kind = "loopback"},
+    {.network = {{UINT64_C(0xa9fe) << 48, 0, IP_V4}, 16}, .kind = "private link-local"},
+    {.network = {{UINT64_C(0xac10) << 48, 0, IP_V4}, 12}, .kind = "private"},
+    {.network = {{UINT64_C(0xc0a8) << 48, 0, IP_V4}, 16}, .kind = "private"},
+    {.network = {{0, 1, IP_V6}, 128}, .kind = "loopback"},
+    {.network = {{UINT64_C(0xfc) << 56, 0, IP_V6}, 7}, .kind = "private"},
+    {.network = {{UINT64_C(0xfe80) << 48, 0, IP_V6}, 10}, .kind = "private link-local"},
+    {.network = {{UINT64_C(0xfec0) << 48, 0, IP_V6}, 10}, .kind = "private"},
+    {.kind = NULL},
+};
+
 bool ip_is_private(const struct ip_address *address)
 {
-    static const char *const networks[] = {"10.0.0.0/8",    "172.16.0.0/12",  "192.168.0.0/16",
-                                           "100.64.0.0/10", "169.254.0.0/16", "fc00::/7",
-                                           "fe80::/10",     "fec0::/10"};
-    struct ip_network network;
-    for (size_t i = 0; i < COUNT_OF(networks); i++)
-        if (ip_parse_network(span_of(networks[i]), &network) &&
-            ip_share_prefix(address, &network.address, network.prefix))
-            return true;
+    for (const struct ip_local_network *local = ip_local_networks; local->kind; local++)
+        if (ip_share_prefix(address, &local->network.address, local->network.prefix))
+            return !ip_is_loopback(address);
     return false;
 }

@@ -60,7 +60,15 @@ static inline bool ip_is_loopback(const struct ip_address *address)
     return address->family == IP_V6 && address->high == 0 && address->low == 1;
 }
 
-/* Whether the address is for use inside one site or on one link, and so means nothing outside. */
+/* A network that means nothing outside one site, link or host. */
+struct ip_local_network {
+    struct ip_network network;
+    const char *kind; /* for messages; NULL ends the table */
+};
+
+extern const struct ip_local_network ip_local_networks[];
+
+/* Whether the address is in a local network other than loopback. */
 bool ip_is_private(const struct ip_address *address);
 
 static inline bool ip_equal(const struct ip_address *a, const struct ip_address *b)

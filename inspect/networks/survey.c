@@ -341,32 +341,17 @@ static void walk_domain(struct attempt *attempt, struct span domain, const struc
 /* Warns of private and loopback addresses, which would exempt the receiver's own hosts. */
 static void note_local_addresses(struct attempt *attempt, const struct address_range *range)
 {
-    static const struct {
-        struct ip_network network;
-        const char *kind;
-    } locals[] = {
-        {.network = {{UINT64_C(0x0a) << 56, 0, IP_V4}, 8}, .kind = "private"},
-        {.network = {{UINT64_C(0x6440) << 48, 0, IP_V4}, 10}, .kind = "private"},
-        {.network = {{UINT64_C(0x7f) << 56, 0, IP_V4}, 8}, .kind = "loopback"},
-        {.network = {{UINT64_C(0xa9fe) << 48, 0, IP_V4}, 16}, .kind = "private link-local"},
-        {.network = {{UINT64_C(0xac10) << 48, 0, IP_V4}, 12}, .kind = "private"},
-        {.network = {{UINT64_C(0xc0a8) << 48, 0, IP_V4}, 16}, .kind = "private"},
-        {.network = {{0, 1, IP_V6}, 128}, .kind = "loopback"},
-        {.network = {{UINT64_C(0xfc) << 56, 0, IP_V6}, 7}, .kind = "private"},
-        {.network = {{UINT64_C(0xfe80) << 48, 0, IP_V6}, 10}, .kind = "private link-local"},
-    };
-    for (size_t i = 0; i < COUNT_OF(locals); i++) {
-        const struct ip_network *network = &locals[i].network;
+    for (const struct ip_local_network *known = ip_local_networks; known->kind; known++) {
+        const struct ip_network *network = &known->network;
         const struct address_range local = address_range_of(network->address, network->prefix);
         if (network->address.family == attempt->walk.family &&
             address_compare(&local.first, &range->last) <= 0 &&
             address_compare(&range->first, &local.last) <= 0)
             note(attempt, NULL, false,
                  "%.*s in the record of %.*s: this lists %s addresses, which on your network are "
-                 "not "
-                 "the sender's",
+                 "not the sender's",
                  SPAN_ARGS(range->permit->term), SPAN_ARGS(range->permit->record_domain),
-                 locals[i].kind);
+                 known->kind);
     }
 }
 

@@ -94,7 +94,7 @@ class Safety(NetworksCase):
         for term, kind in {"ip4:10.1.0.0/16": "private", "ip4:172.31.255.255": "private", "ip4:192.168.0.0/15": "private",
                            "ip4:100.64.0.1": "private", "ip4:169.254.0.0/16": "private link-local",
                            "ip4:127.0.0.1": "loopback", "ip6:::1": "loopback", "ip6:fd00::/48": "private",
-                           "ip6:fe80::1": "private link-local"}.items():
+                           "ip6:fe80::1": "private link-local", "ip6:fec0::1": "private"}.items():
             self.assertEqual(self.networks("include:i.example", i=term), [str(ipaddress.ip_network(term[4:]))])
             self.assertIn(f"warning: d.example: {term} in the record of i.example: this lists {kind} add", self.warnings)
         self.networks("ip4:9.255.255.255 ip4:11.0.0.0 ip4:172.32.0.0 ip4:128.0.0.0 ip6:a00::1 ip6:::2 -ip4:10.0.0.1")

@@ -80,6 +80,28 @@ TEST(addresses)
         assert_false(ip_parse_network(bad[i], &network));
 }
 
+static bool is_private(const char *text)
+{
+    struct ip_address address;
+    assert_true(ip_parse(span_of(text), &address));
+    return ip_is_private(&address);
+}
+
+TEST(private_networks_end_where_they_should)
+{
+    static const char *const inside[] = {"10.255.255.255", "100.64.0.0", "100.127.255.255",
+                                         "169.254.0.1",    "172.16.0.0", "172.31.255.255",
+                                         "192.168.0.1",    "fc00::",     "fdff::1",
+                                         "fe80::1",        "feff::1"};
+    static const char *const outside[] = {"11.0.0.0",   "100.128.0.0", "127.0.0.1", "169.255.0.0",
+                                          "172.32.0.0", "192.169.0.0", "252.0.0.1", "::1",
+                                          "a00::1",     "fe00::1",     "ff00::1"};
+    for (size_t i = 0; i < COUNT_OF(inside); i++)
+        assert_true(is_private(inside[i]));
+    for (size_t i = 0; i < COUNT_OF(outside); i++)
+        assert_false(is_private(outside[i]));
+}
+
 TEST(ipv6_is_written_as_inet_ntop_writes_it)
 {
     for (unsigned zeros = 0; zeros < 256; zeros++) {
@@ -268,6 +290,7 @@ int main(void)
         cmocka_unit_test(base64_has_one_spelling_for_each_text),
         cmocka_unit_test(folding),
         cmocka_unit_test(addresses),
+        cmocka_unit_test(private_networks_end_where_they_should),
         cmocka_unit_test(ipv6_is_written_as_inet_ntop_writes_it),
         cmocka_unit_test(a_scan_sees_every_byte_and_no_other),
         cmocka_unit_test(domains),
