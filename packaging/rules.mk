@@ -10,9 +10,10 @@ DIST_FILES = README.md LICENSE configure configure.ac Makefile.in .clang-format 
 # the past, since make cannot work with files from the future.
 SOURCE_DATE_EPOCH ?= 1704067200
 dist:
-	tar -C $(srcdir) --format=gnu --sort=name --owner=0 --group=0 --numeric-owner \
-		--mtime=@$(SOURCE_DATE_EPOCH) --mode=a=rX,u+w,a-s --hard-dereference --exclude=__pycache__ \
-		--exclude='*~' --transform='s,^,$(DIST_NAME)/,S' -I 'gzip -n' -cf $(DIST_NAME).tar.gz $(DIST_FILES)
+	env -u GZIP -u TAR_OPTIONS tar -C $(srcdir) --format=gnu --sort=name --owner=0 --group=0 \
+		--numeric-owner --mtime=@$(SOURCE_DATE_EPOCH) --mode=a=rX,u+w,a-s --hard-dereference \
+		--exclude-backups $(patsubst %,--exclude='%',__pycache__ .*.sw? *.orig *.rej) \
+		--transform='s,^,$(DIST_NAME)/,S' -I 'gzip -n' -cf $(DIST_NAME).tar.gz $(DIST_FILES)
 
 # Builds the tarball out of its tree, tests, installs and uninstalls it, and looks for leftovers.
 # DISTCHECK_TESTS=check-unit makes it shorter.
