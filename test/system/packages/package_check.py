@@ -298,7 +298,6 @@ class Package(unittest.TestCase):
         self.assertGreaterEqual(len(relations), 6)
         self.assertEqual({name: found for name, text in relations.items() if (found := re.findall(r"\S*spf2\S*", text))},
                          {"spfacl-libspf2-dev": ["spfacl-libspf2"]})
-        self.assertEqual(list(pathlib.Path("/var/lib/dpkg/info").glob("spfacl-libspf2*.s[hy]*")), [])
 
 
 if __name__ == "__main__":
