@@ -1,4 +1,4 @@
-"""exim.md with exim4-daemon-heavy."""
+"""exim.md with exim4-daemon-heavy or exim4-daemon-mod."""
 import re
 
 import stock_exim
