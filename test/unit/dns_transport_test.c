@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "test/support/loopback_dns.h"
+#include "test/support/stopped_clock.h"
 #include "test/support/unit.h"
 
 enum { PATIENCE_MS = 60000, MOST_FLIGHTS = 32768 };
@@ -55,14 +56,18 @@ TEST(a_full_load_is_paced_and_shares_sockets)
     size_t asked = 0;
     size_t heard = 0;
     size_t most_sockets = 0;
+    const uint64_t start_ms = stopped_clock_ms;
     for (int turn = 0; turn < PATIENCE_MS && heard < HELD; turn++) {
         for (int i = 0; i < 100 && asked < MOST_FLIGHTS; i++)
             ask(&dns, &answered[asked++]);
         while (heard < HELD && loopback_dns_hear(&dns, 0, &queries[heard]))
             heard++;
         most_sockets = dns.watched_count > most_sockets ? dns.watched_count : most_sockets;
-        loopback_dns_turn(&dns, asked < MOST_FLIGHTS ? 0 : 1);
+        stopped_clock_ms++;
+        loopback_dns_turn(&dns, 1);
     }
+    /* At 200 queries in 20 ms, the last of them go out in the 40th burst. */
+    assert_true(stopped_clock_ms - start_ms >= 39 * UINT64_C(20));
     assert_in_range(most_sockets, 64, DNS_MAX_SOCKETS);
     for (size_t i = 0; i < heard; i++) {
         deny(&dns, &queries[i]);
@@ -74,7 +79,7 @@ TEST(a_full_load_is_paced_and_shares_sockets)
         assert_in_range(answered[i], 0, 1);
         total += answered[i];
     }
-    /* On a slow machine some of those heard are second tries. */
+    /* A busy kernel may not have delivered the last replies yet. */
     assert_in_range(total, HELD / 2, HELD);
     loopback_dns_close(&dns);
     free(queries);
