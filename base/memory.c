@@ -91,15 +91,6 @@ void buffer_free(struct buffer *buffer)
 
 enum { BLOCK_SIZE = 4096, SMALL_BLOCK_SIZE = 1000 };
 
-/* Under AddressSanitizer every object gets a block of its own, so that an overrun is seen. */
-#if defined(__SANITIZE_ADDRESS__)
-#define SHARE_BLOCKS false
-#elif defined(__has_feature)
-#define SHARE_BLOCKS (!__has_feature(address_sanitizer))
-#else
-#define SHARE_BLOCKS true
-#endif
-
 struct arena_block {
     struct arena_block *next;
     size_t used;
@@ -121,7 +112,7 @@ static size_t first_block_size(const struct arena *arena)
 static struct arena_block *add_block(struct arena *arena, size_t needed)
 {
     const size_t usual = arena->size < BLOCK_SIZE ? first_block_size(arena) : BLOCK_SIZE;
-    const size_t size = SHARE_BLOCKS && needed < usual ? usual : needed;
+    const size_t size = ARENA_SHARES_BLOCKS && needed < usual ? usual : needed;
     struct arena_block *block = size < SIZE_MAX / 2 ? malloc(sizeof *block + size) : NULL;
     if (block) {
         *block = (struct arena_block){.next = arena->blocks, .size = size};

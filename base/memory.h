@@ -77,6 +77,15 @@ void buffer_free(struct buffer *buffer);
 
 /* ---- Memory that is released all at once. A zeroed struct is an empty arena. */
 
+/* Under AddressSanitizer every object gets a block of its own, so that an overrun is seen. */
+#if defined(__SANITIZE_ADDRESS__)
+#define ARENA_SHARES_BLOCKS false
+#elif defined(__has_feature)
+#define ARENA_SHARES_BLOCKS (!__has_feature(address_sanitizer))
+#else
+#define ARENA_SHARES_BLOCKS true
+#endif
+
 struct arena {
     struct arena_block *blocks;
     struct arena_cleanup *cleanups;

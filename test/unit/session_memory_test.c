@@ -111,15 +111,10 @@ TEST(each_allocation_may_fail)
     rig_close(&rig);
 }
 
+#if ARENA_SHARES_BLOCKS
 TEST(a_warm_decision_allocates_nothing)
 {
     struct session_rig rig;
-    struct arena probe = {0};
-    allocations = 0;
-    const bool usable = arena_alloc(&probe, 1) && arena_alloc(&probe, 2) && allocations == 1;
-    arena_free(&probe);
-    if (!usable)
-        skip(); /* Under AddressSanitizer, arenas allocate for every object. */
     rig_open(&rig, rules);
     rig_write_file(&rig, file_text);
     usleep(50000);
@@ -135,12 +130,15 @@ TEST(a_warm_decision_allocates_nothing)
     assert_int_equal(allocations, 0);
     rig_close(&rig);
 }
+#endif
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_allocation_may_fail),
+#if ARENA_SHARES_BLOCKS
         cmocka_unit_test(a_warm_decision_allocates_nothing),
+#endif
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
